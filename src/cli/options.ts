@@ -1,0 +1,49 @@
+import { InvalidArgumentError, Option } from 'commander';
+
+type Parser = (text: string) => number;
+
+function numberOption(shape: RegExp, what: string, least: number, most: number): Parser {
+  return (text) => {
+    const [, digits = '', suffix = ''] = /^([\d_.e]+)([kKM]?)$/.exec(text) ?? [];
+    const value = Number(digits.replaceAll('_', '') || NaN) * ({ k: 1e3, K: 1e3, M: 1e6 }[suffix] ?? 1);
+    if (shape.test(String(value)) && value >= least && value <= most) return value;
+    const range = most === Number.MAX_SAFE_INTEGER ? `of at least ${least}` : `from ${least} to ${most}`;
+    throw new InvalidArgumentError(`It must be ${what} ${range}.`);
+  };
+}
+
+/** Parses a flag's value, such as `1000000`, `1_000_000` or `1M`. */
+export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): Parser {
+  return numberOption(/^\d+$/, 'a whole number', least, most);
+}
+
+export function decimalNumber(least: number, most = Number.MAX_SAFE_INTEGER): Parser {
+  return numberOption(/^\d/, 'a number', least, most);
+}
+
+/** Gathers the values of a flag that may be given more than once. */
+export function repeated(value: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, value];
+}
+
+export function formatOption(): Option {
+  return new Option('--format <file>', 'message layouts, as annotated P4 headers (default: ITCH 5.0)');
+}
+
+export function ioOption(): Option {
+  return new Option('--io <kind>', 'batched system calls (default on Linux) or node:dgram').choices([
+    'batch',
+    'dgram',
+  ]);
+}
+
+export function workersOption(): Option {
+  return new Option('--workers <n>', 'threads to divide the ports among')
+    .argParser(wholeNumber(1, 64))
+    .default(1);
+}
+
+/** The text for `command.addHelpText('after', …)`. */
+export function examples(...lines: string[]): string {
+  return `\n${lines.length > 1 ? 'Examples' : 'Example'}:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}

@@ -1,0 +1,141 @@
+import { UsageError } from './errors.js';
+import { isMulticast, parseAddress } from './ipv4.js';
+import { nearest } from './nearest.js';
+
+export const DEFAULT_MTU = 1400;
+/** A MoldUDP64 header and the longest ITCH 5.0 message. */
+const LEAST_MTU = 72;
+export const LARGEST_UDP_PAYLOAD = 65_507;
+export const LONGEST_QUEUE = 1 << 24;
+
+export interface UdpUrl {
+  readonly scheme: 'udp';
+  /** As it was written. */
+  readonly text: string;
+  /** A dotted address or a name. */
+  readonly host: string;
+  /** 0 asks for any free port, which only a listener can do. */
+  readonly port: number;
+  /** A local address, or the name of a network interface. */
+  readonly interface: string | undefined;
+  readonly source: string | undefined;
+  readonly ttl: number;
+  readonly mtu: number;
+}
+
+export interface NatsUrl {
+  readonly scheme: 'nats';
+  readonly text: string;
+  readonly host: string;
+  readonly port: number;
+  /** Subject tokens joined by dots. */
+  readonly prefix: string;
+}
+
+export interface Shaping {
+  /** Messages a second. */
+  readonly rate: number | undefined;
+  /** Messages. */
+  readonly queue: number | undefined;
+  readonly priority: number;
+}
+
+export type PortUrl = (UdpUrl | NatsUrl) & Shaping;
+
+const UDP_OPTIONS = ['interface', 'source', 'ttl', 'mtu'];
+const SHAPING_OPTIONS = ['rate', 'queue', 'priority'];
+const URL_SHAPE = /^([a-z]+):\/\/([a-z\d._-]{1,253}):(\d{1,5})(?:\/([^?]*))?(?:\?(.*))?$/i;
+
+class UrlReader {
+  readonly scheme: string;
+  readonly host: string;
+  readonly port: number;
+  readonly path: string;
+  readonly options: URLSearchParams;
+
+  constructor(readonly text: string) {
+    const parts = URL_SHAPE.exec(text);
+    if (parts === null) {
+      this.refuse(
+        text.includes('[') ? 'only IPv4 is supported' : 'write udp://HOST:PORT, as in udp://127.0.0.1:31001',
+      );
+    }
+    this.scheme = parts[1].toLowerCase();
+    this.host = parts[2].toLowerCase();
+    this.port = Number(parts[3]);
+    this.path = parts[4] ?? '';
+    this.options = new URLSearchParams(parts[5] ?? '');
+    if (this.port > 65_535) this.refuse('the port is above 65535');
+    // Resolvers read a name that ends in a number as an address, in octal or hexadecimal too.
+    if (/(^|\.)(\d+|0x[\da-f]*)\.?$/.test(this.host) && parseAddress(this.host) === undefined) {
+      this.refuse(`${this.host} is not an IPv4 address`);
+    }
+  }
+
+  refuse(reason: string): never {
+    throw new UsageError(`bad URL ${this.text.slice(0, 200)}: ${reason}`);
+  }
+
+  allowOptions(known: readonly string[]): void {
+    for (const name of this.options.keys()) {
+      if (this.options.getAll(name).length > 1) this.refuse(`${name} is given twice`);
+      if (known.includes(name)) continue;
+      const guess = nearest(name, known);
+      this.refuse(
+        `no option "${name}" here; ${guess ? `did you mean ${guess}?` : `use ${known.join(', ')}`}`,
+      );
+    }
+  }
+
+  integer(name: string, least: number, most: number): number | undefined {
+    const text = this.options.get(name);
+    if (text === null) return undefined;
+    const value = /^-?\d[\d_]*$/.test(text) ? Number(text.replaceAll('_', '')) : NaN;
+    if (!(value >= least && value <= most))
+      this.refuse(`${name} must be a whole number from ${least} to ${most}`);
+    return value;
+  }
+
+  udp(extraOptions: readonly string[]): UdpUrl {
+    if (this.scheme !== 'udp') this.refuse('it must start with udp://');
+    if (this.path !== '') this.refuse('a udp:// URL has no path; options follow a ?');
+    this.allowOptions([...UDP_OPTIONS, ...extraOptions]);
+    const source = this.options.get('source') ?? undefined;
+    if (source !== undefined && parseAddress(source) === undefined)
+      this.refuse('source must be an IPv4 address');
+    if (source !== undefined && !isMulticast(parseAddress(this.host) ?? 0))
+      this.refuse('source needs a multicast group');
+    return {
+      scheme: 'udp',
+      text: this.text,
+      host: this.host,
+      port: this.port,
+      interface: this.options.get('interface') ?? undefined,
+      source,
+      ttl: this.integer('ttl', 0, 255) ?? 1,
+      mtu: this.integer('mtu', LEAST_MTU, LARGEST_UDP_PAYLOAD) ?? DEFAULT_MTU,
+    };
+  }
+
+  nats(): NatsUrl {
+    this.allowOptions(SHAPING_OPTIONS);
+    if (!/^[\w-]+(\.[\w-]+)*$/.test(this.path))
+      this.refuse('it needs a subject prefix, as in nats://HOST:4222/itch');
+    return { scheme: 'nats', text: this.text, host: this.host, port: this.port, prefix: this.path };
+  }
+}
+
+export function parseUdpUrl(text: string): UdpUrl {
+  return new UrlReader(text).udp([]);
+}
+
+export function parsePortUrl(text: string): PortUrl {
+  const reader = new UrlReader(text);
+  if (reader.port === 0) reader.refuse('nothing can be sent to port 0');
+  return {
+    ...(reader.scheme === 'nats' ? reader.nats() : reader.udp(SHAPING_OPTIONS)),
+    rate: reader.integer('rate', 1, 1e9),
+    queue: reader.integer('queue', 1, LONGEST_QUEUE),
+    priority: reader.integer('priority', -1e6, 1e6) ?? 0,
+  };
+}

@@ -1,0 +1,55 @@
+import type { Span } from './format.js';
+
+/**
+ * A field's bits as an unsigned integer; text is its space-filled bytes, big-endian. It is a number whenever it is a
+ * safe integer and a bigint only above that, so `===`, `<` and `Map` all work on it.
+ */
+export type WireValue = number | bigint;
+
+export function wireValue(value: bigint): WireValue {
+  return value <= Number.MAX_SAFE_INTEGER ? Number(value) : value;
+}
+
+export function largestValue(bitWidth: number): WireValue {
+  return wireValue((1n << BigInt(bitWidth)) - 1n);
+}
+
+/** `text` must be Latin-1 and must fit. */
+export function textToValue(text: string, bitWidth: number): WireValue {
+  return wireValue(BigInt(`0x${Buffer.from(text.padEnd(bitWidth / 8), 'latin1').toString('hex')}`));
+}
+
+export function valueToText(value: WireValue, bitWidth: number): string {
+  const hex = value.toString(16).padStart(bitWidth / 4, '0');
+  return Buffer.from(hex, 'hex').toString('latin1').replace(/ +$/, '');
+}
+
+/** Reads a span of the message at `start`. It allocates, so it is not for the hot path. */
+export function readValue(view: DataView, start: number, { bitOffset, bitWidth }: Span): WireValue {
+  const first = start + (bitOffset >> 3);
+  const end = start + ((bitOffset + bitWidth + 7) >> 3);
+  const spareBits = -(bitOffset + bitWidth) & 7;
+  if (end - first <= 6) {
+    let bits = 0;
+    for (let at = first; at < end; at++) bits = bits * 256 + view.getUint8(at);
+    return Math.floor(bits / 2 ** spareBits) % 2 ** bitWidth;
+  }
+  let bits = 0n;
+  for (let at = first; at < end; at++) bits = (bits << 8n) | BigInt(view.getUint8(at));
+  return wireValue(BigInt.asUintN(bitWidth, bits >> BigInt(spareBits)));
+}
+
+/** Writes a span of the message at `start`. It allocates, so it is not for the hot path. */
+export function writeValue(
+  view: DataView,
+  start: number,
+  { bitOffset, bitWidth }: Span,
+  value: WireValue,
+): void {
+  const spareBits = BigInt(-(bitOffset + bitWidth) & 7);
+  let mask = ((1n << BigInt(bitWidth)) - 1n) << spareBits;
+  let bits = (BigInt(value) << spareBits) & mask;
+  for (let at = start + ((bitOffset + bitWidth - 1) >> 3); mask > 0n; at--, mask >>= 8n, bits >>= 8n) {
+    view.setUint8(at, (view.getUint8(at) & ~Number(mask & 255n)) | Number(bits & 255n));
+  }
+}
