@@ -1,0 +1,75 @@
+/** A `counter` only grows. A `gauge` is a level. */
+export interface CounterDescription {
+  readonly kind: 'counter' | 'gauge';
+  readonly help: string;
+}
+
+const counter = (help: string): CounterDescription => ({ kind: 'counter', help });
+const gauge = (help: string): CounterDescription => ({ kind: 'gauge', help });
+
+/** `messages` = `forwarded` + `unmatched`. */
+export const SWITCH_COUNTERS = {
+  messages: counter('Messages that the rules judged'),
+  forwarded: counter('Messages that matched at least one port'),
+  unmatched: counter('Messages that matched no port'),
+  malformed: counter('Messages that were empty or shorter than their type'),
+  duplicates: counter('Messages that had already been received'),
+  lost: counter('Messages in gaps that were given up'),
+  gaps: counter('Gaps that were given up'),
+  malformedPackets: counter('Packets whose blocks did not add up'),
+  strayPackets: counter('Packets of another session, or too far ahead to be believed'),
+  sessions: counter('Feed sessions taken up'),
+  requestsSent: counter('Re-requests sent for gaps in the feed'),
+  requestsServed: counter('Re-requests of subscribers that were answered'),
+  requestsIgnored: counter('Re-requests of subscribers that were malformed, out of reach or over the rate'),
+  workerWaits: counter('Times that the first worker had to wait for another'),
+  reloads: counter('Rule changes that went live'),
+  reloadFailures: counter('Rule changes that were refused'),
+  rules: gauge('Rules that are live'),
+};
+
+export const LINE_COUNTERS = {
+  packets: counter('Packets received'),
+  bytes: counter('UDP payload bytes received'),
+  kernelDrops: counter('Packets dropped by the kernel because the receive buffer was full'),
+  up: gauge('1 while packets arrive, and 0 before the first and while the line is silent'),
+};
+
+/** `messages` = `sent` + `queued` + `dropped`. */
+export const PORT_COUNTERS = {
+  messages: counter('Messages that the rules gave to the port'),
+  sent: counter('Messages that left the port'),
+  dropped: counter('Messages dropped because the queue was full, or still queued when the port closed'),
+  queued: gauge('Messages waiting in the queue'),
+  queueHighWater: gauge('The most messages that have waited in the queue'),
+  packets: counter('Packets sent, heartbeats included'),
+  bytes: counter('UDP payload bytes sent'),
+  sendFailures: counter('Packets that the kernel refused'),
+  microbursts: counter('Bursts that filled half of the queue'),
+  paused: gauge('1 while the port is paused'),
+};
+
+export type SwitchCounters = Readonly<Record<keyof typeof SWITCH_COUNTERS, number>>;
+export type LineCounters = Readonly<Record<keyof typeof LINE_COUNTERS, number>>;
+export type PortCounters = Readonly<Record<keyof typeof PORT_COUNTERS, number>>;
+
+/** From the start of the step that received a batch until its packets were with the kernel: one sample a batch. */
+export interface Histogram {
+  /** Ascending upper bounds, the last of which is Infinity. Each count includes those before it, as in Prometheus. */
+  readonly buckets: readonly { readonly upToSeconds: number; readonly count: number }[];
+  readonly count: number;
+  readonly sumSeconds: number;
+}
+
+/** A reading of every counter. The workers go on meanwhile, so the sums hold exactly only when no packet is in hand. */
+export interface Counters extends SwitchCounters {
+  /** Named `A` and `B`. */
+  readonly lines: readonly (LineCounters & { readonly name: string; readonly url: string })[];
+  /** The ports of the live rules. `session` is empty for a port that is not MoldUDP64. */
+  readonly ports: readonly (PortCounters & {
+    readonly name: string;
+    readonly url: string;
+    readonly session: string;
+  })[];
+  readonly timeInSwitch: Histogram;
+}

@@ -1,0 +1,46 @@
+export type EventKind =
+  | 'session-started'
+  | 'session-ended'
+  | 'loss'
+  | 'line-silent'
+  | 'line-back'
+  | 'feed-silent'
+  | 'kernel-drops'
+  | 'bad-input'
+  | 'small-receive-buffer'
+  | 'dgram-fallback'
+  | 'queue-overflow'
+  | 'microburst'
+  | 'send-failed'
+  | 'port-paused'
+  | 'port-resumed'
+  | 'rules-live'
+  | 'rules-refused'
+  | 'rules-warning'
+  | 'state-limit'
+  | 'worker-died';
+
+export interface SwitchEvent {
+  /** ISO 8601, in UTC. */
+  readonly time: string;
+  readonly level: 'info' | 'warning' | 'error';
+  readonly kind: EventKind;
+  /** One line. It never holds a symbol or the text of a rule, which are in `symbols` and `detail` alone. */
+  readonly message: string;
+  readonly port?: string;
+  readonly line?: string;
+  readonly session?: string;
+  /** The sequence number of the first lost message. */
+  readonly first?: number;
+  /** How many messages or packets it concerns. In a summary, their total. */
+  readonly count?: number;
+  /** Set on a summary: how many events of a flood it stands for. */
+  readonly repeats?: number;
+  /** Confidential: the symbols that had the most messages in a microburst. */
+  readonly symbols?: readonly { readonly symbol: string; readonly messages: number }[];
+  /** Confidential: an error or warning that may quote rules. It may span lines. */
+  readonly detail?: string;
+}
+
+/** An event as its source reports it, before the log gives it a time. */
+export type Occurrence = Omit<SwitchEvent, 'time'>;
