@@ -1,0 +1,12 @@
+/** A stretch this long is still in the processor's cache when its messages are matched. */
+export const READ_BYTES = 256 * 1024;
+/** How much of a file's start decides its kind. */
+export const SNIFF_BYTES = 4096;
+/** The longest capture record that is believed. Those of a longer length are damage. */
+export const LONGEST_CAPTURE_RECORD = 16 * 1024 * 1024;
+/** Fragmented datagrams that may await their other parts. */
+export const MOST_FRAGMENTED_DATAGRAMS = 64;
+/** Destinations and sessions that are told apart in one capture. */
+export const MOST_CAPTURE_FLOWS = 4096;
+export const MOST_CAPTURE_INTERFACES = 65_536;
+export const MOST_GZIP_LAYERS = 2;
