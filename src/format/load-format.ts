@@ -1,0 +1,21 @@
+import { existsSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { readSource } from '../common/read-source.js';
+import type { Format } from './format.js';
+import { MAX_FORMAT_FILE_BYTES } from './limits.js';
+import { parseFormat } from './parse-format.js';
+
+function shippedPath(name: string): string {
+  return fileURLToPath(new URL(`../../feeds/${name}.p4`, import.meta.url));
+}
+
+/** The bare name of a format in feeds/ stands for it, since that folder is hard to find in an installed package. */
+function locate(path: string): string {
+  const name = /^(\w+)(\.p4)?$/.exec(path)?.[1];
+  return name !== undefined && !existsSync(path) && existsSync(shippedPath(name)) ? shippedPath(name) : path;
+}
+
+/** The default is ITCH 5.0. */
+export function loadFormat(path: string = shippedPath('itch50')): Format {
+  return parseFormat(readSource(locate(path), MAX_FORMAT_FILE_BYTES));
+}
