@@ -1,7 +1,8 @@
-import type { Diagnostic, Source } from '../common/source.js';
-import type { PortUrl } from '../common/url.js';
+import type { Source } from '../common/source.js';
+import type { Program } from '../compiler/program.js';
+import type { Format } from '../format/format.js';
 import type { Counters } from './counters.js';
-import type { SwitchEvent } from './events.js';
+import type { Occurrence, SwitchEvent } from './events.js';
 
 export interface SwitchOptions {
   /** Rule files, or folders of `*.rules`. */
@@ -56,60 +57,19 @@ export interface Switch {
 /** What the control API needs beyond the library's face. */
 export interface ManagedSwitch extends Switch {
   readonly io: 'batch' | 'dgram';
-  /** The rules that are live. */
-  readonly outline: RulesOutline;
+  readonly format: Format;
+  /** The rule files, as they last loaded. */
+  readonly files: readonly Source[];
+  /** Where it listens or asks: the feeds and both rewind addresses. Addresses are signed, and 0 means any. */
+  readonly ownEndpoints: readonly { readonly address: number; readonly port: number }[];
   /** Adds a listener, and returns the function that removes it. */
   listen(listener: (event: SwitchEvent) => void): () => void;
+  report(occurrence: Occurrence): void;
   /**
-   * Compiles the rule files, as they last loaded, with a new list of added sources, and resolves once that is live.
-   * Changes and reloads run one at a time, in the order of the calls. Wrong rules reject with a `SourceError`, a
-   * passed limit with a `CompileLimitError`, and a port that cannot be opened with a `UserError`; nothing changes then.
+   * Switches over to a program, and resolves once it is live. If it rejects, nothing has changed. Calls run one at a
+   * time. `beforeLive` is the last step that can fail: the ports are open by then.
    */
-  changeRules(change: RuleChange): Promise<RulesOutline>;
-}
-
-export interface ManagedOptions extends SwitchOptions {
-  /** Rules that are in no file of `rules`. They are compiled after the files, and a reload keeps them. */
-  readonly addedSources?: readonly Source[];
-  /** Sees every rule set before any of its ports is opened: the first, reloads and changes. It throws to refuse. */
-  readonly approve?: (outline: RulesOutline) => void | Promise<void>;
-}
-
-export interface RuleChange {
-  /** Called when this change's turn has come, with the added sources that are then live. It may throw to refuse. */
-  readonly edit: (addedSources: readonly Source[]) => readonly Source[];
-  readonly limits?: CompileLimits;
-  /** Stop after `approve`, and change nothing. */
-  readonly checkOnly?: boolean;
-  /** As in `ManagedOptions`, and after that one. */
-  readonly approve?: (outline: RulesOutline) => void | Promise<void>;
-  /** The last step that can fail: the ports are open, and the rules go live if it returns. The place to store them. */
-  readonly beforeLive?: () => void | Promise<void>;
-}
-
-export interface CompileLimits {
-  readonly timeMs: number;
-  readonly memoryMiB: number;
-}
-
-export interface RulesOutline {
-  readonly ruleCount: number;
-  readonly ports: readonly PortOutline[];
-  readonly variables: readonly Mentions[];
-  readonly warnings: readonly Diagnostic[];
-}
-
-/** Where a port or a variable is named. Files are given by their `Source.name`. */
-export interface Mentions {
-  readonly name: string;
-  readonly declaredIn: string;
-  /** Those with a rule that forwards to the port, or that reads or updates the variable. */
-  readonly usedIn: readonly string[];
-}
-
-export interface PortOutline extends Mentions {
-  readonly url: PortUrl;
-  readonly book: boolean;
-  /** What the host name resolved to, unsigned. It is not looked up again, so this is where packets go. */
-  readonly address: number;
+  apply(program: Program, beforeLive?: () => Promise<void>): Promise<void>;
+  /** From now on `reload` reads the files and hands them to `handler`, which compiles them and calls `apply`. */
+  reloadWith(handler: (files: readonly Source[]) => Promise<void>): void;
 }
