@@ -21,10 +21,10 @@ export interface Program {
   readonly updates: readonly Update[];
   /**
    * One table each, in the order in which every path meets them. The symbol field and the type come first where they
-   * are tested, since the pipeline joins those lookups; comparisons come last.
+   * are tested (unless the caller fixed the order), since the pipeline joins those lookups; comparisons come last.
    */
   readonly tests: readonly Test[];
-  /** They test fields only, and see to it that a message has the fields that an aggregate needs. */
+  /** They test fields only, and see that a message has the fields that an aggregate needs. Each is in just one. */
   readonly feedDiagrams: readonly Diagram[];
   /** One, unless that would have grown too large. */
   readonly matchDiagrams: readonly Diagram[];
@@ -54,6 +54,7 @@ export type Test =
  * A reduced, ordered, multi-terminal decision diagram. A target is a node's index, or `~leaf` when it is negative.
  * Leaf 0 does nothing. Node `n` owns the edges from `nodeFirstEdge[n]` to before `nodeFirstEdge[n + 1]`. Their
  * `edgeLowCode` ascends from 0, and a message takes the last edge whose low code is at most its own code.
+ * Nodes are sorted by their test, so the root is node 0 and every edge leads to a later node or a leaf.
  */
 export interface Diagram {
   readonly root: number;

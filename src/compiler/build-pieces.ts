@@ -1,0 +1,102 @@
+import { diagnose, SourceError } from '../common/source.js';
+import type { Condition, Rule } from '../rules/rule-set.js';
+import { ConditionBuilder } from './condition-builder.js';
+import { NOTHING, type Forest } from './forest.js';
+import { CONDITION_WORK_PER_VALUE, COSTLY_CONDITIONS } from './limits.js';
+import type { Levels } from './order-tests.js';
+
+/** The diagram of a rule, or of one of its alternatives. */
+export interface Piece {
+  readonly root: number;
+  /** The work that it took, as a measure of its size. */
+  readonly steps: number;
+}
+
+export interface RulePiece extends Piece {
+  readonly rule: Rule;
+}
+
+export interface PieceOptions {
+  /** An update is the action `firstUpdate` + its index. A port is its index. */
+  readonly firstUpdate: number;
+  /** Whether a rule may become several pieces, so that a message may meet its actions more than once. */
+  readonly divisible: boolean;
+  readonly conditionWork: number;
+}
+
+export class TooComplexError extends SourceError {
+  constructor(readonly rule: Rule) {
+    const hint = 'Write it as several rules, or with fewer different fields and aggregates inside its `or`s.';
+    super([diagnose('error', rule, 'this condition has too many combinations to compile', hint)]);
+  }
+}
+
+function countValues(condition: Condition): number {
+  if (condition.kind === 'not') return countValues(condition.operand);
+  if (condition.kind === 'set') return condition.values.length + 1;
+  if (condition.kind !== 'and' && condition.kind !== 'or') return 1;
+  let count = 0;
+  for (const term of condition.terms) count += countValues(term);
+  return count;
+}
+
+/** The terms of a condition read as an `and` or an `or`, through any negations. */
+function termsOf(kind: 'and' | 'or', condition: Condition): Condition[] {
+  if (condition.kind === kind) return condition.terms.flatMap((term) => termsOf(kind, term));
+  if (condition.kind !== 'not') return [condition];
+  return termsOf(kind === 'and' ? 'or' : 'and', condition.operand).map((operand) => ({
+    kind: 'not',
+    operand,
+  }));
+}
+
+/** Multiplies out the largest `or` of an `and`: `a and (b or c)` gives `a and b` and `a and c`. */
+function distribute(condition: Condition): Condition[] | undefined {
+  const terms = termsOf('and', condition);
+  const choices = terms.filter((term) => termsOf('or', term).length > 1);
+  if (choices.length === 0) return undefined;
+  const largest = choices.reduce((a, b) => (countValues(b) > countValues(a) ? b : a));
+  const others: Condition = { kind: 'and', terms: terms.filter((term) => term !== largest) };
+  return termsOf('or', largest).map((choice) => ({ kind: 'and', terms: [others, choice] }));
+}
+
+/** Builds each rule's own diagram. A rule's pieces are adjacent, and a rule with no action has none. */
+export function buildPieces(
+  rules: readonly Rule[],
+  forest: Forest,
+  levels: Levels,
+  { firstUpdate, divisible, conditionWork }: PieceOptions,
+): RulePiece[] {
+  const { budget } = forest;
+  const builder = new ConditionBuilder(forest, levels);
+  const pieces: RulePiece[] = [];
+  let limit = budget.spent + conditionWork * COSTLY_CONDITIONS;
+
+  function add(rule: Rule, condition: Condition, leaf: number, allowance: number): void {
+    const before = budget.spent;
+    const root = forest.attempt(Math.min(conditionWork + allowance, limit - before), () =>
+      builder.build(condition, leaf),
+    );
+    if (root !== undefined) {
+      pieces.push({ root, steps: budget.spent - before, rule });
+      return;
+    }
+    const choices = divisible && budget.spent < limit ? distribute(condition) : undefined;
+    if (choices === undefined) throw new TooComplexError(rule);
+    for (const choice of choices) add(rule, choice, leaf, allowance);
+  }
+
+  for (const rule of rules) {
+    const { condition, ports, updates } = rule;
+    const leaf = forest.leaf(
+      updates.length === 0 ? ports : [...ports, ...updates.map((u) => firstUpdate + u)],
+    );
+    if (leaf === NOTHING) continue;
+    for (const choice of divisible ? termsOf('or', condition) : [condition]) {
+      const allowance = countValues(choice) * CONDITION_WORK_PER_VALUE;
+      limit += allowance;
+      add(rule, choice, leaf, allowance);
+    }
+  }
+  return pieces;
+}

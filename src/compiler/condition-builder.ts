@@ -1,0 +1,144 @@
+import type { WireValue } from '../format/wire-value.js';
+import type { Condition } from '../rules/rule-set.js';
+import { LEAF_LEVEL, NOTHING, type Forest } from './forest.js';
+import { MAX_COMBINED_DEPTH } from './limits.js';
+import type { FieldCoding, Levels } from './order-tests.js';
+
+const NODE_ID_SPAN = 2 ** 26;
+const MEMO_STEPS = 6;
+const NO_MORE_EDGES = 0x3fffffff;
+
+/** Builds the diagram of one condition, which leads to a given leaf where it holds and to `NOTHING` elsewhere. */
+export class ConditionBuilder {
+  constructor(
+    private readonly forest: Forest,
+    private readonly levels: Levels,
+  ) {}
+
+  build(condition: Condition, leaf: number): number {
+    return this.branch(condition, leaf, NOTHING);
+  }
+
+  /** Negation swaps the two targets, so the absent edge needs no case of its own. */
+  private branch(condition: Condition, yes: number, no: number): number {
+    const { forest, levels } = this;
+    switch (condition.kind) {
+      case 'constant':
+        return condition.value ? yes : no;
+      case 'not':
+        return this.branch(condition.operand, no, yes);
+      case 'and':
+        return this.junction(condition.terms, true, yes, no);
+      case 'or':
+        return this.junction(condition.terms, false, no, yes);
+      case 'comparison': {
+        const { level, rank } = levels.comparisons[condition.comparison];
+        const draft = this.open(level, no, no);
+        forest.addEdge(draft, rank, yes);
+        return forest.close(draft);
+      }
+      case 'range': {
+        const coding = levels.fields[condition.field];
+        const draft = this.open(coding.level, no, no);
+        this.addRange(draft, coding, condition.low, condition.high, yes, no);
+        return forest.close(draft);
+      }
+      case 'set': {
+        const coding = levels.fields[condition.field];
+        const inside = condition.excluded ? no : yes;
+        const outside = condition.excluded ? yes : no;
+        const draft = this.open(coding.level, no, outside);
+        for (const value of condition.values) this.addRange(draft, coding, value, value, inside, outside);
+        return forest.close(draft);
+      }
+    }
+  }
+
+  private open(level: number, absentTarget: number, firstTarget: number): number {
+    const draft = this.forest.open(level, absentTarget);
+    this.forest.addEdge(draft, 0, firstTarget);
+    return draft;
+  }
+
+  private addRange(
+    draft: number,
+    coding: FieldCoding,
+    low: WireValue,
+    high: WireValue,
+    inside: number,
+    outside: number,
+  ): void {
+    this.forest.addEdge(draft, coding.codeFrom.get(low)!, inside);
+    const after = coding.codeAfter.get(high)!;
+    if (after < coding.codeCount) this.forest.addEdge(draft, after, outside);
+  }
+
+  /** The level of a condition that is a single test, or else `LEAF_LEVEL`. */
+  private levelOf(condition: Condition): number {
+    if (condition.kind === 'not') return this.levelOf(condition.operand);
+    if (condition.kind === 'comparison') return this.levels.comparisons[condition.comparison].level;
+    return 'field' in condition ? this.levels.fields[condition.field].level : LEAF_LEVEL;
+  }
+
+  /** Leads to the leaf `all` if every term comes out as `wanted`, and else to the leaf `broken`. */
+  private junction(terms: readonly Condition[], wanted: boolean, all: number, broken: number): number {
+    // Single tests in rising order, as most rules are, stack up with nothing to combine.
+    let stack = all;
+    const parts: number[] = [];
+    for (let index = terms.length - 1; index >= 0; index--) {
+      const term = terms[index];
+      const stacks = this.levelOf(term) < this.forest.level(stack);
+      const next = stacks ? stack : all;
+      const target = wanted ? this.branch(term, next, broken) : this.branch(term, broken, next);
+      if (stacks) stack = target;
+      else parts.push(target);
+    }
+    if (parts.length === 0) return stack;
+    parts.push(stack);
+    // In pairs, since one by one a long list would copy the growing result again and again.
+    const memo = new Map<number, number>();
+    for (let step = 1; step < parts.length; step *= 2) {
+      for (let at = 0; at + step < parts.length; at += 2 * step)
+        parts[at] = this.combine(parts[at], parts[at + step], broken, memo, 0);
+    }
+    return parts[0];
+  }
+
+  private combine(a: number, b: number, broken: number, memo: Map<number, number>, depth: number): number {
+    if (a === broken || b === broken) return broken;
+    if (a < 0 || a === b) return b;
+    if (b < 0) return a;
+    const { forest } = this;
+    if (forest.level(a) > forest.level(b)) return this.combine(b, a, broken, memo, depth);
+    const key = a * NODE_ID_SPAN + b;
+    const known = memo.get(key);
+    if (known !== undefined) return known;
+    if (depth++ > MAX_COMBINED_DEPTH) forest.budget.giveUp();
+
+    const level = forest.level(a);
+    const both = forest.level(b) === level;
+    const edgesA = forest.edgeCount(a);
+    const edgesB = both ? forest.edgeCount(b) : 1;
+    forest.budget.spend(MEMO_STEPS + edgesA + edgesB);
+    const absent = this.combine(
+      forest.absentTarget(a),
+      both ? forest.absentTarget(b) : b,
+      broken,
+      memo,
+      depth,
+    );
+    const draft = forest.open(level, absent);
+    for (let edgeA = 0, edgeB = 0, code = 0; code !== NO_MORE_EDGES;) {
+      const targetB = both ? forest.edgeTarget(b, edgeB) : b;
+      forest.addEdge(draft, code, this.combine(forest.edgeTarget(a, edgeA), targetB, broken, memo, depth));
+      const nextA = edgeA + 1 < edgesA ? forest.edgeLowCode(a, edgeA + 1) : NO_MORE_EDGES;
+      const nextB = edgeB + 1 < edgesB ? forest.edgeLowCode(b, edgeB + 1) : NO_MORE_EDGES;
+      code = Math.min(nextA, nextB);
+      if (nextA === code) edgeA++;
+      if (nextB === code) edgeB++;
+    }
+    const target = forest.close(draft);
+    memo.set(key, target);
+    return target;
+  }
+}

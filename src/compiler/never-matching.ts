@@ -1,0 +1,106 @@
+import { diagnose, type Diagnostic } from '../common/source.js';
+import type { Format } from '../format/format.js';
+import type { Operand, Rule, RuleSet } from '../rules/rule-set.js';
+import type { RulePiece } from './build-pieces.js';
+import { neededFields } from './feed-rules.js';
+import { NOTHING, type Forest } from './forest.js';
+import { MAX_NEVER_MATCH_WARNINGS } from './limits.js';
+import type { Test } from './program.js';
+
+/** A set of message types: a bit for each layout, and one more for all unknown types. */
+type Types = number;
+
+const ALL: Types = -1;
+const UNKNOWN: Types = 1 << 31;
+
+/** Past 31 layouts, several share a bit, which can only hide a warning. */
+function typesWhere(format: Format, holds: (typeCode: number) => boolean): Types {
+  return format.messages.reduce(
+    (types, { typeCode }, at) => (holds(typeCode) ? types | (1 << (at % 31)) : types),
+    0,
+  );
+}
+
+/** The types that can have a field, and those that can lack it. */
+function presence(format: Format, id: number): { has: Types; lacks: Types } {
+  const { source, spans } = format.fields[id];
+  if (source !== 'message') return { has: ALL, lacks: source === 'type' ? 0 : ALL };
+  const carries = (typeCode: number): boolean => spans.some((span) => span.typeCode === typeCode);
+  const indirect = id === format.symbolField ? (format.directory?.indirectTypes ?? []) : [];
+  return {
+    has: typesWhere(format, (typeCode) => carries(typeCode) || indirect.includes(typeCode)),
+    lacks: typesWhere(format, (typeCode) => !carries(typeCode)) | UNKNOWN,
+  };
+}
+
+/** For each node, the types of message that can get from it to an action. */
+function typesThatMatch(ruleSet: RuleSet, forest: Forest, tests: readonly Test[]): (target: number) => Types {
+  const { format, aggregates, comparisons } = ruleSet;
+  const fields = format.fields.map(({ id }) => presence(format, id));
+  const typesWith = (operand: Operand): Types => {
+    if (operand.kind === 'field') return fields[operand.index].has;
+    if (operand.kind !== 'aggregate') return ALL;
+    return neededFields(aggregates[operand.index], format).reduce((types, id) => types & fields[id].has, ALL);
+  };
+  const edgeTypes = tests.map((test): ((lowCode: number, endCode: number) => Types) => {
+    if (test.kind === 'comparison') {
+      const { left, right } = comparisons[test.comparison];
+      const types = typesWith(left) & typesWith(right);
+      return (lowCode) => (lowCode === 0 ? ALL : types);
+    }
+    if (format.fields[test.field].source !== 'type') return () => fields[test.field].has;
+    const typesOfCode = test.cuts.map((cut, code) => {
+      const end = Number(test.cuts.at(code + 1) ?? 256);
+      const within = (typeCode: number): boolean => typeCode >= cut && typeCode < end;
+      const known = format.messages.filter(({ typeCode }) => within(typeCode)).length;
+      return typesWhere(format, within) | (known < end - Number(cut) ? UNKNOWN : 0);
+    });
+    return (lowCode, endCode) => typesOfCode.slice(lowCode, endCode).reduce((a, b) => a | b, 0);
+  });
+
+  const nodeTypes = new Int32Array(forest.nodes.count);
+  const typesAt = (target: number): Types => (target >= 0 ? nodeTypes[target] : target === NOTHING ? 0 : ALL);
+  for (let node = 0; node < nodeTypes.length; node++) {
+    const level = forest.level(node);
+    const test = tests[level];
+    let types = test.kind === 'field' ? typesAt(forest.absentTarget(node)) & fields[test.field].lacks : 0;
+    for (let edge = forest.edgeCount(node) - 1, endCode = 256; edge >= 0; edge--) {
+      const lowCode = forest.edgeLowCode(node, edge);
+      types |= typesAt(forest.edgeTarget(node, edge)) & edgeTypes[level](lowCode, endCode);
+      endCode = lowCode;
+    }
+    nodeTypes[node] = types;
+  }
+  return typesAt;
+}
+
+/** Warns of rules that contradict themselves, or that ask for fields that no one type of message has. */
+export function warnOfNeverMatching(
+  ruleSet: RuleSet,
+  pieces: readonly RulePiece[],
+  forest: Forest,
+  tests: readonly Test[],
+): Diagnostic[] {
+  const typesAt = typesThatMatch(ruleSet, forest, tests);
+  const found: { rule: Rule; hint: string }[] = [];
+  for (let at = 0; at < pieces.length;) {
+    const { rule } = pieces[at];
+    let types = 0;
+    let consistent = false;
+    for (; at < pieces.length && pieces[at].rule === rule; at++) {
+      types |= typesAt(pieces[at].root);
+      consistent ||= pieces[at].root !== NOTHING;
+    }
+    if (types !== 0) continue;
+    const hint = consistent
+      ? 'No one type of message has all the fields that it asks for.'
+      : 'No value meets all of its terms at once.';
+    found.push({ rule, hint });
+  }
+  const unshown = found.length - MAX_NEVER_MATCH_WARNINGS;
+  return found.slice(0, MAX_NEVER_MATCH_WARNINGS).map(({ rule, hint }, index) => {
+    const more =
+      unshown > 0 && index === MAX_NEVER_MATCH_WARNINGS - 1 ? `, nor can ${unshown} more after it` : '';
+    return diagnose('warning', rule, `this rule can never match${more}`, hint);
+  });
+}

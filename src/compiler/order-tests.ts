@@ -1,0 +1,115 @@
+import type { Format } from '../format/format.js';
+import { largestValue, wireValue, type WireValue } from '../format/wire-value.js';
+import type { Rule, RuleSet } from '../rules/rule-set.js';
+import { chainComparisons } from './chain-comparisons.js';
+import type { Test } from './program.js';
+import { survey, type FieldUse, type Survey } from './survey.js';
+
+export interface FieldCoding {
+  readonly level: number;
+  readonly codeCount: number;
+  /** The code that a range's first value starts. */
+  readonly codeFrom: ReadonlyMap<WireValue, number>;
+  /** The code that follows a range's last value: `codeCount` if none does. */
+  readonly codeAfter: ReadonlyMap<WireValue, number>;
+}
+
+/** A chain's code is how many of its comparisons hold, so a comparison holds from the code `rank` upwards. */
+export interface ComparisonCoding {
+  readonly level: number;
+  readonly rank: number;
+}
+
+/** A level is an index into `tests`. Until it is unchained, a whole chain stands at the first of its levels. */
+export interface Levels {
+  readonly tests: readonly Test[];
+  /** By field id. */
+  readonly fields: readonly FieldCoding[];
+  /** By comparison. */
+  readonly comparisons: readonly ComparisonCoding[];
+  /** For each chain of several comparisons, by its first level: the level of each rank's own test. */
+  readonly chains: ReadonlyMap<number, readonly number[]>;
+}
+
+export interface OrderHints {
+  /** Ids of the fields to test first. */
+  readonly fixed?: readonly number[];
+  /** A rule that needs its tests in the order in which it names them. */
+  readonly leader?: Rule;
+}
+
+/**
+ * Exact fields come before ranges, since they part the rules where ranges copy them.
+ * Within each kind the field that most rules test comes first, since a rule that skips a field is copied too.
+ */
+function orderFields(
+  uses: Survey,
+  format: Format,
+  first: readonly number[] | undefined,
+  led: Survey,
+): FieldUse[] {
+  const typeField = format.fields.find((field) => field.source === 'type')?.id;
+  const rest = [...uses.fields.values()].sort(
+    (a, b) => Number(b.exact) - Number(a.exact) || b.mentions - a.mentions || a.lows.size - b.lows.size,
+  );
+  const ids = [
+    ...(first ?? [format.symbolField, typeField]),
+    ...led.fields.keys(),
+    ...rest.map((use) => use.field),
+  ];
+  return [...new Set(ids)].flatMap((id) => (id === undefined ? [] : (uses.fields.get(id) ?? [])));
+}
+
+function successor(value: WireValue): WireValue {
+  return typeof value === 'number' && value < Number.MAX_SAFE_INTEGER
+    ? value + 1
+    : wireValue(BigInt(value) + 1n);
+}
+
+function codeField(use: FieldUse, bitWidth: number, level: number): [Test, FieldCoding] {
+  const largest = largestValue(bitWidth);
+  const points = new Set(use.lows).add(0);
+  for (const high of use.highs) if (high < largest) points.add(successor(high));
+  const cuts = [...points].sort((a, b) => (a < b ? -1 : 1));
+  const codeFrom = new Map<WireValue, number>();
+  cuts.forEach((cut, code) => codeFrom.set(cut, code));
+  const codeAfter = new Map<WireValue, number>();
+  for (const high of use.highs) codeAfter.set(high, codeFrom.get(successor(high)) ?? cuts.length);
+  return [
+    { kind: 'field', field: use.field, cuts, exact: use.exact },
+    { level, codeCount: cuts.length, codeFrom, codeAfter },
+  ];
+}
+
+/** The ranks 1 to `length` as a balanced search meets them: those with the most trailing zero bits first. */
+function searchOrder(length: number): number[] {
+  return Array.from({ length }, (_, index) => index + 1).sort((a, b) => (b & -b) - (a & -a));
+}
+
+/** Chooses the order of the tests, and cuts each field's values into codes. */
+export function orderTests(ruleSet: RuleSet, uses: Survey, { fixed, leader }: OrderHints): Levels {
+  const { format } = ruleSet;
+  const led = survey(leader ? [leader] : []);
+  const tests: Test[] = [];
+  const fields: FieldCoding[] = [];
+  for (const use of orderFields(uses, format, fixed, led)) {
+    const [test, coding] = codeField(use, format.fields[use.field].bitWidth, tests.length);
+    tests.push(test);
+    fields[use.field] = coding;
+  }
+
+  // Comparisons that are written together stay together, which keeps an `and` of `or`s linear.
+  const chainOf = chainComparisons(ruleSet.comparisons);
+  const comparisons = new Array<ComparisonCoding>(chainOf.length);
+  const chains = new Map<number, number[]>();
+  for (const chain of new Set([...led.comparisons, ...uses.comparisons].map((index) => chainOf[index]))) {
+    const level = tests.length;
+    const levelOfRank = new Array<number>(chain.length + 1);
+    for (const rank of searchOrder(chain.length)) {
+      comparisons[chain[rank - 1]] = { level, rank };
+      levelOfRank[rank] = tests.push({ kind: 'comparison', comparison: chain[rank - 1] }) - 1;
+    }
+    if (chain.length > 1) chains.set(level, levelOfRank);
+  }
+  return { tests, fields, comparisons, chains };
+}

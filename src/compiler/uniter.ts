@@ -1,0 +1,200 @@
+import { MANY_LEAVES, LEAF_LEVEL, type Forest } from './forest.js';
+import { IntList } from './int-list.js';
+import { SequenceTable } from './sequence-table.js';
+import { Tally } from './tally.js';
+
+/** An event is `code × POSITION_SPAN + position` in a double, so that a plain numeric sort orders events by code. */
+const POSITION_SPAN = 2 ** 29;
+const SHORT_SORT = 24;
+const STATE_STEPS = 8;
+/** Actions are copied and compared in runs, which costs less than an edge does. */
+const STEPS_PER_ACTION = 0.25;
+
+function sortStart(keys: Float64Array, count: number): void {
+  if (count > SHORT_SORT) {
+    keys.subarray(0, count).sort();
+    return;
+  }
+  for (let next = 1; next < count; next++) {
+    const key = keys[next];
+    let at = next;
+    for (; at > 0 && keys[at - 1] > key; at--) keys[at] = keys[at - 1];
+    keys[at] = key;
+  }
+}
+
+/**
+ * Unites any number of diagrams at once, from the top down and without recursion.
+ *
+ * A state is the actions won so far and the nodes still undecided. It is expanded by one sweep over the codes of its
+ * first test, in which each edge costs O(1), and equal states are expanded once.
+ */
+export class Uniter {
+  /** Each is a set of actions followed by nodes. */
+  private readonly states = new SequenceTable();
+  /** For each state, from `planStarts`: its absent step, then each edge's low code and step. A step is a state or a leaf. */
+  private readonly plans = new IntList();
+  private readonly planStarts = new IntList();
+  private readonly stateLevels = new IntList();
+  private readonly actions = new Tally();
+  private readonly undecided = new Tally();
+  private readonly live = new IntList();
+  private events = new Float64Array(64);
+  private actionSet = 0;
+
+  constructor(private readonly forest: Forest) {}
+
+  unite(roots: readonly number[]): number {
+    const { states, plans, planStarts, stateLevels } = this;
+    states.truncate(0);
+    plans.length = planStarts.length = stateLevels.length = 0;
+    this.actions.reset(this.forest.actionCount);
+    this.undecided.reset(this.forest.nodes.count);
+    for (const root of roots) this.enter(root);
+    const first = this.step();
+    if (first < 0) return first;
+    for (let state = 0; state < states.count; state++) {
+      planStarts.push(plans.length);
+      stateLevels.push(this.expand(state));
+    }
+    planStarts.push(plans.length);
+    return this.buildNodes()[first];
+  }
+
+  private enter(target: number): void {
+    if (target >= 0) return this.undecided.add(target);
+    const { sets, budget } = this.forest;
+    const start = sets.start(~target);
+    const end = sets.end(~target);
+    for (let at = start; at < end; at++) this.actions.add(sets.data.items[at]);
+    if (end - start > 1) budget.spend((end - start) * STEPS_PER_ACTION);
+  }
+
+  private leave(target: number): void {
+    if (target >= 0) return this.undecided.remove(target);
+    const { sets } = this.forest;
+    const end = sets.end(~target);
+    for (let at = sets.start(~target); at < end; at++) this.actions.remove(sets.data.items[at]);
+  }
+
+  /** The leaf or the state that the tallies stand for. */
+  private step(): number {
+    const { actions, undecided, forest } = this;
+    if (actions.changed) {
+      forest.budget.spend(2 + actions.members.length * STEPS_PER_ACTION);
+      this.actionSet = actions.intern(forest.sets);
+    }
+    actions.changed = undecided.changed = false;
+    if (undecided.members.length === 0) return ~this.actionSet;
+    forest.budget.spend(2 + undecided.members.length / 2);
+    return undecided.intern(this.states, this.actionSet);
+  }
+
+  /** Whether all that a node can add has been won already. */
+  private isMoot(node: number): boolean {
+    const { sets } = this.forest;
+    const leaf = this.forest.soleLeaf(node);
+    return leaf !== MANY_LEAVES && this.actions.hasAll(sets.data.items, sets.start(~leaf), sets.end(~leaf));
+  }
+
+  /** Writes a state's plan and returns its level. At `LEAF_LEVEL` the plan is just a finished target. */
+  private expand(state: number): number {
+    const { forest, states, live, plans } = this;
+    const won = states.data.items[states.start(state)];
+    this.actions.reset();
+    this.undecided.reset();
+    this.enter(~won);
+    this.actionSet = won;
+    this.actions.changed = false;
+    let level = LEAF_LEVEL;
+    live.length = 0;
+    for (let at = states.start(state) + 1; at < states.end(state); at++) {
+      const node = states.data.items[at];
+      if (won !== 0 && this.isMoot(node)) continue;
+      live.push(node);
+      level = Math.min(level, forest.level(node));
+    }
+    forest.budget.spend(STATE_STEPS + live.length);
+    if (live.length === 0 || (live.length === 1 && won === 0)) {
+      plans.push(live.length === 0 ? ~won : live.items[0]);
+      return LEAF_LEVEL;
+    }
+    this.sweep(this.gatherEvents(level));
+    return level;
+  }
+
+  /** Enters where each live node leads when the field is absent, and lists the codes at which that changes. */
+  private gatherEvents(level: number): number {
+    const { forest, live } = this;
+    const { items } = forest.nodes.data;
+    let count = 0;
+    for (let index = 0; index < live.length; index++) {
+      const node = live.items[index];
+      const start = forest.nodes.start(node);
+      if (items[start] !== level) {
+        this.enter(node);
+        continue;
+      }
+      const end = forest.nodes.end(node);
+      if (count + end - start > this.events.length) {
+        const events = new Float64Array(2 * (count + end - start));
+        events.set(this.events);
+        this.events = events;
+      }
+      this.enter(items[start + 1]);
+      for (let at = start + 2; at < end; at += 2)
+        if (items[at - 1] !== items[at + 1]) this.events[count++] = items[at] * POSITION_SPAN + at;
+    }
+    forest.budget.spend(count);
+    sortStart(this.events, count);
+    return count;
+  }
+
+  private sweep(eventCount: number): void {
+    const { events, plans } = this;
+    const { items } = this.forest.nodes.data;
+    let step = this.step();
+    plans.push(step);
+    for (let next = 0, code = 0; ; code = Math.floor(events[next] / POSITION_SPAN)) {
+      const base = code * POSITION_SPAN;
+      for (; next < eventCount && events[next] < base + POSITION_SPAN; next++) {
+        // In a node, the target before an edge's code is the one that the edge takes over from.
+        const at = (events[next] - base) | 0;
+        this.enter(items[at + 1]);
+        this.leave(items[at - 1]);
+      }
+      const changed = this.actions.changed || this.undecided.changed;
+      if (changed) step = this.step();
+      if (changed || code === 0) {
+        plans.push(code);
+        plans.push(step);
+      }
+      if (next === eventCount) return;
+    }
+  }
+
+  /** Turns the plans into nodes, deepest level first, and returns each state's target. */
+  private buildNodes(): Int32Array {
+    const { forest } = this;
+    const plans = this.plans.items;
+    const starts = this.planStarts.items;
+    const levels = this.stateLevels.items;
+    const targets = new Int32Array(this.states.count);
+    const resolve = (step: number): number => (step < 0 ? step : targets[step]);
+    const statesByLevel = new Map<number, number[]>();
+    for (let state = 0; state < targets.length; state++) {
+      if (levels[state] === LEAF_LEVEL) targets[state] = plans[starts[state]];
+      else if (statesByLevel.get(levels[state])?.push(state) === undefined)
+        statesByLevel.set(levels[state], [state]);
+    }
+    for (const [level, states] of [...statesByLevel].sort(([a], [b]) => b - a)) {
+      for (const state of states) {
+        const draft = forest.open(level, resolve(plans[starts[state]]));
+        for (let at = starts[state] + 1; at < starts[state + 1]; at += 2)
+          forest.addEdge(draft, plans[at], resolve(plans[at + 1]));
+        targets[state] = forest.close(draft);
+      }
+    }
+    return targets;
+  }
+}
