@@ -10,3 +10,5 @@ export const MOST_FRAGMENTED_DATAGRAMS = 64;
 export const MOST_CAPTURE_FLOWS = 4096;
 export const MOST_CAPTURE_INTERFACES = 65_536;
 export const MOST_GZIP_LAYERS = 2;
+/** Symbols that `dump` tells apart. A real day has about 12,000. */
+export const MOST_DUMPED_SYMBOLS = 250_000;

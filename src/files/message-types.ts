@@ -1,7 +1,7 @@
 import type { Format, MessageLayout } from '../format/format.js';
 
 /** Finds a message's layout from its type. */
-export class Layouts {
+export class MessageTypes {
   /** By type code, and 0 for an unknown type. */
   readonly lengths = new Int32Array(256);
   private readonly byType: (MessageLayout | undefined)[] = Array.from({ length: 256 }, () => undefined);
