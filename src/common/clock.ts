@@ -1,0 +1,13 @@
+/** Monotonic time, read once a step. It is a field, since a fraction passed as an argument may be allocated. */
+export interface Clock {
+  /** Nanoseconds since a start that all threads of the process share. */
+  readonly nowNs: number;
+}
+
+/** What a timer answers when it has nothing to wait for. */
+export const LONGEST_SLEEP_US = 1_000_000;
+
+/** How long an agent may sleep before `dueNs`. */
+export function microsecondsUntil(clock: Clock, dueNs: number): number {
+  return Math.max(0, Math.min(LONGEST_SLEEP_US, Math.ceil((dueNs - clock.nowNs) / 1000))) | 0;
+}

@@ -1,0 +1,38 @@
+const MILLISECOND_NS = 1e6;
+
+export const DEFAULT_GAP_TIMEOUT_MS = 10;
+export const DEFAULT_REWIND_GAP_TIMEOUT_MS = 1000;
+/** Memory for the packets behind gaps: nearly two million one-message packets. Only what is used is resident. */
+export const HOLD_BYTES = 128 << 20;
+export const MOST_OPEN_GAPS = 1 << 17;
+/** A longer jump in the numbering is believed only when a second packet follows on from it. */
+export const LONGEST_TRUSTED_JUMP = 2 ** 20;
+export const MOST_SUSPECT_PACKETS = 8;
+/** How long a session must be silent before another may take its place. */
+export const SESSION_SILENCE_NS = 3000 * MILLISECOND_NS;
+export const MOST_REMEMBERED_SESSIONS = 64;
+
+/** The replies to this many requests fit in a socket buffer of the size that Linux grants to anyone. */
+export const MOST_OPEN_REQUESTS = 128;
+/** A longer gap is asked for in pieces of this size, side by side. */
+export const MESSAGES_PER_REQUEST = 256;
+/** With two lines, the other one gets this long to fill a gap before the server is asked. */
+export const OTHER_LINE_WAIT_NS = MILLISECOND_NS;
+export const FIRST_RETRY_NS = 20 * MILLISECOND_NS;
+export const LONGEST_RETRY_NS = 100 * MILLISECOND_NS;
+
+export const HEARTBEAT_NS = 1000 * MILLISECOND_NS;
+/** Skipped numbers are announced this soon, so that subscribers can ask for them while they are in the ring. */
+export const SKIP_NOTICE_NS = 10 * MILLISECOND_NS;
+/** End-of-session packets are this far apart at first, and twice as far each time. */
+export const FIRST_END_REPEAT_NS = 10 * MILLISECOND_NS;
+export const END_PACKETS = 6;
+
+export const DEFAULT_REWIND_BYTES = 64 << 20;
+export const LARGEST_REWIND_BYTES = 1 << 30;
+/** How long an ended session is still served after its end, or after its latest request. */
+export const REWIND_LINGER_NS = 1000 * MILLISECOND_NS;
+export const LONGEST_REWIND_LINGER_NS = 30_000 * MILLISECOND_NS;
+/** Replies to one address and port, and to all ports of one address. */
+export const REPLIES_PER_CLIENT = { perSecond: 20_000, burst: 1024 };
+export const REPLIES_PER_HOST = { perSecond: 60_000, burst: 4096 };

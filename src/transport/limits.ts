@@ -1,0 +1,8 @@
+/** What a feed's socket asks the kernel for: some tens of milliseconds of the busiest feed. */
+export const FEED_BUFFER_BYTES = 32 << 20;
+export const REQUEST_BUFFER_BYTES = 1 << 20;
+/** A line that has missed three heartbeats is silent. */
+export const LINE_SILENCE_NS = 3e9;
+/** How soon to try again when the kernel had no room for a packet. */
+export const BACKLOG_RETRY_US = 100;
+export const MOST_LINES = 2;
