@@ -10,6 +10,7 @@ import {
   writeCount,
   writeSequence,
 } from './packet.js';
+import type { RewindRing } from './rewind-ring.js';
 import { Session } from './session.js';
 
 export interface PackerOptions {
@@ -21,6 +22,8 @@ export interface PackerOptions {
   readonly session?: Session;
   /** The most messages in a packet. */
   readonly pack?: number;
+  /** Is told what has been published. Filling it is up to whoever numbers the messages, which may be a queue. */
+  readonly ring?: RewindRing;
 }
 
 export class PackerCounters {
@@ -45,10 +48,10 @@ export class Packer {
   published = 1;
   /** Messages that wait for `flush`. */
   pending = 0;
-  endedNs = Infinity;
   private readonly clock: Clock;
   private readonly sink: PacketSink;
   private readonly pack: number;
+  private readonly ring: RewindRing | undefined;
   private packet: DataView;
   private length = HEADER_BYTES;
   private dueNs: number;
@@ -61,6 +64,7 @@ export class Packer {
     this.clock = options.clock;
     this.sink = options.sink;
     this.mtu = options.mtu;
+    this.ring = options.ring;
     this.session = options.session ?? Session.unique();
     this.pack = Math.min(options.pack ?? MOST_MESSAGES, MOST_MESSAGES);
     this.packet = this.newPacket(options.mtu);
@@ -96,13 +100,13 @@ export class Packer {
     counters.messages += pending;
     counters.bytes += length;
     this.send(pending, length);
-    this.published += pending;
   }
 
   /** Uses up the numbers of messages that were dropped, so that subscribers see a gap. */
   skip(count: number): void {
     this.flush();
     this.published += count;
+    this.ring?.publish(this);
     this.counters.skipped += count;
     this.dueNs = Math.min(this.dueNs, this.clock.nowNs + SKIP_NOTICE_NS);
   }
@@ -127,7 +131,6 @@ export class Packer {
   end(): void {
     if (this.ended) return;
     this.flush();
-    this.endedNs = this.clock.nowNs;
     this.sendEnd();
   }
 
@@ -153,6 +156,10 @@ export class Packer {
   private send(count: number, length: number): void {
     writeSequence(this.packet, 0, this.published);
     writeCount(this.packet, 0, count);
+    if (length > HEADER_BYTES) {
+      this.published += count;
+      this.ring?.publish(this);
+    }
     this.dueNs = this.clock.nowNs + HEARTBEAT_NS;
     this.sink.takePacket(this.packet, 0, length);
   }

@@ -8,7 +8,6 @@ import {
   REPLIES_PER_HOST,
   REWIND_LINGER_NS,
 } from './limits.js';
-import type { Packer } from './packer.js';
 import { HEADER_BYTES, readCount, readSequence, writeCount } from './packet.js';
 import { RateLimiter } from './rate-limiter.js';
 import type { RewindRing } from './rewind-ring.js';
@@ -28,14 +27,17 @@ export class RewindCounters {
 }
 
 export interface ServedSession {
-  /** Once the packer has ended: whether subscribers may still be recovering, so that it should be served on. */
+  /** Notes that the session has ended. It is served on until `remove`. */
+  end(): void;
+  /** Whether it has not ended, or subscribers may still be recovering its last messages. */
   isWanted(): boolean;
   /** Stops serving it. */
   remove(): void;
 }
 
 interface Stream {
-  readonly packer: Packer;
+  readonly session: Session;
+  readonly mtu: number;
   readonly ring: RewindRing;
   lastReplyNs: number;
 }
@@ -54,16 +56,23 @@ export class RewindResponder {
     this.hosts = new RateLimiter(clock, REPLIES_PER_HOST);
   }
 
-  /** Serves from `ring` the numbers that `packer` has published. */
-  serve(packer: Packer, ring: RewindRing): ServedSession {
+  /** Serves what `ring` holds, in replies of `mtu` bytes. A packer will do as the first argument. */
+  serve(
+    { session, mtu }: { readonly session: Session; readonly mtu: number },
+    ring: RewindRing,
+  ): ServedSession {
     const { clock, streamsByHash } = this;
-    const { hash } = packer.session;
-    const stream: Stream = { packer, ring, lastReplyNs: -Infinity };
+    const { hash } = session;
+    const stream: Stream = { session, mtu, ring, lastReplyNs: -Infinity };
+    let endedNs = Infinity;
     streamsByHash.set(hash, [...(streamsByHash.get(hash) ?? []), stream]);
     return {
+      end: () => {
+        endedNs = Math.min(endedNs, clock.nowNs);
+      },
       isWanted: () =>
-        clock.nowNs < Math.max(packer.endedNs, stream.lastReplyNs) + REWIND_LINGER_NS &&
-        clock.nowNs < packer.endedNs + LONGEST_REWIND_LINGER_NS,
+        clock.nowNs < Math.max(endedNs, stream.lastReplyNs) + REWIND_LINGER_NS &&
+        clock.nowNs < endedNs + LONGEST_REWIND_LINGER_NS,
       remove: () => {
         const others = streamsByHash.get(hash)?.filter((other) => other !== stream) ?? [];
         if (others.length > 0) streamsByHash.set(hash, others);
@@ -80,38 +89,40 @@ export class RewindResponder {
     const stream = this.streamOf(view, start);
     if (stream === undefined) return this.ignore('unknownSession');
     const first = readSequence(view, start);
-    const count = Math.min(readCount(view, start), stream.packer.published - first);
-    const at = count > 0 ? stream.ring.find(first) : -1;
-    if (at < 0 || HEADER_BYTES + stream.ring.endOf(at) - at > LARGEST_UDP_PAYLOAD) {
-      return this.ignore('unavailable');
-    }
+    const { ring } = stream;
+    if (!ring.holds(first)) return this.ignore('unavailable');
     const { sourceAddress, sourcePort } = origin;
     if (!this.clients.allows(sourceAddress, sourcePort) || !this.hosts.allows(sourceAddress, 0)) {
       return this.ignore('rateLimited');
     }
-    counters.replies++;
-    stream.lastReplyNs = this.clock.nowNs;
     copyBytes(view, start, end, this.reply, 0);
-    return this.fillReply(stream, at, count | 0);
+    const wanted = Math.min(readCount(view, start), ring.published - first) | 0;
+    const length = this.fillReply(stream, ring.find(first), wanted);
+    if (length === HEADER_BYTES || !ring.holds(first)) return this.ignore('unavailable');
+    counters.replies++;
+    counters.messages += readCount(this.reply, 0);
+    stream.lastReplyNs = this.clock.nowNs;
+    return length;
   }
 
-  private fillReply({ packer, ring }: Stream, first: number, wanted: number): number {
+  /** A message that is larger than the mtu goes alone, as it did the first time. */
+  private fillReply({ mtu, ring }: Stream, first: number, wanted: number): number {
     let length = HEADER_BYTES;
     let count = 0;
-    for (let at = first; count < wanted; at = ring.after(at), count++) {
+    for (let at = first; count < wanted; count++) {
       const end = ring.endOf(at);
-      if (count > 0 && length + end - at > packer.mtu) break;
+      if (length + end - at > (count === 0 ? LARGEST_UDP_PAYLOAD : mtu)) break;
       length = copyBytes(ring.view, at, end, this.reply, length);
+      at = ring.wrap(end);
     }
     writeCount(this.reply, 0, count);
-    this.counters.messages += count;
     return length;
   }
 
   private streamOf(view: DataView, start: number): Stream | undefined {
     const streams = this.streamsByHash.get(Session.hashAt(view, start));
     if (streams === undefined) return undefined;
-    for (const stream of streams) if (stream.packer.session.isAt(view, start)) return stream;
+    for (const stream of streams) if (stream.session.isAt(view, start)) return stream;
     return undefined;
   }
 

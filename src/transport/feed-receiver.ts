@@ -53,7 +53,7 @@ export class FeedReceiver {
     private readonly network: Network,
     private readonly options: FeedOptions,
     readonly lines: readonly FeedLine[],
-    private readonly rewindSocket: Socket | undefined,
+    readonly rewindSocket: Socket | undefined,
   ) {
     const { rewind, sink, session, gapTimeoutMs, events = {} } = options;
     const requests = rewind &&
