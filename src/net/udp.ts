@@ -14,7 +14,7 @@ export interface Endpoint {
 
 /** Monotonic time, read once a step. It is a field, since a fraction passed as an argument may be allocated. */
 export interface Clock {
-  /** Nanoseconds since a start that all threads of the process share. */
+  /** Nanoseconds since a start that all threads and processes of the host share, as `process.hrtime` counts them. */
   readonly nowNs: number;
 }
 
@@ -25,6 +25,17 @@ export interface Agent {
 }
 
 export const STOP = -1;
+
+export const DEFAULT_BATCH_SIZE = 64;
+export const LARGEST_BATCH_SIZE = 1024;
+export const DEFAULT_RECEIVE_BUFFER_BYTES = 32 * 2 ** 20;
+export const SEND_BUFFER_BYTES = 4 * 2 ** 20;
+/** The most packets that a socket keeps while the kernel has no room. */
+export const SEND_BATCH_PACKETS = 256;
+/** A thread inside a blocking call cannot be stopped, so no sleep is longer. */
+export const LONGEST_SLEEP_US = 250_000;
+/** How many times, a millisecond apart, `close` tries to hand the kernel what is left. */
+export const DRAIN_ATTEMPTS = 500;
 
 /** One thread's sockets, and the loop that waits on them. */
 export interface Network {
@@ -95,6 +106,8 @@ export interface Socket {
   readonly sendFailures: number;
   /** Why the latest was given up, such as ENETUNREACH. */
   readonly lastSendError: string | undefined;
+  /** Called for each packet given up. */
+  onSendFailure: ((address: number, port: number, reason: string) => void) | undefined;
 
   close(): void;
 }
