@@ -1,0 +1,57 @@
+import { execFileSync } from 'node:child_process';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { arch, availableParallelism, cpus, release, totalmem, type } from 'node:os';
+import { join } from 'node:path';
+import type { Report } from './suite.js';
+import { projectRoot } from './support/programs.js';
+
+const PAGE = join(projectRoot, 'docs/performance.md');
+
+const INTRODUCTION = `# Performance
+
+\`npm run bench\` writes this page; \`npm run bench -- NAME\` measures one section again, and \`--quick\` only checks that
+a suite works. It needs Linux, a C compiler, GNU time, gzip, taskset and nats-server, and about 10 GB of scratch space.
+Each row was measured in one run beside its baseline, and both had to give the same answer. All traffic is on loopback,
+so no network card takes part. Trust the ratios more than the times.
+`;
+
+function table(columns: readonly string[], rows: readonly (readonly string[])[]): string {
+  return [columns, columns.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+}
+
+function hardware(): string {
+  const compiler = execFileSync('cc', ['-dumpversion'], { encoding: 'utf8' }).trim();
+  const machine = `${availableParallelism()} cores of ${cpus()[0].model.trim()} (${arch()}), ${Math.round(totalmem() / 2 ** 30)} GiB`;
+  return `${machine}, ${type()} ${/^\d+\.\d+/.exec(release())?.[0]}, Node ${process.versions.node}, cc ${compiler}`;
+}
+
+export function renderReport(name: string, report: Report): string {
+  const rows = report.rows.map((row) => [
+    row.work,
+    row.ours,
+    row.baseline,
+    row.result,
+    row.target,
+    row.met ? 'yes' : '**no**',
+  ]);
+  return [
+    `## ${report.title}`,
+    ...(rows.length > 0 ? [table(['Work', 'itchswitch', 'Baseline', 'Result', 'Target', 'Met'], rows)] : []),
+    report.method,
+    ...(report.tables ?? []).flatMap((each) => [`### ${each.title}`, table(each.columns, each.rows)]),
+    `\`npm run bench -- ${name}\`, on ${hardware()}.\n`,
+  ].join('\n\n');
+}
+
+/** Replaces one suite's section, and keeps the others. */
+export function publishReport(name: string, report: Report, order: readonly string[]): void {
+  const [, ...pieces] = (existsSync(PAGE) ? readFileSync(PAGE, 'utf8') : '').split(/\n<!-- (\S+) -->\n/);
+  const sections = new Map(
+    pieces.flatMap((piece, index) => (index % 2 ? [] : [[piece, pieces[index + 1]] as const])),
+  );
+  sections.set(name, renderReport(name, report));
+  const body = order
+    .filter((each) => sections.has(each))
+    .map((each) => `\n<!-- ${each} -->\n${sections.get(each)}`);
+  writeFileSync(PAGE, INTRODUCTION + body.join(''));
+}
