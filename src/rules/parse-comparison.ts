@@ -16,6 +16,7 @@ import type { VariableTable } from './variable-table.js';
 const ONE: Side = { kind: 'one' };
 const NO_FACTOR: Decimal = { units: 1n, scale: 0 };
 const MOST_SPELLINGS = 10_000;
+const OPENING_PARENTHESIS = 0x28;
 
 /** Reads one comparison: a field, aggregate or variable, an operator, and what it is compared with. */
 export class ComparisonParser {
@@ -31,11 +32,12 @@ export class ComparisonParser {
   }
 
   take(scanner: Scanner): Condition {
-    const name = scanner.peekWord();
+    const end = scanner.wordEnd();
+    const name = scanner.text.slice(scanner.at, end);
     const tests = this.bySpelling.get(name) ?? this.learnSpelling(name);
     // A user's format may have a field that is named like an aggregate.
-    if (tests !== undefined && scanner.codeAt(scanner.at + name.length) !== 0x28) {
-      scanner.moveTo(scanner.at + name.length);
+    if (tests !== undefined && scanner.codeAt(end) !== OPENING_PARENTHESIS) {
+      scanner.moveTo(end);
       return this.takeFieldTest(scanner, tests);
     }
     if (!/^[a-z_]/i.test(name) || /^(and|or)$/i.test(name)) throw this.notACondition(scanner);

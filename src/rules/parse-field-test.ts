@@ -8,12 +8,18 @@ import { type Constant, refuseComma, seesConstant, takeConstant, takePlainNumber
 import { type ListOperator, takeList } from './parse-operator.js';
 import type { Condition, Operator } from './rule-set.js';
 import { quote, type Scanner } from './scanner.js';
-import { takeText, textValue } from './text-values.js';
+import { skipText, textValue } from './text-values.js';
 
 /** The highest price that ITCH carries, in dollars. */
 const HIGHEST_PRICE = 200_000;
 const PRICE_SCALE = 4;
 const MOST_REMEMBERED = 1 << 18;
+
+interface Text {
+  readonly value: WireValue;
+  equal: Condition | undefined;
+  unequal: Condition | undefined;
+}
 
 export function refuseWrongNotation(scanner: Scanner, constant: Constant, name: string, field?: Field): void {
   const { notation, offset, text } = constant;
@@ -40,8 +46,8 @@ export function warnOfRawUnits(context: Context, scanner: Scanner, constant: Con
 /** Reads what one field is compared with. Equal tests share one object, since large rule sets repeat a few. */
 export class FieldTestParser {
   private readonly conditions: FieldConditions;
-  private readonly textValues = new Map<string, WireValue>();
-  private readonly known = new Map<Operator, Map<string | number, Condition>>();
+  private readonly texts = new Map<string, Text>();
+  private readonly numberTests = new Map<Operator, Map<number, Condition>>();
   private readonly highestUsual: number;
 
   constructor(
@@ -53,12 +59,10 @@ export class FieldTestParser {
   }
 
   takeText(scanner: Scanner, operator: Operator): Condition {
-    const { at } = scanner;
-    const written = takeText(scanner, this.field);
-    return (
-      this.known.get(operator)?.get(written) ??
-      this.remember(operator, written, this.textValue(scanner, at, written))
-    );
+    const text = this.takeTextValue(scanner);
+    return operator === '=='
+      ? (text.equal ??= this.conditions.oneOf([text.value], false))
+      : (text.unequal ??= this.conditions.oneOf([text.value], true));
   }
 
   /** Undefined, with the cursor unmoved, unless a constant stands alone there. */
@@ -66,7 +70,7 @@ export class FieldTestParser {
     const { at, previousEnd } = scanner;
     const plain = takePlainNumber(scanner, this.field.scale);
     if (plain >= 0 && plain <= this.highestUsual && !scanner.sees('*')) {
-      return this.known.get(operator)?.get(plain) ?? this.remember(operator, plain, plain);
+      return this.numberTests.get(operator)?.get(plain) ?? this.newNumberTest(operator, plain);
     }
     scanner.moveTo(previousEnd);
     if (!seesConstant(scanner)) return undefined;
@@ -95,7 +99,7 @@ export class FieldTestParser {
       );
     const values =
       this.field.kind === 'text'
-        ? list(() => this.textValue(scanner, scanner.at, takeText(scanner, this.field)))
+        ? list(() => this.takeTextValue(scanner).value)
         : list(() => this.takeListedNumber(scanner));
     return this.conditions.oneOf(values, excluded);
   }
@@ -143,19 +147,26 @@ export class FieldTestParser {
     return prefix;
   }
 
-  private textValue(scanner: Scanner, offset: number, written: string): WireValue {
-    let value = this.textValues.get(written);
-    if (value === undefined) {
-      value = textValue(this.context, scanner, offset, this.field, written);
-      if (this.textValues.size < MOST_REMEMBERED) this.textValues.set(written, value);
+  private takeTextValue(scanner: Scanner): Text {
+    const { at } = scanner;
+    skipText(scanner, this.field);
+    const written = scanner.text.slice(at, scanner.previousEnd);
+    let text = this.texts.get(written);
+    if (text === undefined) {
+      text = {
+        value: textValue(this.context, scanner, at, this.field, written),
+        equal: undefined,
+        unequal: undefined,
+      };
+      if (this.texts.size < MOST_REMEMBERED) this.texts.set(written, text);
     }
-    return value;
+    return text;
   }
 
-  private remember(operator: Operator, key: string | number, value: WireValue): Condition {
+  private newNumberTest(operator: Operator, value: number): Condition {
     const condition = this.conditions.compare(operator, value);
-    const known = this.known.get(operator) ?? new Map<string | number, Condition>();
-    if (known.size < MOST_REMEMBERED) this.known.set(operator, known.set(key, condition));
+    const known = this.numberTests.get(operator) ?? new Map<number, Condition>();
+    if (known.size < MOST_REMEMBERED) this.numberTests.set(operator, known.set(value, condition));
     return condition;
   }
 }

@@ -7,7 +7,7 @@ import { ActionParser } from './parse-actions.js';
 import { ComparisonParser } from './parse-comparison.js';
 import { ConditionParser, hintAfterTerm } from './parse-condition.js';
 import { PortTable } from './port-table.js';
-import type { Rule, RuleSet } from './rule-set.js';
+import type { RuleSet, WrittenRule } from './rule-set.js';
 import { Scanner } from './scanner.js';
 import { VariableTable } from './variable-table.js';
 
@@ -43,7 +43,7 @@ export function parseRules(sources: readonly Source[], format: Format): RuleSet 
     new ComparisonParser(context, variableTable, comparisonTable),
   );
   const actions = new ActionParser(context, portTable, variableTable);
-  const rules: Rule[] = [];
+  const rules: WrittenRule[] = [];
 
   function takeStatement(scanner: Scanner): void {
     if (scanner.take(';')) return;
@@ -54,7 +54,14 @@ export function parseRules(sources: readonly Source[], format: Format): RuleSet 
     const condition = comparisonTable.settle(conditions.take(scanner));
     if (!scanner.take(':')) throw missingColon(scanner);
     actions.take(scanner);
-    rules.push({ source, offset, condition, ports: actions.ports, updates: actions.updates });
+    rules.push({
+      source,
+      offset,
+      end: scanner.previousEnd,
+      condition,
+      ports: actions.ports,
+      updates: actions.updates,
+    });
   }
 
   for (const source of sources) {

@@ -7,7 +7,7 @@ import type { WireValue } from '../format/wire-value.js';
 export interface RuleSet {
   readonly format: Format;
   /** In file order. */
-  readonly rules: readonly Rule[];
+  readonly rules: readonly WrittenRule[];
   /** In order of first mention, declared or not. */
   readonly ports: readonly Located<Port>[];
   readonly variables: readonly Located<Variable>[];
@@ -27,6 +27,11 @@ export interface Rule extends Place {
   readonly condition: Condition;
   readonly ports: readonly number[];
   readonly updates: readonly number[];
+}
+
+export interface WrittenRule extends Rule {
+  /** The offset just past its last action. */
+  readonly end: number;
 }
 
 /** `range` and `set` are false on a message that lacks the field, whatever their values, even when `excluded`. */

@@ -6,8 +6,11 @@ const WORD_CODES = Uint8Array.from({ length: 128 }, (_, code) =>
 /** What editors and chat programs slip in: soft hyphens, zero-width spaces and joiners, byte-order marks. */
 export const INVISIBLE = /[\u00ad\u200b-\u200f\u2060\ufeff]/;
 const LONGEST_SHOWN = 40;
+const NEWLINE = 0x0a;
+const SPACE = 0x20;
 const HASH = 0x23;
 const SLASH = 0x2f;
+const TILDE = 0x7e;
 
 export function isWordCode(code: number): boolean {
   return code < 128 && WORD_CODES[code] === 1;
@@ -38,6 +41,8 @@ export function showCharacter(text: string, offset: number): string {
 export class Scanner {
   readonly text: string;
   at = 0;
+  /** The character at the cursor. Testing it first spares most calls on the path that large files take. */
+  code = 0;
   previousEnd = 0;
 
   constructor(readonly source: Source) {
@@ -62,22 +67,12 @@ export class Scanner {
   /** Ends the token at `end`, and passes the white space and comments after it. */
   moveTo(end: number): void {
     let at = end;
-    for (;;) {
-      const code = this.codeAt(at);
-      if (isSpaceCode(code)) {
-        at++;
-      } else if (
-        (code === HASH || (code === SLASH && this.codeAt(at + 1) === SLASH)) &&
-        (at > end || at === 0)
-      ) {
-        at = this.text.indexOf('\n', at);
-        if (at < 0) at = this.text.length;
-      } else {
-        break;
-      }
-    }
+    let code = this.codeAt(at);
+    if (code === SPACE || code === NEWLINE) code = this.codeAt(++at);
+    if (code <= HASH || code === SLASH || code > TILDE) code = this.codeAt((at = this.blankEnd(end)));
     this.previousEnd = end;
     this.at = at;
+    this.code = code;
   }
 
   wordEnd(from = this.at): number {
@@ -98,26 +93,18 @@ export class Scanner {
   }
 
   sees(symbol: string): boolean {
-    for (let i = 0; i < symbol.length; i++) {
-      if (this.codeAt(this.at + i) !== symbol.charCodeAt(i)) return false;
-    }
-    return true;
+    return (
+      this.code === symbol.charCodeAt(0) && (symbol.length === 1 || this.text.startsWith(symbol, this.at))
+    );
   }
 
   take(symbol: string): boolean {
-    if (!this.sees(symbol)) return false;
-    this.moveTo(this.at + symbol.length);
-    return true;
+    return this.code === symbol.charCodeAt(0) && this.takeRest(symbol);
   }
 
   /** `keyword` is lower-case letters, and matches a whole word in any case. */
   takeKeyword(keyword: string): boolean {
-    for (let i = 0; i < keyword.length; i++) {
-      if ((this.codeAt(this.at + i) | 0x20) !== keyword.charCodeAt(i)) return false;
-    }
-    if (isWordCode(this.codeAt(this.at + keyword.length))) return false;
-    this.moveTo(this.at + keyword.length);
-    return true;
+    return (this.code | 0x20) === keyword.charCodeAt(0) && this.takeRestOfKeyword(keyword);
   }
 
   /** Matches a sticky pattern without moving. */
@@ -128,10 +115,9 @@ export class Scanner {
 
   /** Tries `read`, and puts the cursor back. */
   lookAhead<T>(read: () => T): T {
-    const { at, previousEnd } = this;
+    const { previousEnd } = this;
     const result = read();
-    this.at = at;
-    this.previousEnd = previousEnd;
+    this.moveTo(previousEnd);
     return result;
   }
 
@@ -156,6 +142,34 @@ export class Scanner {
 
   unexpected(what: string, hint?: string): SourceError {
     return this.error(this.at, `expected ${what}, but found ${this.showToken()}`, this.hiddenCause() ?? hint);
+  }
+
+  private takeRest(symbol: string): boolean {
+    for (let i = 1; i < symbol.length; i++) {
+      if (this.codeAt(this.at + i) !== symbol.charCodeAt(i)) return false;
+    }
+    this.moveTo(this.at + symbol.length);
+    return true;
+  }
+
+  private takeRestOfKeyword(keyword: string): boolean {
+    for (let i = 1; i < keyword.length; i++) {
+      if ((this.codeAt(this.at + i) | 0x20) !== keyword.charCodeAt(i)) return false;
+    }
+    if (isWordCode(this.codeAt(this.at + keyword.length))) return false;
+    this.moveTo(this.at + keyword.length);
+    return true;
+  }
+
+  private blankEnd(from: number): number {
+    for (let at = from; ; at++) {
+      const code = this.codeAt(at);
+      if (isSpaceCode(code)) continue;
+      const comment = code === HASH || (code === SLASH && this.codeAt(at + 1) === SLASH);
+      if (!comment || (at === from && at > 0)) return at;
+      at = this.text.indexOf('\n', at);
+      if (at < 0) return this.text.length;
+    }
   }
 
   private showToken(): string {

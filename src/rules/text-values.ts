@@ -22,8 +22,8 @@ function nonAsciiReason(text: string): string {
   return `${showCharacter(text, text.search(/[^ -~]/))} is not a printable ASCII character`;
 }
 
-/** Takes a word or a quoted text, and returns it as it is written. */
-export function takeText(scanner: Scanner, field: Field): string {
+/** Passes a word or a quoted text. */
+export function skipText(scanner: Scanner, field: Field): void {
   const { at } = scanner;
   let end = scanner.wordEnd();
   if (end > at) {
@@ -42,7 +42,6 @@ export function takeText(scanner: Scanner, field: Field): string {
     throw glued ? needsQuotes(scanner) : scanner.expected(`a value for ${field.name}`);
   }
   scanner.moveTo(end);
-  return scanner.text.slice(at, end);
 }
 
 function unquote(written: string): string {
@@ -82,7 +81,7 @@ function checkType(context: Context, scanner: Scanner, offset: number, text: str
   context.warn(scanner.place(offset), `no known message has the type ${text}`, hint);
 }
 
-/** The wire value of what `takeText` returned for the text at `offset`. */
+/** The wire value of the text at `offset`, which `skipText` has passed. */
 export function textValue(
   context: Context,
   scanner: Scanner,
