@@ -89,6 +89,8 @@ export interface Aggregate {
   readonly window: Window;
   /** One value for each value of the format's symbol field, which a message must then have. */
   readonly bySymbol: boolean;
+  /** A memory limit of its own. Past it, this aggregate has no value for a time, and the others go on. */
+  readonly maxBytes?: number;
 }
 
 export type Operand =

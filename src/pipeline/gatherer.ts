@@ -1,0 +1,139 @@
+import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
+import { UserError } from '../common/errors.js';
+import type { Format } from '../format/format.js';
+import { TYPE_CODES } from './field-access.js';
+import { nearestDouble } from './halves.js';
+import type { JoinedTable } from './joined-table.js';
+import { LATEST_TIME_NS } from './limits.js';
+import type { Message } from './message.js';
+import { INDEX_COUNT } from './skim.js';
+import type { Skimmer } from './skimmer.js';
+
+const PREFIX = BLOCK_PREFIX_BYTES;
+const NONE = -1;
+// Where a type's symbol comes from.
+const CARRIED = 1;
+const FROM_DIRECTORY = 2;
+
+/**
+ * The first stage: checks each message's length, gives it its symbol and its time, and puts it in the batch if the rules
+ * may want it. This class can take any message; the generated loop takes the usual ones off its hands.
+ */
+export class Gatherer {
+  /** The offset of the first block that the last `gather` left, also if it threw. */
+  stoppedAt = 0;
+  /** Whether rules depend on the time, which must then be exact. */
+  needsExactTime = false;
+  private readonly symbolOfIndex = new Int32Array(INDEX_COUNT);
+  private readonly leastLengths = new Int32Array(TYPE_CODES);
+  private readonly symbolSources = new Uint8Array(TYPE_CODES);
+  private readonly typeOffset: number;
+  private readonly symbolField: number;
+  private readonly indexField: number;
+  private readonly timeField: number;
+
+  constructor(
+    format: Format,
+    private readonly message: Message,
+    private readonly skimmer: Skimmer,
+  ) {
+    this.typeOffset = format.typeOffset ?? NONE;
+    this.symbolField = format.symbolField ?? NONE;
+    this.indexField = format.directory?.indexField ?? NONE;
+    this.timeField = format.timeField ?? NONE;
+    for (const { typeCode, length } of format.messages) this.leastLengths[typeCode] = length;
+    for (const type of format.directory?.indirectTypes ?? []) this.symbolSources[type] = FROM_DIRECTORY;
+    if (format.symbolField !== undefined)
+      for (const span of format.fields[format.symbolField].spans) this.symbolSources[span.typeCode] = CARRIED;
+  }
+
+  takesSymbolFromDirectory(type: number): boolean {
+    return this.symbolSources[type] === FROM_DIRECTORY;
+  }
+
+  /** Starts a new batch, and fills it from the message's view until it holds `limit` or the whole blocks run out. */
+  gather(start: number, end: number, limit: number, joined: JoinedTable): void {
+    const { skim, batch } = this.skimmer;
+    const { view } = this.message;
+    batch.count = batch.judged = batch.malformed = 0;
+    for (let at = start; ;) {
+      if (skim !== undefined) at = skim(view, at, end, limit);
+      this.stoppedAt = at;
+      if (batch.count === limit || at + PREFIX > end) return;
+      const next = at + PREFIX + view.getUint16(at);
+      if (next > end) return;
+      if (this.identify(at)) this.admit(joined);
+      else batch.malformed++;
+      at = next;
+    }
+  }
+
+  /** Takes the messages from `start` on out of the batch's counts. */
+  uncount(start: number): void {
+    const { batch } = this.skimmer;
+    for (let at = start; at < this.stoppedAt; at += PREFIX + this.message.view.getUint16(at)) {
+      if (this.pointAt(at)) batch.judged--;
+      else batch.malformed--;
+    }
+    this.stoppedAt = start;
+  }
+
+  /** Makes a whole block the message in hand, with its symbol and time. Returns false if it is malformed. */
+  private identify(start: number): boolean {
+    if (!this.pointAt(start)) return false;
+    if (this.skimmer.keepsTime) this.advanceClock();
+    this.message.nowNs = this.skimmer.clock[0];
+    this.message.symbol = this.findSymbol();
+    return true;
+  }
+
+  private pointAt(start: number): boolean {
+    const { message, typeOffset } = this;
+    const length = message.view.getUint16(start);
+    if (length === 0 || length <= typeOffset) return false;
+    message.start = start;
+    message.type = typeOffset === NONE ? 0 : message.view.getUint8(start + PREFIX + typeOffset);
+    return length >= this.leastLengths[message.type];
+  }
+
+  private advanceClock(): void {
+    const { message } = this;
+    const { clock } = this.skimmer;
+    if (this.timeField === NONE) clock[0] = Math.max(clock[0], message.origin.arrivalNs);
+    else if (message.read(this.timeField))
+      clock[0] = Math.max(clock[0], nearestDouble(message.high, message.low));
+    if (clock[0] > LATEST_TIME_NS && this.needsExactTime)
+      throw new UserError('a timestamp is 2^53 or more, but windows need nanoseconds after midnight');
+  }
+
+  /** 0 if the message has none. */
+  private readIndex(): number {
+    return this.indexField !== NONE && this.message.read(this.indexField) ? this.message.low : 0;
+  }
+
+  private findSymbol(): number {
+    const { message } = this;
+    const source = this.symbolSources[message.type];
+    if (source !== CARRIED) return source === FROM_DIRECTORY ? this.symbolOfIndex[this.readIndex()] : 0;
+    message.read(this.symbolField);
+    const symbol = message.symbols.intern(message.high, message.low);
+    const index = this.readIndex();
+    if (index !== 0) this.symbolOfIndex[index] = symbol;
+    return symbol;
+  }
+
+  private admit(joined: JoinedTable): void {
+    const { message, skimmer } = this;
+    const { batch } = skimmer;
+    const { symbol, type } = message;
+    const index = symbol === 0 ? 0 : this.readIndex();
+    const interest = joined.interestIn(symbol);
+    if (index !== 0) skimmer.remember(index, symbol, message.symbols, interest);
+    batch.starts[batch.count] = message.start;
+    batch.types[batch.count] = type;
+    batch.symbols[batch.count] = symbol;
+    batch.timesNs[batch.count] = message.nowNs;
+    batch.count += (interest >> skimmer.interestBitOfType[type]) & 1;
+    batch.judged++;
+  }
+}
