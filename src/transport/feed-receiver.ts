@@ -154,11 +154,11 @@ export class FeedReceiver {
       socket.readOrigin(packet, origin);
       socket.received.setUint16(start - BLOCK_PREFIX_BYTES, length);
       counters.bytes += length;
+      sequencer.counters.messages++;
       this.options.sink.takeBlocks(socket.received, start - BLOCK_PREFIX_BYTES, start + length, origin);
     }
     counters.packets += packets;
     counters.wins += packets;
-    sequencer.counters.messages += packets;
   }
 
   /** Replies take the feed's origin, so that rules on addresses judge a recovered message as they would the lost one. */

@@ -1,0 +1,121 @@
+import type { Command } from 'commander';
+import { Receiver } from '../../client/receiver.js';
+import { describeLoss, type Loss } from '../../client/updates.js';
+import { UserError } from '../../common/errors.js';
+import { BinaryFileWriter, refuseToOverwrite } from '../../files/binary-file-writer.js';
+import { MessagePrinter } from '../../files/message-printer.js';
+import type { Format } from '../../format/format.js';
+import { loadFormat } from '../../format/load-format.js';
+import type { IoKind } from '../../net/udp.js';
+import { warningPrinter } from '../feed-input.js';
+import { examples, formatOption, ioOption } from '../options.js';
+import { stopSignal } from '../stop-signal.js';
+import { gapTimeoutOption, rewindOption } from '../stream-options.js';
+
+interface Flags {
+  readonly out?: string;
+  readonly json?: boolean;
+  readonly rewind?: string;
+  readonly gapTimeout?: number;
+  readonly session?: string;
+  readonly format?: string;
+  readonly io?: IoKind;
+}
+
+const LOSSES_SHOWN_A_SECOND = 100;
+
+/** Prints each loss with its range, and sums up a flood of them. */
+class LossLog {
+  private secondStartMs = -Infinity;
+  private shown = 0;
+  private unshown: { gaps: number; count: number; first: number; last: number } | undefined;
+
+  constructor(private readonly warn: (text: string) => void) {}
+
+  add(loss: Loss): void {
+    if (performance.now() - this.secondStartMs >= 1000) {
+      this.flush();
+      this.secondStartMs = performance.now();
+      this.shown = 0;
+    }
+    if (this.shown++ < LOSSES_SHOWN_A_SECOND) return this.warn(describeLoss(loss));
+    const { gaps, count, first } = this.unshown ?? { gaps: 0, count: 0, first: loss.first };
+    this.unshown = { gaps: gaps + 1, count: count + loss.count, first, last: loss.first + loss.count - 1 };
+  }
+
+  flush(): void {
+    if (this.unshown === undefined) return;
+    const { gaps, count, first, last } = this.unshown;
+    this.unshown = undefined;
+    this.warn(`lost ${count} more messages in ${gaps} gaps (between sequence ${first} and ${last})`);
+  }
+}
+
+/** Records, prints or both, until the stream ends or the reader of a pipe has had enough. */
+async function consume(receiver: Receiver, urls: string[], format: Format, flags: Flags): Promise<void> {
+  const warn = warningPrinter();
+  const losses = new LossLog(warn);
+  const recording = flags.out === undefined ? undefined : new BinaryFileWriter(flags.out);
+  const isPrinting = flags.json === true || recording === undefined;
+  const printer = isPrinting ? new MessagePrinter(format, flags.json ? 'json' : 'text') : undefined;
+  const lines = new BinaryFileWriter('-');
+  const listening = urls.map((url, line) => url.replace(/:0+(?=$|[/?])/, `:${receiver.ports[line]}`));
+  console.error(`ready, listening on ${listening.join(' and ')}`);
+  try {
+    for await (const update of receiver.updates()) {
+      if (update.kind === 'blocks') {
+        const { blocks } = update;
+        recording?.write(blocks);
+        recording?.flush();
+        if (printer !== undefined && !lines.readerGone) {
+          printer.takeBlocks(new DataView(blocks.buffer), 0, blocks.length);
+          lines.write(printer.take());
+          lines.flush();
+        }
+        if ((recording ?? lines).readerGone) break;
+      } else if (update.kind === 'session') printer?.startSession();
+      else if (update.kind === 'loss') losses.add(update.loss);
+      else if (update.kind === 'warning') warn(update.text);
+    }
+  } finally {
+    losses.flush();
+    recording?.close();
+  }
+}
+
+async function run(url: string, second: string | undefined, flags: Flags, command: Command): Promise<void> {
+  if (flags.json && flags.out === '-') command.error('error: --json and --out - would both write to stdout');
+  if (flags.format !== undefined && flags.out !== undefined) refuseToOverwrite([flags.format], [flags.out]);
+  const format = loadFormat(flags.format);
+  const urls = second === undefined ? [url] : [url, second];
+  // Listening comes first, so that a port that is taken does not cost an earlier recording.
+  const receiver = await Receiver.open(urls, format, { ...flags, gapTimeoutMs: flags.gapTimeout });
+  stopSignal().addEventListener('abort', () => void receiver.close());
+  await consume(receiver, urls, format, flags).finally(() => receiver.close());
+  const { messages, lost, recovered, duplicates } = receiver.counters;
+  const summary = `received ${messages} messages: ${lost} lost, ${recovered} recovered, ${duplicates} duplicates`;
+  if (lost > 0) throw new UserError(summary);
+  if (flags.out !== undefined) console.error(summary);
+}
+
+export function define(command: Command): void {
+  command
+    .description('print or record a MoldUDP64 stream until its session ends')
+    .argument('<url>', 'where to listen, as udp://HOST:PORT')
+    .argument('[url-b]', 'the second line of an A/B pair')
+    .option('--out <file>', 'record the messages as a BinaryFILE, or with - to standard output')
+    .option('--json', 'one JSON object for each message')
+    .addOption(rewindOption())
+    .addOption(gapTimeoutOption())
+    .option('--session <name>', 'accept this session alone')
+    .addOption(formatOption())
+    .addOption(ioOption())
+    .addHelpText(
+      'after',
+      examples(
+        'itchswitch subscribe udp://127.0.0.1:31001',
+        'itchswitch subscribe udp://127.0.0.1:31001 --rewind udp://127.0.0.1:31100 --out tech.itch',
+      ),
+    )
+    .action(run);
+}

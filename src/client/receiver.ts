@@ -1,0 +1,133 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
+import { UsageError, UserError } from '../common/errors.js';
+import { parseUdpUrl } from '../common/url.js';
+import type { Format } from '../format/format.js';
+import { resolveEndpoint } from '../net/endpoint.js';
+import type { IoKind } from '../net/udp.js';
+import { closeWaker, createWaker, Waker } from '../net/waker.js';
+import { DEFAULT_BUFFER_BYTES, LARGEST_BUFFER_BYTES } from './limits.js';
+import { costOf } from './outbox.js';
+import * as slots from './updates.js';
+import type { ReceiverData, SubscriptionCounters, Update } from './updates.js';
+
+export interface ReceiverOptions {
+  /** The URL of the re-request server that fills gaps. */
+  readonly rewind?: string;
+  /** How long a gap may stay open before it is a loss. The default is 10, or 1000 with `rewind`. */
+  readonly gapTimeoutMs?: number;
+  /** Accepts this session alone. */
+  readonly session?: string;
+  /** The default is `batch` where it works. */
+  readonly io?: IoKind;
+  /** How far the reader may fall behind before messages are lost. The default is 128 MiB. */
+  readonly bufferBytes?: number;
+}
+
+function checkRange(name: string, value: number, least: number, most: number): void {
+  if (!(value >= least && value <= most)) throw new UsageError(`${name} must be from ${least} to ${most}`);
+}
+
+/** The reader's side of a thread that receives one stream. */
+export class Receiver {
+  /** The local UDP port of each line. */
+  ports: readonly number[] = [];
+  private arrived: Update[] = [];
+  private wake: (() => void) | undefined;
+  private failure: Error | undefined;
+  private hasExited = false;
+  private readonly exited: Promise<void>;
+  private readonly ready: Promise<void>;
+
+  private constructor(private readonly data: ReceiverData) {
+    // The caller's own flags, such as --eval or a loader, mean nothing to this thread.
+    const worker = new Worker(new URL('receiver-thread.js', import.meta.url), {
+      workerData: data,
+      execArgv: [],
+    });
+    worker.on('error', (error) => (this.failure = error));
+    this.ready = new Promise((resolve) => {
+      worker.on('message', (update: Update) => {
+        if (update.kind === 'failure') this.failure = new UserError(update.text, update.exitStatus);
+        else this.arrived.push(update);
+        if (update.kind === 'ready') {
+          this.ports = update.ports;
+          resolve();
+        }
+        this.wake?.();
+      });
+    });
+    this.exited = new Promise((resolve) => {
+      worker.on('exit', () => {
+        this.hasExited = true;
+        closeWaker(data.waker);
+        this.wake?.();
+        resolve();
+      });
+    });
+  }
+
+  /** Resolves once it listens. */
+  static async open(urls: readonly string[], format: Format, options: ReceiverOptions): Promise<Receiver> {
+    const { session, gapTimeoutMs, io, bufferBytes = DEFAULT_BUFFER_BYTES } = options;
+    checkRange('gapTimeoutMs', gapTimeoutMs ?? 0, 0, Infinity);
+    checkRange('bufferBytes', bufferBytes, 1, LARGEST_BUFFER_BYTES);
+    const lines = await Promise.all(urls.map(parseUdpUrl).map(resolveEndpoint));
+    const rewind =
+      options.rewind === undefined ? undefined : await resolveEndpoint(parseUdpUrl(options.rewind));
+    const receiver = new Receiver({
+      lines,
+      rewind,
+      session,
+      gapTimeoutMs,
+      io,
+      bufferBytes,
+      framing: format.framing,
+      waker: createWaker(),
+      control: new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT)),
+      counters: new Float64Array(new SharedArrayBuffer(4 * Float64Array.BYTES_PER_ELEMENT)),
+    });
+    await Promise.race([receiver.ready, receiver.exited]);
+    if (receiver.failure) throw receiver.failure;
+    return receiver;
+  }
+
+  get counters(): SubscriptionCounters {
+    const { counters } = this.data;
+    return {
+      messages: counters[slots.MESSAGES],
+      lost: counters[slots.LOST],
+      recovered: counters[slots.RECOVERED],
+      duplicates: counters[slots.DUPLICATES],
+    };
+  }
+
+  /** Ends with the session, or after `close` with all that had arrived. Leaving the loop early closes it. */
+  async *updates(): AsyncGenerator<Update, void> {
+    try {
+      while (this.arrived.length > 0 || !this.hasExited) {
+        if (this.arrived.length === 0) await new Promise<void>((resolve) => (this.wake = resolve));
+        // Reversed, so that each update is let go as soon as it has been read.
+        const updates = this.arrived.reverse();
+        this.arrived = [];
+        for (let update = updates.pop(); update !== undefined; update = updates.pop()) {
+          yield update;
+          Atomics.sub(this.data.control, slots.UNREAD_BYTES, costOf(update));
+          // A long backlog must not keep the caller's timers and sockets waiting.
+          await nextTurn();
+        }
+      }
+      if (this.failure) throw this.failure;
+    } finally {
+      await this.close();
+    }
+  }
+
+  close(): Promise<void> {
+    if (!this.hasExited) {
+      Atomics.store(this.data.control, slots.CLOSING, 1);
+      new Waker(this.data.waker).wake();
+    }
+    return this.exited;
+  }
+}

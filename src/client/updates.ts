@@ -1,0 +1,59 @@
+import type { LossCause } from '../mold/sequencer-types.js';
+import type { Endpoint, IoKind, WakerHandle } from '../net/udp.js';
+
+/** Messages that will never arrive. */
+export interface Loss {
+  /** The sequence number of the first, or 0 if they had no numbers. */
+  readonly first: number;
+  readonly count: number;
+  /** `timeout`, `overflow` or `end`: a gap was not filled in time. `backlog`: the reader fell too far behind. */
+  readonly cause: LossCause | 'backlog';
+}
+
+export interface SubscriptionCounters {
+  /** Messages received in order, whether or not they have been read yet. */
+  readonly messages: number;
+  readonly lost: number;
+  /** Messages that came back through `rewind`. */
+  readonly recovered: number;
+  readonly duplicates: number;
+}
+
+/** What the receiving thread posts, in stream order. */
+export type Update =
+  | { readonly kind: 'ready'; readonly ports: readonly number[] }
+  | { readonly kind: 'session'; readonly name: string }
+  | { readonly kind: 'blocks'; readonly first: number; readonly blocks: Uint8Array }
+  | { readonly kind: 'loss'; readonly loss: Loss }
+  | { readonly kind: 'warning'; readonly text: string }
+  | { readonly kind: 'failure'; readonly text: string; readonly exitStatus: 1 | 2 };
+
+/** Slots of `ReceiverData.control`. */
+export const UNREAD_BYTES = 0;
+export const CLOSING = 1;
+/** Slots of `ReceiverData.counters`. */
+export const [MESSAGES, LOST, RECOVERED, DUPLICATES] = [0, 1, 2, 3];
+
+export interface ReceiverData {
+  readonly lines: readonly Endpoint[];
+  readonly rewind: Endpoint | undefined;
+  readonly framing: 'moldudp64' | 'datagram';
+  readonly session: string | undefined;
+  readonly gapTimeoutMs: number | undefined;
+  readonly bufferBytes: number;
+  readonly io: IoKind | undefined;
+  readonly waker: WakerHandle;
+  readonly control: Int32Array;
+  readonly counters: Float64Array;
+}
+
+export function describeLoss({ first, count, cause }: Loss): string {
+  const range = count === 1 ? `${first}` : `${first} to ${first + count - 1}`;
+  const why = {
+    timeout: 'the gap was not filled in time',
+    overflow: 'too much was waiting behind the gap',
+    end: 'the gap was still open at the end',
+    backlog: 'the reader fell too far behind',
+  }[cause];
+  return `lost ${count} ${count === 1 ? 'message' : 'messages'}${first > 0 ? ` (sequence ${range})` : ''}: ${why}`;
+}
