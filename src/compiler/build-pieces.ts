@@ -40,6 +40,10 @@ function countValues(condition: Condition): number {
   return count;
 }
 
+function allowanceOf(condition: Condition): number {
+  return countValues(condition) * CONDITION_WORK_PER_VALUE;
+}
+
 /** The terms of a condition read as an `and` or an `or`, through any negations. */
 function termsOf(kind: 'and' | 'or', condition: Condition): Condition[] {
   if (condition.kind === kind) return condition.terms.flatMap((term) => termsOf(kind, term));
@@ -50,14 +54,14 @@ function termsOf(kind: 'and' | 'or', condition: Condition): Condition[] {
   }));
 }
 
-/** Multiplies out the largest `or` of an `and`: `a and (b or c)` gives `a and b` and `a and c`. */
-function distribute(condition: Condition): Condition[] | undefined {
-  const terms = termsOf('and', condition);
-  const choices = terms.filter((term) => termsOf('or', term).length > 1);
-  if (choices.length === 0) return undefined;
-  const largest = choices.reduce((a, b) => (countValues(b) > countValues(a) ? b : a));
-  const others: Condition = { kind: 'and', terms: terms.filter((term) => term !== largest) };
-  return termsOf('or', largest).map((choice) => ({ kind: 'and', terms: [others, choice] }));
+function isChoice(condition: Condition): boolean {
+  return termsOf('or', condition).length > 1;
+}
+
+/** Multiplies out one `or` of an `and`: `a and (b or c)` gives `a and b` and `a and c`. */
+function distribute(terms: readonly Condition[], choice: Condition): Condition[] {
+  const others: Condition = { kind: 'and', terms: terms.filter((term) => term !== choice) };
+  return termsOf('or', choice).map((term) => ({ kind: 'and', terms: [others, term] }));
 }
 
 /** Builds each rule's own diagram. A rule's pieces are adjacent, and a rule with no action has none. */
@@ -72,18 +76,22 @@ export function buildPieces(
   const pieces: RulePiece[] = [];
   let limit = budget.spent + conditionWork * COSTLY_CONDITIONS;
 
-  function add(rule: Rule, condition: Condition, leaf: number, allowance: number): void {
+  function tryToAdd(rule: Rule, condition: Condition, leaf: number, steps: number): boolean {
     const before = budget.spent;
-    const root = forest.attempt(Math.min(conditionWork + allowance, limit - before), () =>
-      builder.build(condition, leaf),
-    );
-    if (root !== undefined) {
-      pieces.push({ root, steps: budget.spent - before, rule });
-      return;
-    }
-    const choices = divisible && budget.spent < limit ? distribute(condition) : undefined;
-    if (choices === undefined) throw new TooComplexError(rule);
-    for (const choice of choices) add(rule, choice, leaf, allowance);
+    const root = forest.attempt(Math.min(steps, limit - before), () => builder.build(condition, leaf));
+    if (root !== undefined) pieces.push({ root, steps: budget.spent - before, rule });
+    return root !== undefined;
+  }
+
+  function add(rule: Rule, condition: Condition, leaf: number, allowance: number): void {
+    if (tryToAdd(rule, condition, leaf, allowance)) return;
+    const terms = termsOf('and', condition);
+    const choices = divisible ? terms.filter(isChoice) : [];
+    // A lone `or` multiplies out to no more than its own length, so it is not worth a costly second try.
+    if (choices.length !== 1 && tryToAdd(rule, condition, leaf, allowance + conditionWork)) return;
+    if (choices.length === 0 || budget.spent >= limit) throw new TooComplexError(rule);
+    const largest = choices.reduce((a, b) => (countValues(b) > countValues(a) ? b : a));
+    for (const part of distribute(terms, largest)) add(rule, part, leaf, allowanceOf(part));
   }
 
   for (const rule of rules) {
@@ -93,8 +101,9 @@ export function buildPieces(
     );
     if (leaf === NOTHING) continue;
     for (const choice of divisible ? termsOf('or', condition) : [condition]) {
-      const allowance = countValues(choice) * CONDITION_WORK_PER_VALUE;
-      limit += allowance;
+      const allowance = allowanceOf(choice);
+      // Once for the whole, and once more for its parts if that fails.
+      limit += 2 * allowance;
       add(rule, choice, leaf, allowance);
     }
   }

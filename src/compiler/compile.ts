@@ -1,15 +1,15 @@
 import type { Diagnostic } from '../common/source.js';
-import type { Rule, RuleSet } from '../rules/rule-set.js';
+import type { RuleSet } from '../rules/rule-set.js';
 import { Budget } from './budget.js';
 import { buildPieces, TooComplexError } from './build-pieces.js';
 import { emitProgram } from './emit-program.js';
 import { feedRules } from './feed-rules.js';
-import { Forest, NOTHING } from './forest.js';
+import { Forest } from './forest.js';
 import { joinPieces } from './join-pieces.js';
 import { CONDITION_WORK, DIAGRAM_WORK } from './limits.js';
 import { warnOfNeverMatching } from './never-matching.js';
-import { orderTests } from './order-tests.js';
-import type { Program } from './program.js';
+import { orderTests, type Levels } from './order-tests.js';
+import type { Program, Test } from './program.js';
 import { survey } from './survey.js';
 import { unchain } from './unchain.js';
 
@@ -30,40 +30,42 @@ export interface Compiled {
   readonly warnings: readonly Diagnostic[];
 }
 
-function runPasses(ruleSet: RuleSet, options: CompileOptions, budget: Budget, leader?: Rule): Compiled {
-  const { fieldOrder, diagramWork = DIAGRAM_WORK, conditionWork = CONDITION_WORK } = options;
-  const { rules, ports, updates, aggregates } = ruleSet;
-  const forest = new Forest(Math.max(ports.length + updates.length, aggregates.length), budget);
-  const building = { firstUpdate: ports.length, conditionWork };
-
-  const guards = feedRules(ruleSet);
-  const levels = orderTests(ruleSet, survey(rules, guards), { fixed: fieldOrder, leader });
-  const matchPieces = buildPieces(rules, forest, levels, { ...building, divisible: true });
-  // A guard stays whole, so that no message feeds an aggregate twice.
-  const feedPieces = buildPieces(guards, forest, levels, { ...building, divisible: false });
-  const neverMatching = warnOfNeverMatching(ruleSet, matchPieces, forest, levels.tests);
-  const feedRoots = joinPieces(feedPieces, forest, levels.tests, diagramWork);
-  const chainedRoots = joinPieces(matchPieces, forest, levels.tests, diagramWork);
-  const matchRoots = chainedRoots.map((root) => unchain(root, forest, levels));
-  const program = emitProgram(
-    ruleSet,
-    forest,
-    levels.tests,
-    feedRoots,
-    matchRoots.length > 0 ? matchRoots : [NOTHING],
-  );
-
-  return { program, warnings: [...ruleSet.warnings, ...neverMatching] };
+function sameOrder(a: Levels, b: Levels): boolean {
+  const subject = (test: Test): number => (test.kind === 'field' ? test.field : test.comparison);
+  return a.tests.every((test, level) => subject(test) === subject(b.tests[level]));
 }
 
 /** Compiles checked rules. It throws a `SourceError` for a single condition that is too complex. */
 export function compile(ruleSet: RuleSet, options: CompileOptions = {}): Compiled {
+  const { fieldOrder, diagramWork = DIAGRAM_WORK, conditionWork = CONDITION_WORK } = options;
+  const { rules, ports, updates, aggregates } = ruleSet;
   const budget = new Budget(options.timeLimitMs);
+  const building = { firstUpdate: ports.length, conditionWork };
+
+  const guards = feedRules(ruleSet);
+  const uses = survey(rules, guards);
+  const usualLevels = orderTests(ruleSet, uses, { fixed: fieldOrder });
+
+  function compileInOrder(levels: Levels): Compiled {
+    const forest = new Forest(Math.max(ports.length + updates.length, aggregates.length), budget);
+    const matchPieces = buildPieces(rules, forest, levels, { ...building, divisible: true });
+    // A guard stays whole, so that no message feeds an aggregate twice.
+    const feedPieces = buildPieces(guards, forest, levels, { ...building, divisible: false });
+    const neverMatching = warnOfNeverMatching(ruleSet, matchPieces, forest, levels.tests);
+    const feedRoots = joinPieces(feedPieces, forest, levels.tests, diagramWork);
+    const chainedRoots = joinPieces(matchPieces, forest, levels.tests, diagramWork);
+    const matchRoots = chainedRoots.map((root) => unchain(root, forest, levels));
+    const program = emitProgram(ruleSet, forest, levels.tests, feedRoots, matchRoots);
+    return { program, warnings: [...ruleSet.warnings, ...neverMatching] };
+  }
+
   try {
-    return runPasses(ruleSet, options, budget);
+    return compileInOrder(usualLevels);
   } catch (error) {
     if (!(error instanceof TooComplexError)) throw error;
     // An order that suits the rules as a whole may part the tests that one rule needs side by side.
-    return runPasses(ruleSet, options, budget, error.rule);
+    const levels = orderTests(ruleSet, uses, { fixed: fieldOrder, leader: error.rule });
+    if (sameOrder(levels, usualLevels)) throw error;
+    return compileInOrder(levels);
   }
 }

@@ -1,4 +1,3 @@
-import type { WireValue } from '../format/wire-value.js';
 import type { Condition } from '../rules/rule-set.js';
 import { LEAF_LEVEL, NOTHING, type Forest } from './forest.js';
 import { MAX_COMBINED_DEPTH } from './limits.js';
@@ -40,7 +39,8 @@ export class ConditionBuilder {
       case 'range': {
         const coding = levels.fields[condition.field];
         const draft = this.open(coding.level, no, no);
-        this.addRange(draft, coding, condition.low, condition.high, yes, no);
+        const low = coding.codeFrom.get(condition.low)!;
+        this.addRange(draft, coding, low, coding.codeAfter.get(condition.high)!, yes, no);
         return forest.close(draft);
       }
       case 'set': {
@@ -48,7 +48,10 @@ export class ConditionBuilder {
         const inside = condition.excluded ? no : yes;
         const outside = condition.excluded ? yes : no;
         const draft = this.open(coding.level, no, outside);
-        for (const value of condition.values) this.addRange(draft, coding, value, value, inside, outside);
+        for (const value of condition.values) {
+          const code = coding.codeFrom.get(value)!;
+          this.addRange(draft, coding, code, code + 1, inside, outside);
+        }
         return forest.close(draft);
       }
     }
@@ -63,13 +66,12 @@ export class ConditionBuilder {
   private addRange(
     draft: number,
     coding: FieldCoding,
-    low: WireValue,
-    high: WireValue,
+    low: number,
+    after: number,
     inside: number,
     outside: number,
   ): void {
-    this.forest.addEdge(draft, coding.codeFrom.get(low)!, inside);
-    const after = coding.codeAfter.get(high)!;
+    this.forest.addEdge(draft, low, inside);
     if (after < coding.codeCount) this.forest.addEdge(draft, after, outside);
   }
 

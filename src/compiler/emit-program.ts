@@ -1,62 +1,33 @@
 import type { RuleSet } from '../rules/rule-set.js';
-import type { Forest } from './forest.js';
-import { IntList } from './int-list.js';
-import type { Diagram, IndexSets, Program, Test } from './program.js';
-import { SequenceTable } from './sequence-table.js';
+import { NOTHING, type Forest } from './forest.js';
+import { numberSets } from './number-sets.js';
+import type { Diagram, Program, Test } from './program.js';
 
-/** Numbers sets of the indexes that lie between two actions. */
-class SetNumbering {
-  private readonly table = new SequenceTable();
-  private readonly scratch = new IntList();
+/** Numbers leaves as they are met, after leaf 0. */
+class LeafNumbering {
+  /** The forest's set for each leaf. */
+  readonly sets = [0];
+  private readonly numbers: Int32Array;
 
-  constructor(
-    private readonly firstAction: number,
-    private readonly endAction: number,
-  ) {
-    this.table.intern(this.scratch);
+  constructor(forest: Forest) {
+    this.numbers = new Int32Array(forest.sets.count);
   }
 
-  add(sortedActions: Int32Array): number {
-    this.scratch.length = 0;
-    for (let at = 0; at < sortedActions.length; at++) {
-      const action = sortedActions[at];
-      if (action >= this.firstAction && action < this.endAction) this.scratch.push(action - this.firstAction);
-    }
-    return this.table.intern(this.scratch);
+  rename(leaf: number): number {
+    if (~leaf !== 0 && this.numbers[~leaf] === 0) this.numbers[~leaf] = this.sets.push(~leaf) - 1;
+    return ~this.numbers[~leaf];
   }
-
-  finish(): IndexSets {
-    return { starts: this.table.starts.toArray(), members: this.table.data.toArray() };
-  }
-}
-
-/** Numbers leaves from 1 as they are met, and shows each new one's sorted actions to `onLeaf`. */
-function leafNumbering({ sets }: Forest, onLeaf: (actions: Int32Array) => void): (leaf: number) => number {
-  const numbers = new Int32Array(sets.count);
-  let count = 0;
-  return (leaf) => {
-    if (~leaf !== 0 && numbers[~leaf] === 0) {
-      numbers[~leaf] = ++count;
-      onLeaf(sets.data.items.subarray(sets.start(~leaf), sets.end(~leaf)).sort());
-    }
-    return ~numbers[~leaf];
-  };
 }
 
 /** Copies one diagram out of the forest. Its `nodeTest` still holds levels. */
-function extract(
-  forest: Forest,
-  root: number,
-  numberLeaf: (leaf: number) => number,
-  ids: Int32Array,
-): Diagram {
+function extract(forest: Forest, root: number, leaves: LeafNumbering, ids: Int32Array): Diagram {
   const nodes = forest.reachable(root).sort((a, b) => forest.level(a) - forest.level(b));
   const nodeFirstEdge = new Int32Array(nodes.length + 1);
   nodes.forEach((node, id) => {
     ids[node] = id;
     nodeFirstEdge[id + 1] = nodeFirstEdge[id] + forest.edgeCount(node);
   });
-  const rename = (target: number): number => (target < 0 ? numberLeaf(target) : ids[target]);
+  const rename = (target: number): number => (target < 0 ? leaves.rename(target) : ids[target]);
   const nodeTest = new Int32Array(nodes.length);
   const nodeAbsentTarget = new Int32Array(nodes.length);
   const edgeLowCode = new Int32Array(nodeFirstEdge[nodes.length]);
@@ -113,19 +84,16 @@ export function emitProgram(
   matchRoots: readonly number[],
 ): Program {
   const { format, ports, variables, aggregates, comparisons, updates } = ruleSet;
-  const aggregateSets = new SetNumbering(0, aggregates.length);
-  const portSets = new SetNumbering(0, ports.length);
-  const updateSets = new SetNumbering(ports.length, Infinity);
-  const leafPortSet = [0];
-  const leafUpdateSet = [0];
-  const numberFeedLeaf = leafNumbering(forest, (actions) => aggregateSets.add(actions));
-  const numberMatchLeaf = leafNumbering(forest, (actions) => {
-    leafPortSet.push(portSets.add(actions));
-    leafUpdateSet.push(updates.length === 0 ? 0 : updateSets.add(actions));
-  });
+  const feedLeaves = new LeafNumbering(forest);
+  const matchLeaves = new LeafNumbering(forest);
   const ids = new Int32Array(forest.nodes.count);
-  const feedDiagrams = feedRoots.map((root) => extract(forest, root, numberFeedLeaf, ids));
-  const matchDiagrams = matchRoots.map((root) => extract(forest, root, numberMatchLeaf, ids));
+  const feedDiagrams = feedRoots.map((root) => extract(forest, root, feedLeaves, ids));
+  const matchDiagrams = (matchRoots.length > 0 ? matchRoots : [NOTHING]).map((root) =>
+    extract(forest, root, matchLeaves, ids),
+  );
+  const [aggregateSets] = numberSets(forest, feedLeaves.sets, 0, aggregates.length);
+  const [portSets, leafPortSet] = numberSets(forest, matchLeaves.sets, 0, ports.length);
+  const [updateSets, leafUpdateSet] = numberSets(forest, matchLeaves.sets, ports.length, updates.length);
   return {
     format,
     ruleCount: ruleSet.rules.length,
@@ -140,10 +108,10 @@ export function emitProgram(
     tests: dropUnused(tests, [...feedDiagrams, ...matchDiagrams]),
     feedDiagrams,
     matchDiagrams,
-    aggregateSets: aggregateSets.finish(),
-    leafPortSet: Int32Array.from(leafPortSet),
-    leafUpdateSet: Int32Array.from(leafUpdateSet),
-    portSets: portSets.finish(),
-    updateSets: updateSets.finish(),
+    aggregateSets,
+    leafPortSet,
+    leafUpdateSet,
+    portSets,
+    updateSets,
   };
 }

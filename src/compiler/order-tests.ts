@@ -8,7 +8,7 @@ import { survey, type FieldUse, type Survey } from './survey.js';
 export interface FieldCoding {
   readonly level: number;
   readonly codeCount: number;
-  /** The code that a range's first value starts. */
+  /** The code of a set's value, or of a range's first value. */
   readonly codeFrom: ReadonlyMap<WireValue, number>;
   /** The code that follows a range's last value: `codeCount` if none does. */
   readonly codeAfter: ReadonlyMap<WireValue, number>;
@@ -50,7 +50,7 @@ function orderFields(
 ): FieldUse[] {
   const typeField = format.fields.find((field) => field.source === 'type')?.id;
   const rest = [...uses.fields.values()].sort(
-    (a, b) => Number(b.exact) - Number(a.exact) || b.mentions - a.mentions || a.lows.size - b.lows.size,
+    (a, b) => Number(b.exact) - Number(a.exact) || b.mentions - a.mentions || a.field - b.field,
   );
   const ids = [
     ...(first ?? [format.symbolField, typeField]),
@@ -68,8 +68,8 @@ function successor(value: WireValue): WireValue {
 
 function codeField(use: FieldUse, bitWidth: number, level: number): [Test, FieldCoding] {
   const largest = largestValue(bitWidth);
-  const points = new Set(use.lows).add(0);
-  for (const high of use.highs) if (high < largest) points.add(successor(high));
+  const points = new Set([0, ...use.lows, ...use.values]);
+  for (const high of [...use.highs, ...use.values]) if (high < largest) points.add(successor(high));
   const cuts = [...points].sort((a, b) => (a < b ? -1 : 1));
   const codeFrom = new Map<WireValue, number>();
   cuts.forEach((cut, code) => codeFrom.set(cut, code));

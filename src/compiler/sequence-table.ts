@@ -9,13 +9,14 @@ export function mix(value: number): number {
 /** Numbers sequences of integers, and finds them again by their hash. */
 export class SequenceTable {
   /** Sequence `id` is `data` from `start(id)` to before `end(id)`. */
-  readonly data = new IntList();
+  readonly data: IntList;
   readonly starts = new IntList();
   private readonly hashes = new IntList();
   private readonly older = new IntList();
   private newest = new Int32Array(64).fill(-1);
 
-  constructor() {
+  constructor(capacity?: number) {
+    this.data = new IntList(capacity);
     this.starts.push(0);
   }
 
@@ -57,7 +58,8 @@ export class SequenceTable {
   intern(source: IntList, from = 0): number {
     const { items, length } = source;
     let hash = 0;
-    for (let at = from; at < length; at++) hash = mix(hash ^ items[at]);
+    for (let at = from; at < length; at++) hash = (Math.imul(hash, 0x01000193) + items[at] + 1) | 0;
+    hash = mix(hash);
     for (let id = this.find(hash); id >= 0; id = this.find(hash, id)) {
       if (this.end(id) - this.start(id) !== length - from) continue;
       const shift = this.start(id) - from;

@@ -3,9 +3,10 @@ import type { Condition, Rule } from '../rules/rule-set.js';
 
 export interface FieldUse {
   readonly field: number;
-  /** The first and the last values of all the ranges that rules name. A single value is both. */
+  /** The first and the last values of all the ranges that rules name, and the values of their sets. */
   readonly lows: Set<WireValue>;
   readonly highs: Set<WireValue>;
+  readonly values: Set<WireValue>;
   exact: boolean;
   mentions: number;
 }
@@ -23,7 +24,7 @@ export function survey(...ruleLists: (readonly Rule[])[]): Survey {
   function mention(field: number): FieldUse {
     let use = fields.get(field);
     if (use === undefined) {
-      use = { field, lows: new Set(), highs: new Set(), exact: true, mentions: 0 };
+      use = { field, lows: new Set(), highs: new Set(), values: new Set(), exact: true, mentions: 0 };
       fields.set(field, use);
     }
     use.mentions++;
@@ -52,10 +53,7 @@ export function survey(...ruleLists: (readonly Rule[])[]): Survey {
       }
       case 'set': {
         const use = mention(condition.field);
-        for (const value of condition.values) {
-          use.lows.add(value);
-          use.highs.add(value);
-        }
+        for (const value of condition.values) use.values.add(value);
       }
     }
   }
