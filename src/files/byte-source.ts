@@ -12,6 +12,8 @@ export interface ByteSource {
   close(): void;
 }
 
+export type CountingSource = ByteSource & Progress;
+
 const STANDARD_INPUT = 0;
 const readLater = promisify(read);
 
@@ -20,7 +22,7 @@ export function inputName(path: string): string {
 }
 
 /** A file, a pipe or standard input. */
-export class FileSource implements ByteSource, Progress {
+export class FileSource implements CountingSource {
   bytesRead = 0;
   readonly totalBytes: number | undefined;
   private closed = false;

@@ -59,8 +59,11 @@ export interface Decoder {
   decode(view: DataView, start: number, end: number, sink: FeedSink): number;
   /** The input ends with [start, end), which `decode` left. Throws `Damage` if that is a cut record. */
   finish(view: DataView, start: number, end: number, sink: FeedSink): void;
-  /** Delivers what is still held, whether the input ended well or not. */
-  drain?(sink: FeedSink, damaged: boolean): void;
+  /**
+   * Delivers what is still held, whether the input ended well or not. Throws a `Refusal` if the file held no feed.
+   * What it returns completes "FILE …", and tells of messages that the file lacks through a fault of its own.
+   */
+  drain?(sink: FeedSink): string | undefined;
   sequencing?(): Sequencing | undefined;
 }
 

@@ -1,21 +1,26 @@
 import { UserError } from '../common/errors.js';
-import { BinaryFileDecoder } from './binary-file.js';
-import { FileSource, inputName } from './byte-source.js';
+import { FileSource, inputName, type CountingSource } from './byte-source.js';
 import { ByteWindow } from './byte-window.js';
-import { Damage, type Decoder, type FeedOptions, type FeedReader, type FeedSink } from './feed.js';
-import type { FeedSummary } from './feed.js';
+import { Damage, Refusal } from './feed.js';
+import type { Decoder, FeedOptions, FeedReader, FeedSink, FeedSummary } from './feed.js';
+import { GzipSource, isGzip } from './gzip-source.js';
+import { MOST_GZIP_LAYERS } from './limits.js';
+import { recognize } from './recognize.js';
 
 export type { FeedOptions, FeedReader, FeedSink, FeedSummary } from './feed.js';
 
+const MAGIC_BYTES = 4;
+
 class Reader implements FeedReader {
   private damage: UserError | undefined;
+  private started = false;
+  private ended = false;
 
   constructor(
     private readonly name: string,
-    private readonly file: FileSource,
+    private readonly file: CountingSource,
     private readonly window: ByteWindow,
     private readonly decoder: Decoder,
-    readonly options: FeedOptions,
   ) {}
 
   get bytesRead(): number {
@@ -27,19 +32,22 @@ class Reader implements FeedReader {
   }
 
   async read(sink: FeedSink): Promise<boolean> {
+    if (this.ended) return false;
     const { window, decoder } = this;
+    let damage: Damage | undefined;
     try {
-      if (await window.extend()) {
+      const more = !this.started || (await window.extend());
+      this.started = true;
+      if (more) {
         window.start = decoder.decode(window.view, window.start, window.end, sink);
         return true;
       }
       decoder.finish(window.view, window.start, window.end, sink);
     } catch (error) {
       if (!(error instanceof Damage)) throw error;
-      this.damage = new UserError(
-        `${this.name} is damaged at byte ${window.base + error.at}: ${error.message}`,
-      );
+      damage = error;
     }
+    this.end(sink, damage);
     return false;
   }
 
@@ -48,14 +56,58 @@ class Reader implements FeedReader {
   }
 
   close(): void {
+    this.ended = true;
     this.window.source.close();
+  }
+
+  private end(sink: FeedSink, damage: Damage | undefined): void {
+    const { window, name } = this;
+    this.ended = true;
+    const causes = [damage?.message, window.source.fault].filter((cause) => cause !== undefined);
+    if (causes.length > 0) {
+      const place = `byte ${window.base + (damage?.at ?? window.end)}${window.source === this.file ? '' : ' (unpacked)'}`;
+      this.damage = new UserError(`${name} is damaged at ${place}: ${causes.join('; ')}`);
+    }
+    try {
+      const flaw = this.decoder.drain?.(sink);
+      if (flaw !== undefined) this.damage ??= new UserError(`${name} ${flaw}`);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      if (this.damage === undefined) throw new UserError(`${name} ${error.message}`);
+      this.damage = new UserError(`${this.damage.message}; up to there it ${error.message}`);
+    }
   }
 }
 
 /** Opens a feed file of any kind, or standard input for `-`. Rejects with a `UserError` if it is something else. */
 export async function openFeed(path: string, options: FeedOptions): Promise<FeedReader> {
-  const file = await FileSource.open(path);
-  return new Reader(inputName(path), file, new ByteWindow(file), new BinaryFileDecoder(), options);
+  return openSource(inputName(path), await FileSource.open(path), options);
+}
+
+/** `openFeed` for bytes from anywhere. */
+export async function openSource(
+  name: string,
+  file: CountingSource,
+  options: FeedOptions,
+): Promise<FeedReader> {
+  let window = new ByteWindow(file);
+  try {
+    for (let layers = 0; ; layers++) {
+      await window.require(MAGIC_BYTES);
+      if (!isGzip(window.unread())) break;
+      if (layers === MOST_GZIP_LAYERS)
+        throw new Refusal(`is gzipped more than ${MOST_GZIP_LAYERS} times over`);
+      window = new ByteWindow(new GzipSource(window));
+    }
+    return new Reader(name, file, window, await recognize(window, options));
+  } catch (error) {
+    window.source.close();
+    if (!(error instanceof Refusal)) throw error;
+    const { fault } = window.source;
+    throw new UserError(
+      `${name} ${fault ? `is damaged: ${fault}; what can be unpacked ` : ''}${error.message}`,
+    );
+  }
 }
 
 /** Hands a whole file to `sink`. Damage is in the summary, not thrown, since the messages before it are good. */

@@ -1,0 +1,15 @@
+import type { FeedSink, Sequencing } from '../feed.js';
+import type { DatagramSink } from './frames.js';
+
+/** Turns a capture's datagrams into messages, as the format frames them. */
+export interface CapturedFeed extends DatagramSink {
+  /** Set before any datagram is given. */
+  sink: FeedSink;
+  /** Whether there has been any datagram at all. */
+  readonly sawDatagrams: boolean;
+  /** Datagrams of the feed that the capture cut short. */
+  readonly cutDatagrams: number;
+  /** Delivers what is held, and warns of what was left out. Throws a `Refusal` if there was no feed. */
+  finish(): void;
+  sequencing(): Sequencing | undefined;
+}
