@@ -16,7 +16,7 @@ const UPDATES_HINT = 'the updates are inc(), reset(), add(x) and set(x)';
 function seesAction(scanner: Scanner): boolean {
   return scanner.lookAhead(() => {
     const word = scanner.takeWord();
-    if (scanner.sees('(')) return /^(fwd|drop)$/i.test(word);
+    if (scanner.sees('(')) return nearest(word, ['fwd', 'drop']) !== undefined;
     return scanner.sees('←') || scanner.match(/<-(?![\d.$])/y) !== null;
   });
 }
@@ -74,7 +74,7 @@ export class ActionParser {
       else this.morePorts.add(this.ports[0]).add(alone[0]);
     } while (scanner.take(','));
     if (scanner.take(')')) return;
-    const glued = scanner.at === scanner.previousEnd;
+    const glued = scanner.at === scanner.previousEnd && !scanner.ended;
     const hint = glued ? 'the name of a port holds only letters, digits, _, - and .' : 'write fwd(1, 2)';
     throw scanner.expected('"," or ")"', hint);
   }

@@ -95,7 +95,10 @@ export class ComparisonParser {
       if (!scanner.match(/[a-z_]/iy)) throw scanner.expected('an aggregate or a variable');
     }
     if (!scanner.match(/[a-z_]/iy)) {
-      throw scanner.expected('a number', scanner.match(/["'“‘]/y) ? 'numbers take no quotes' : undefined);
+      const update =
+        scanner.match(/(?<=<)-\s*\w+\(/y) && 'an update needs a condition, as in true : x <- inc()';
+      const quoted = scanner.match(/["'“‘]/y) && 'numbers take no quotes';
+      throw scanner.expected('a number', update ?? quoted ?? undefined);
     }
     const right = this.takeState(scanner, left);
     return this.comparisons.draft({ left, operator, factor, right }, place);

@@ -77,9 +77,9 @@ export class ConditionParser {
 }
 
 const SLIPS: readonly (readonly [RegExp, string])[] = [
-  [/&/y, 'write && or and'],
-  [/\|/y, 'write || or or'],
-  [/,/y, 'join terms with and or or; for several values write a list, as in stock in (A, B)'],
+  [/&/y, 'write "&&" or "and"'],
+  [/\|/y, 'write "||" or "or"'],
+  [/,/y, 'join terms with "and" or "or"; for several values write a list, as in stock in (A, B)'],
   [/[-=]>|→|then\b/iy, 'a colon stands between the condition and its action'],
   [/[-+*/%]/y, 'the only arithmetic is a factor before an aggregate or a variable, as in 1.01 * vwap()'],
   [/[<>]/y, 'write a range as two terms, as in price > 10 and price < 20'],

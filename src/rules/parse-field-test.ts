@@ -1,5 +1,5 @@
 import { type AddressRange, parsePrefix } from '../common/ipv4.js';
-import type { Field } from '../format/format.js';
+import type { Field, Format } from '../format/format.js';
 import { showDecimal } from '../format/show-value.js';
 import type { WireValue } from '../format/wire-value.js';
 import type { Context } from './context.js';
@@ -12,13 +12,16 @@ import { skipText, textValue } from './text-values.js';
 
 /** The highest price that ITCH carries, in dollars. */
 const HIGHEST_PRICE = 200_000;
-const PRICE_SCALE = 4;
 const MOST_REMEMBERED = 1 << 18;
 
 interface Text {
   readonly value: WireValue;
   equal: Condition | undefined;
   unequal: Condition | undefined;
+}
+
+function isItchPrice(format: Format, field: Field): boolean {
+  return field.scale > 0 && format.name.startsWith('itch');
 }
 
 export function refuseWrongNotation(scanner: Scanner, constant: Constant, name: string, field?: Field): void {
@@ -37,7 +40,7 @@ export function refuseWrongNotation(scanner: Scanner, constant: Constant, name: 
 
 export function warnOfRawUnits(context: Context, scanner: Scanner, constant: Constant, field: Field): void {
   const { units, scale, offset, text } = constant;
-  if (field.scale < PRICE_SCALE || units <= BigInt(HIGHEST_PRICE) * tenTo(scale)) return;
+  if (!isItchPrice(context.format, field) || units <= BigInt(HIGHEST_PRICE) * tenTo(scale)) return;
   const meant = showDecimal(units, scale + field.scale).replace(/\.?0+$/, '');
   const message = `${text} looks like raw ITCH units, but ${field.name} is in dollars`;
   context.warn(scanner.place(offset), message, `did you mean ${meant}?`);
@@ -55,7 +58,7 @@ export class FieldTestParser {
     readonly field: Field,
   ) {
     this.conditions = new FieldConditions(field);
-    this.highestUsual = field.scale < PRICE_SCALE ? Infinity : HIGHEST_PRICE * 10 ** field.scale;
+    this.highestUsual = isItchPrice(context.format, field) ? HIGHEST_PRICE * 10 ** field.scale : Infinity;
   }
 
   takeText(scanner: Scanner, operator: Operator): Condition {

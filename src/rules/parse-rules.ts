@@ -27,7 +27,7 @@ function missingColon(scanner: Scanner): SourceError {
   const beforeAction = scanner.match(/(fwd|drop)\s*\(|\w+\s*(<-|←)/iy);
   if (beforeAction) return scanner.expected('":"', 'put a colon between the condition and its action');
   const hint = scanner.onNewLine
-    ? 'a rule ends in an action, as in : fwd(1); to go on with the condition, write and or or'
+    ? 'a rule ends in an action, as in : fwd(1); a condition goes on with "and" or "or"'
     : (hintAfterTerm(scanner) ?? 'a rule is condition : action, as in stock == AAPL and price > 50 : fwd(1)');
   return scanner.expected('"and", "or" or ":"', hint);
 }

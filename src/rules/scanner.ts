@@ -30,6 +30,7 @@ export function quote(text: string): string {
 
 export function showCharacter(text: string, offset: number): string {
   const code = text.codePointAt(offset) ?? 0;
+  if (text[offset] === '"') return 'a quote';
   const shown = quote(String.fromCodePoint(code));
   return code < 127 ? shown : `${shown} (U+${code.toString(16).toUpperCase().padStart(4, '0')})`;
 }

@@ -14,7 +14,8 @@ const CARET_AS_AND = /\^(?!\s*(?:[:,)^&|∧∨]|(?:and|or)\b))/iy;
 
 function needsQuotes(scanner: Scanner): SourceError {
   const text = scanner.match(UNQUOTED)?.[0] ?? '';
-  const hint = /[^!-~]/.test(text) ? nonAsciiReason(text) : `write "${text}"`;
+  if (/[^!-~]/.test(text)) return scanner.error(scanner.at, nonAsciiReason(text), 'type the value again');
+  const hint = text.startsWith('$') ? `write ${text.slice(1)}` : `write "${text}"`;
   return scanner.error(scanner.at, `${text} needs quotes: only letters, digits and dots go without`, hint);
 }
 

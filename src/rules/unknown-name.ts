@@ -29,5 +29,5 @@ export function hintForName(name: string, format: Format, variables: Iterable<st
   const prefix = lower.slice(0, lower.indexOf('.') + 1);
   const siblings = names.filter((full) => (prefix === '' ? !full.includes('.') : full.startsWith(prefix)));
   const listed = siblings.length > 0 ? siblings : names;
-  return `the fields are ${listed.slice(0, MOST_LISTED).join(', ')} and more; a variable needs var NAME`;
+  return `the fields include ${listed.slice(0, MOST_LISTED).join(', ')}`;
 }

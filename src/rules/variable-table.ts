@@ -58,14 +58,9 @@ export class VariableTable {
     if (name === '') throw scanner.expected('a name for the variable');
     this.checkName(name, place);
     const tumblingNs = scanner.takeKeyword('tumbling') ? takeDuration(scanner) : undefined;
-    if (!scanner.onNewLine && !scanner.take(';') && !scanner.match(/[a-z(!]/iy)) {
-      throw scanner.expected(
-        'the end of the line',
-        `write var ${name}, or var ${name} tumbling 5s; it starts at 0`,
-      );
-    }
-    if (!scanner.onNewLine && scanner.match(/\w+[ \t]+[\d.]/y)) {
-      throw scanner.expected('"tumbling"', `write var ${name} tumbling 5s`);
+    if (!scanner.onNewLine && !scanner.take(';')) {
+      const hint = `write var ${name}, or var ${name} tumbling 5s; it starts at 0`;
+      throw scanner.expected('the end of the line', hint);
     }
     const entry = this.entries[this.mention(name, place)];
     if (!entry.declared) Object.assign(entry, { place, declared: true, tumblingNs });
