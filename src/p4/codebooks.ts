@@ -1,0 +1,64 @@
+import type { Codebook, Digits, Edge, State, Step } from './image.js';
+import { CODE_BITS } from './limits.js';
+import { tcamRows } from './tcam.js';
+
+function rangesOf(step: Step): Edge[] {
+  return step.kind === 'field' ? step.edges.filter(([low, high]) => low !== high) : [];
+}
+
+function cutsOf([low, high]: Edge): [Digits, Digits] {
+  return [low, String(BigInt(high) + 1n)];
+}
+
+export function covers({ cuts }: Codebook, step: Step): boolean {
+  return rangesOf(step).every((edge) => cutsOf(edge).every((cut) => cuts.includes(cut)));
+}
+
+/** The values that each code stands for. */
+export function codeValues(cuts: readonly Digits[]): [low: bigint, high: bigint][] {
+  return cuts.slice(1).map((cut, code) => [BigInt(cuts[code]), BigInt(cut) - 1n]);
+}
+
+/** The codes of an edge that `cuts` covers. */
+export function codesOf(cuts: readonly Digits[], edge: Edge): [low: bigint, high: bigint] {
+  const [from, to] = cutsOf(edge).map((cut) => BigInt(cuts.indexOf(cut)));
+  return [from, to - 1n];
+}
+
+/** The cuts of a codebook for these states, if one would fit in a code and take fewer TCAM rows. */
+function worthwhileCuts(states: readonly State[]): Digits[] | undefined {
+  const ranges = states.flatMap((state) => rangesOf(state.step));
+  const cuts = [...new Set(ranges.flatMap(cutsOf))];
+  if (cuts.length - 1 > 2 ** CODE_BITS) return undefined;
+  cuts.sort((a, b) => Number(BigInt(a) - BigInt(b)));
+  const rows = (spans: [bigint, bigint][]): number => spans.reduce((sum, span) => sum + tcamRows(...span), 0);
+  const plain = rows(ranges.map(([low, high]) => [BigInt(low), BigInt(high)]));
+  const coded = rows([...codeValues(cuts), ...ranges.map((edge) => codesOf(cuts, edge))]);
+  return coded < plain ? cuts : undefined;
+}
+
+/** Gives new states a codebook where that saves rows: one of `old` that covers them, or one for their stage and field. */
+export function chooseCodebooks(
+  states: readonly State[],
+  old: readonly Codebook[],
+  newId: () => number,
+): Map<number, Codebook> {
+  const chosen = new Map<number, Codebook>();
+  const groups = new Map<string, State[]>();
+  for (const state of states) {
+    const { id, step, stage } = state;
+    if (step.kind !== 'field' || rangesOf(step).length === 0) continue;
+    const loaded = old.find((codebook) => codebook.stage === stage && covers(codebook, step));
+    const name = `${stage} ${step.field}`;
+    if (loaded) chosen.set(id, loaded);
+    else if (groups.has(name)) groups.get(name)!.push(state);
+    else groups.set(name, [state]);
+  }
+  for (const group of groups.values()) {
+    const cuts = worthwhileCuts(group);
+    if (cuts === undefined) continue;
+    const codebook = { id: newId(), stage: group[0].stage, cuts };
+    for (const { id } of group) chosen.set(id, codebook);
+  }
+  return chosen;
+}
