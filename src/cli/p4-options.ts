@@ -17,14 +17,15 @@ function parseCapacities(text: string, earlier: Partial<Capacities> = {}): Parti
   const settings = text.split(',').map((setting) => {
     const [, word, value] = /^(.*?)=(.*)$/.exec(setting.trim()) ?? [];
     const name = CAPACITY_NAMES.find((each) => each === word);
-    if (name === undefined) throw new InvalidArgumentError(`Write NAME=N, with one of ${CAPACITY_NAMES.join(', ')}.`);
+    if (name === undefined)
+      throw new InvalidArgumentError(`Write NAME=N, with one of ${CAPACITY_NAMES.join(', ')}.`);
     return [name, wholeNumber(1, CAPACITIES[name].most)(value)] as const;
   });
   return { ...earlier, ...Object.fromEntries(settings) };
 }
 
-export function addP4Options(command: Command): Command {
-  return command
+export function addP4Options(command: Command): void {
+  command
     .option('--p4 <dir>', 'write a P4 program, its entries, and a page on loading them')
     .option('--since <old-dir>', 'with --p4, write only the changes from the image that is loaded')
     .option('--p4-capacity <name=n>', `size the P4 program: ${CAPACITY_NAMES.join(', ')}`, parseCapacities);
@@ -44,5 +45,8 @@ export async function writeP4Image(
   const { writeImage } = await import('../p4/write-image.js');
   const { describeResources } = await import('../p4/resources.js');
   const resources = writeImage(ruleSet, program, { folder, since, capacities });
-  return { resources, text: `P4 image in ${printable(folder)} (see LOAD.md)\n${describeResources(resources)}` };
+  return {
+    resources,
+    text: `P4 image in ${printable(folder)} (see LOAD.md)\n${describeResources(resources)}`,
+  };
 }

@@ -24,7 +24,11 @@ function statesByValues({ absent, otherwise, edges }: FieldStep): Map<string, nu
  * Only one diagram may differ, and only states that the same messages reach before and after are edited. A message
  * then meets at most one changed entry, past which all is wholly old or wholly new.
  */
-export function findEdits(old: Image, steps: ReadonlyMap<number, Step>, roots: readonly number[]): Map<number, State> {
+export function findEdits(
+  old: Image,
+  steps: ReadonlyMap<number, Step>,
+  roots: readonly number[],
+): Map<number, State> {
   const edits = new Map<number, State>();
   const changed = [...roots.keys()].filter((diagram) => roots[diagram] !== old.roots[diagram]);
   if (roots.length !== old.roots.length || changed.length !== 1) return edits;

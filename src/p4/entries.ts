@@ -76,7 +76,13 @@ function stateEntries({ id, step, stage, codebook }: State, cuts: readonly Digit
           const range: Key = cuts ? codesOf(cuts, edge) : [BigInt(low), BigInt(high)];
           return entry(stageTable(stage, cuts ? 'by_code' : 'by_range'), [id, range], 'go', [next], id);
         }),
-        entry(stageTable(stage, 'nodes'), [id], 'test', [step.field, step.absent, step.otherwise, codebook], id),
+        entry(
+          stageTable(stage, 'nodes'),
+          [id],
+          'test',
+          [step.field, step.absent, step.otherwise, codebook],
+          id,
+        ),
       ];
   }
 }
@@ -86,7 +92,15 @@ function portEntry({ number, instance, address }: SwitchPort): Entry {
   const { source, destination, udpPort, ttl } = address;
   // The switch speaks no ARP, and a port's packets go down that port's cable alone.
   const mac = isMulticast(destination) ? MULTICAST_MAC + (destination & 0x7fffff) : BROADCAST_MAC;
-  return entry(TABLES.ports, [number], 'readdress', [bit(number), instance, mac, source, destination, udpPort, ttl]);
+  return entry(TABLES.ports, [number], 'readdress', [
+    bit(number),
+    instance,
+    mac,
+    source,
+    destination,
+    udpPort,
+    ttl,
+  ]);
 }
 
 function aggregateEntry(aggregate: AggregateSlot): Entry {

@@ -66,7 +66,8 @@ export function layOut(ruleSet: RuleSet, program: Program, capacities: Capacitie
   refuseUnsupported(ruleSet);
   let nextId = old?.nextId ?? 1;
   const newId = (): number => {
-    if (nextId === ID_LIMIT) throw new UsageError('the P4 image has used up its ids: load one made without --since');
+    if (nextId === ID_LIMIT)
+      throw new UsageError('the P4 image has used up its ids: load one made without --since');
     return nextId++;
   };
   const context = { ruleSet, capacities, old, newId, noRoom: noRoomIn(capacities, old !== undefined) };

@@ -3,15 +3,15 @@ import type { Image, SwitchPort } from './image.js';
 import { EGRESS_QUEUE_DEPTH } from './limits.js';
 import { FEED_PORT } from './program-text.js';
 
-
-
 /** Names stay text: anything that Markdown could act on becomes a character reference. */
 function escapeText(text: string): string {
   return text.replace(/[^A-Za-z\d]/gu, (character) => `&#${character.codePointAt(0)};`);
 }
 
 function portRow({ name, number, address }: SwitchPort): string {
-  const target = address ? `${showAddress(address.destination)}:${address.udpPort}` : "the feed's own address";
+  const target = address
+    ? `${showAddress(address.destination)}:${address.udpPort}`
+    : "the feed's own address";
   return `| ${number} | ${escapeText(name)} | ${target} |`;
 }
 

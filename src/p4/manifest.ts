@@ -44,7 +44,12 @@ function formatDigest(format: Format): string {
 }
 
 export function manifestText(format: Format, contents: Manifest): string {
-  const stored: StoredManifest = { version: VERSION, format: formatDigest(format), checksum: digest(contents), contents };
+  const stored: StoredManifest = {
+    version: VERSION,
+    format: formatDigest(format),
+    checksum: digest(contents),
+    contents,
+  };
   return `${JSON.stringify(stored)}\n`;
 }
 
@@ -67,7 +72,9 @@ export function readManifest(folder: string, format: Format): Manifest {
     throw new UsageError(`${path} is damaged, or was not written by compile --p4`);
   }
   if (stored.format !== formatDigest(format)) {
-    throw new UsageError(`the image in ${folder} is for another format: give its --format, or leave out --since`);
+    throw new UsageError(
+      `the image in ${folder} is for another format: give its --format, or leave out --since`,
+    );
   }
   return stored.contents;
 }

@@ -37,7 +37,8 @@ function tableEntry(entry: Entry, withAction: boolean): object {
 
 function update(write: Write): object {
   const type = write.kind.toUpperCase();
-  if ('entry' in write) return { type, entity: { tableEntry: tableEntry(write.entry, write.kind !== 'delete') } };
+  if ('entry' in write)
+    return { type, entity: { tableEntry: tableEntry(write.entry, write.kind !== 'delete') } };
   const replicas = write.group.map((egressPort) => ({ egressPort }));
   const multicastGroupEntry = { multicastGroupId: ALL_PORTS_GROUP, replicas };
   return { type, entity: { packetReplicationEngineEntry: { multicastGroupEntry } } };

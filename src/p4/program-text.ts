@@ -64,7 +64,9 @@ function formatLines(format: Format): string[] {
   if (format.typeOffset !== undefined) {
     const bits = 8 * (format.typeOffset + 1);
     if (bits > WIDEST_P4_FIELD_BITS) {
-      throw new UsageError(`a P4 image needs the type byte within the first ${WIDEST_P4_FIELD_BITS / 8} bytes`);
+      throw new UsageError(
+        `a P4 image needs the type byte within the first ${WIDEST_P4_FIELD_BITS / 8} bytes`,
+      );
     }
     lines.push(`#define TYPE_END_BITS ${bits}`);
   }
@@ -76,7 +78,9 @@ function formatLines(format: Format): string[] {
     const tests = format.directory.indirectTypes.map((code) => `code == ${code}`);
     lines.push(`#define TAKES_SYMBOL_FROM_INDEX(code) (${tests.join(' || ') || 'false'})`);
   }
-  const layouts = format.messages.map(({ typeCode, length }) => `DO(type_${typeCode}, ${typeCode}, ${length})`);
+  const layouts = format.messages.map(
+    ({ typeCode, length }) => `DO(type_${typeCode}, ${typeCode}, ${length})`,
+  );
   return [...lines, macro('EACH_LAYOUT(DO)', layouts, 4)];
 }
 

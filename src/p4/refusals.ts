@@ -18,10 +18,12 @@ const NO_CLOCK: Refusal = [
 ];
 
 function portRefusal({ book, url }: Port): Refusal | undefined {
-  if (book) return ['a book port must follow millions of live orders', 'serve this port with `itchswitch run`'];
+  if (book)
+    return ['a book port must follow millions of live orders', 'serve this port with `itchswitch run`'];
   if (url === undefined) return undefined;
   if (url.scheme !== 'udp') return ['a switch sends only UDP'];
-  if (parseAddress(url.host) === undefined) return ['a switch cannot look up names', 'write the IPv4 address'];
+  if (parseAddress(url.host) === undefined)
+    return ['a switch cannot look up names', 'write the IPv4 address'];
   if (url.rate !== undefined || url.queue !== undefined || url.priority !== 0) {
     return ['a P4 program does not control its queues', 'take out rate, queue and priority'];
   }
@@ -82,7 +84,8 @@ export function refuseUnsupported(ruleSet: RuleSet): void {
       const { label, leftFactor, rightFactor } = ruleSet.comparisons[index];
       check(rule, label, factorRefusal(leftFactor, rightFactor));
     }
-    for (const index of rule.updates) check(rule, 'this update', factorRefusal(ruleSet.updates[index].multiplier));
+    for (const index of rule.updates)
+      check(rule, 'this update', factorRefusal(ruleSet.updates[index].multiplier));
   }
   if (found.length > 0) throw new SourceError(found);
 }

@@ -32,7 +32,8 @@ function sum<T>(items: readonly T[], amount: (item: T) => number): number {
 function mostPasses({ states, roots, updates, capacities }: Image): number {
   const position = ({ step, stage }: State): number =>
     ({ field: stage, comparison: capacities.stages, leaf: capacities.stages + 1 })[step.kind];
-  const feeds = ({ aggregates }: LeafStep): number => BigInt(aggregates).toString(2).replaceAll('0', '').length;
+  const feeds = ({ aggregates }: LeafStep): number =>
+    BigInt(aggregates).toString(2).replaceAll('0', '').length;
   // The passes that can follow the one in which a message takes each state's step.
   const known = new Map<number, { position: number; further: number }>();
   for (const state of states) {
@@ -51,13 +52,19 @@ export function measureResources(image: Image, batches: readonly Batch[]): Resou
   const byName = new Map<string, Resources['tables'][number]>();
   for (const entry of entriesOf(image)) {
     const range = rangeOf(entry);
-    const table = byName.get(entry.table) ?? { name: entry.table, match: range ? 'range' : 'exact', entries: 0, tcamRows: 0 };
+    const table = byName.get(entry.table) ?? {
+      name: entry.table,
+      match: range ? 'range' : 'exact',
+      entries: 0,
+      tcamRows: 0,
+    };
     table.entries++;
     if (range) table.tcamRows += tcamRows(...range);
     byName.set(entry.table, table);
   }
   const tables = [...byName.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
-  const entriesMatching = (match: string): number => sum(tables, (table) => (table.match === match ? table.entries : 0));
+  const entriesMatching = (match: string): number =>
+    sum(tables, (table) => (table.match === match ? table.entries : 0));
   const cells = {
     variables: image.variables.length,
     windows: sum(image.aggregates, ({ windows }) => windows),
@@ -81,7 +88,15 @@ export function measureResources(image: Image, batches: readonly Batch[]): Resou
   };
 }
 
-export function describeResources({ entries, tcamRows, registers, groups, passes, ports, writes }: Resources): string {
+export function describeResources({
+  entries,
+  tcamRows,
+  registers,
+  groups,
+  passes,
+  ports,
+  writes,
+}: Resources): string {
   const count = (value: number): string => value.toLocaleString('en-US');
   const list = (counts: Readonly<Record<string, number>>): string =>
     Object.entries(counts)

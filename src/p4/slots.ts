@@ -68,7 +68,8 @@ export function assignAggregates({ ruleSet, capacities, old, newId, noRoom }: Co
     if (firstWindow === undefined) throw noRoom(place, `the ${windows} windows of ${label}`, 'windows');
     const sampleRuns = taken.map((each): Run => [each.firstSample, each.windows * each.length]);
     const firstSample = firstFit(sampleRuns, windows * length, capacities.samples);
-    if (firstSample === undefined) throw noRoom(place, `the ${windows * length} messages of ${label}`, 'samples');
+    if (firstSample === undefined)
+      throw noRoom(place, `the ${windows * length} messages of ${label}`, 'samples');
 
     const added: AggregateSlot = {
       key,
@@ -90,11 +91,19 @@ export function assignAggregates({ ruleSet, capacities, old, newId, noRoom }: Co
 }
 
 /** By index in the rule set. */
-export function assignVariables({ ruleSet, capacities, old, newId, noRoom }: Context): Map<number, VariableSlot> {
+export function assignVariables({
+  ruleSet,
+  capacities,
+  old,
+  newId,
+  noRoom,
+}: Context): Map<number, VariableSlot> {
   const taken = [...(old?.variables ?? [])];
   const assign = (index: number): VariableSlot => {
     const { name, scale, place, tumblingNs = 0 } = ruleSet.variables[index];
-    const kept = taken.find((each) => each.name === name && each.scale === scale && each.tumblingNs === tumblingNs);
+    const kept = taken.find(
+      (each) => each.name === name && each.scale === scale && each.tumblingNs === tumblingNs,
+    );
     if (kept) return kept;
     const slot = freeSlot(taken, capacities.variables);
     if (slot === undefined) throw noRoom(place, `the variable ${name}`, 'variables');

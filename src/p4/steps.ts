@@ -114,7 +114,11 @@ function comparisonStep(
 }
 
 /** Words each node and leaf of the diagrams as a step, from the bottom up, and gives the state of each root. */
-export function translateDiagrams(program: Program, places: Places, stateFor: (step: Step) => number): number[] {
+export function translateDiagrams(
+  program: Program,
+  places: Places,
+  stateFor: (step: Step) => number,
+): number[] {
   const translate = (diagram: Diagram, feeds: boolean): number => {
     const states = new Map<number, number>();
     const stateOf = (target: number): number => {

@@ -33,7 +33,11 @@ export function assignPorts({ ruleSet, capacities, old, newId, noRoom }: Context
     const holder = holders.get(number) ?? name;
     if (holder !== name) {
       const problem = `switch port ${number} belongs to port ${holder} in the image that is loaded`;
-      throw SourceError.at(place, problem, `use another name, or take out ${holder} in a change of its own first`);
+      throw SourceError.at(
+        place,
+        problem,
+        `use another name, or take out ${holder} in a change of its own first`,
+      );
     }
     holders.set(number, name);
   }
@@ -42,7 +46,7 @@ export function assignPorts({ ruleSet, capacities, old, newId, noRoom }: Context
     const { name, place } = port;
     let number = kept.get(name)?.number ?? ownNumber(name);
     if (number === undefined) {
-      for (number = 1; holders.has(number); ) number++;
+      for (number = 1; holders.has(number);) number++;
       if (number > capacities.ports) throw noRoom(place, `port ${name}`, 'ports');
       holders.set(number, name);
     }

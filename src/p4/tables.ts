@@ -14,7 +14,10 @@ export const TABLES = {
   ports: 'SwitchEgress.ports',
 } as const;
 
-export function stageTable(stage: number, table: 'nodes' | 'by_value' | 'by_range' | 'codes' | 'by_code'): string {
+export function stageTable(
+  stage: number,
+  table: 'nodes' | 'by_value' | 'by_range' | 'codes' | 'by_code',
+): string {
   return `${MATCH}.stage_${stage}.${table}`;
 }
 

@@ -36,13 +36,17 @@ function settleCapacities(asked: Partial<Capacities>, loaded: Capacities | undef
 function prepareFolder(folder: string, since: string | undefined): void {
   mkdirSync(folder, { recursive: true });
   if (since !== undefined && realpathSync(folder) === realpathSync(since)) {
-    throw new UsageError('--p4 and --since must be different folders, or the record of what is loaded would be lost');
+    throw new UsageError(
+      '--p4 and --since must be different folders, or the record of what is loaded would be lost',
+    );
   }
   const names = readdirSync(folder).filter((name) => IMAGE_FILE.test(name));
   const holdsImage =
     names.includes(MANIFEST_FILE) && MANIFEST_START.test(readFileSync(join(folder, MANIFEST_FILE), 'latin1'));
   if (names.length > 0 && !holdsImage) {
-    throw new UsageError(`${join(folder, names[0])} is in the way, and is not part of a whole image: give --p4 a new folder`);
+    throw new UsageError(
+      `${join(folder, names[0])} is in the way, and is not part of a whole image: give --p4 a new folder`,
+    );
   }
   for (const name of names) rmSync(join(folder, name));
 }
@@ -67,7 +71,8 @@ export function writeImage(ruleSet: RuleSet, program: Program, options: ImageOpt
   const files = new Map<string, string | Uint8Array>([['switch.p4', programText(format, capacities)]]);
   const writer = new CommandWriter(old?.rows);
   const scripts = batches.map((batch) => `${batch.flatMap((write) => writer.commands(write)).join('\n')}\n`);
-  if (old === undefined) files.set('entries.txt', `set_queue_depth ${EGRESS_QUEUE_DEPTH}\n${scripts.join('')}`);
+  if (old === undefined)
+    files.set('entries.txt', `set_queue_depth ${EGRESS_QUEUE_DEPTH}\n${scripts.join('')}`);
   else scripts.forEach((script, index) => files.set(`changes-${index + 1}.txt`, script));
   writeRequests(batches).forEach((request, index) =>
     files.set(`request-${String(index + 1).padStart(5, '0')}.bin`, request),

@@ -16,7 +16,9 @@ export type Batch = readonly Write[];
 const SLOT_TABLES: readonly string[] = [TABLES.feed, TABLES.aggregates, TABLES.updates, TABLES.ports];
 
 function entriesByName(image: Image | undefined): Map<string, Entry> {
-  return new Map((image ? entriesOf(image) : []).map((entry) => [`${entry.table} ${keysText(entry)}`, entry]));
+  return new Map(
+    (image ? entriesOf(image) : []).map((entry) => [`${entry.table} ${keysText(entry)}`, entry]),
+  );
 }
 
 function groupOf(...images: Image[]): number[] {

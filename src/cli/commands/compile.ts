@@ -9,11 +9,12 @@ import { reportOn, type Report } from '../../compiler/report.js';
 import { refuseToOverwrite } from '../../files/binary-file-writer.js';
 import { loadProgram } from '../load-program.js';
 import { examples, formatOption } from '../options.js';
+import { addP4Options, writeP4Image, type P4Flags } from '../p4-options.js';
 
 const CHUNK_LENGTH = 1 << 16;
 const MOST_TABLES_LISTED = 20;
 
-interface Flags {
+interface Flags extends P4Flags {
   readonly json?: boolean;
   readonly tables?: boolean;
   readonly dot?: string;
@@ -55,7 +56,8 @@ function summarise({ rules, diagrams, nodes, entries, tables, groups, memory }: 
 }
 
 async function run(paths: string[], flags: Flags): Promise<void> {
-  const { sources, program } = loadProgram(paths, flags.format);
+  const { sources, ruleSet, program } = loadProgram(paths, flags.format);
+  const image = await writeP4Image(flags, ruleSet, program);
   const { dot } = flags;
   if (dot !== undefined) {
     refuseToOverwrite(
@@ -71,7 +73,8 @@ async function run(paths: string[], flags: Flags): Promise<void> {
       if (!process.stdout.write(chunk)) await once(process.stdout, 'drain');
   }
   const report = reportOn(program);
-  console.log(flags.json ? JSON.stringify(report) : summarise(report));
+  if (flags.json) console.log(JSON.stringify({ ...report, p4: image?.resources }));
+  else console.log(image ? `${summarise(report)}\n\n${image.text}` : summarise(report));
 }
 
 export function define(command: Command): void {
@@ -82,6 +85,10 @@ export function define(command: Command): void {
     .option('--dot <file>', 'draw the decision diagram, for Graphviz')
     .option('--json', 'print the report as one JSON object')
     .addOption(formatOption())
-    .addHelpText('after', examples('itchswitch compile subscribers --tables'))
+    .addHelpText(
+      'after',
+      examples('itchswitch compile subscribers --tables', 'itchswitch compile desk.rules --p4 image'),
+    )
     .action(run);
+  addP4Options(command);
 }

@@ -10,6 +10,7 @@ control Sequence(in mold_t mold, in bit<48> clock_us, inout metadata_t meta, out
 
     register<bit<2>>(1) feed_status;
     register<bit<80>>(1) feed_session;
+    register<bit<80>>(1) ended_session;  // The one before this, whose late repeats must not start it again.
     register<bit<64>>(1) feed_next;
     register<bit<64>>(1) jump_next;  // What would follow on from the last packet that was too far ahead.
     register<bit<48>>(1) heard_us;
@@ -18,11 +19,13 @@ control Sequence(in mold_t mold, in bit<48> clock_us, inout metadata_t meta, out
     apply {
         bit<2> status;
         bit<80> session;
+        bit<80> ended;
         bit<64> expected;
         bit<64> after_jump;
         bit<48> heard;
         feed_status.read(status, 0);
         feed_session.read(session, 0);
+        ended_session.read(ended, 0);
         feed_next.read(expected, 0);
         jump_next.read(after_jump, 0);
         heard_us.read(heard, 0);
@@ -32,7 +35,8 @@ control Sequence(in mold_t mold, in bit<48> clock_us, inout metadata_t meta, out
 
         if (mold.sequence == 0) {
             wanted = meta.message_count > 0;  // Unsequenced packets pass as they come.
-        } else if (status == OPEN && mold.session != session && clock_us - heard < SILENCE_US) {
+        } else if (status != UNHEARD && mold.session != session
+                   && (mold.session == ended || (status == OPEN && clock_us - heard < SILENCE_US))) {
             COUNT(stray_packets, 1)
         } else {
             if (status == UNHEARD || mold.session != session) {
@@ -41,6 +45,7 @@ control Sequence(in mold_t mold, in bit<48> clock_us, inout metadata_t meta, out
                     epochs.write(0, meta.epoch);
                     now.write(0, 0);
                 }
+                if (status == ENDED) ended_session.write(0, session);
                 status = OPEN;
                 expected = mold.sequence;
                 feed_session.write(0, mold.session);
