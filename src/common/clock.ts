@@ -1,6 +1,6 @@
 /** Monotonic time, read once a step. It is a field, since a fraction passed as an argument may be allocated. */
 export interface Clock {
-  /** Nanoseconds since a start that all threads of the process share. */
+  /** Nanoseconds since a start that all threads and processes of the host share. */
   readonly nowNs: number;
 }
 

@@ -1,4 +1,5 @@
 import type { Origin } from '../common/blocks.js';
+import type { Clock } from '../common/clock.js';
 import type { UdpUrl } from '../common/url.js';
 
 export type IoKind = 'batch' | 'dgram';
@@ -10,12 +11,6 @@ export interface Endpoint {
   readonly port: number;
   readonly interfaceAddress: number;
   readonly sourceAddress: number;
-}
-
-/** Monotonic time, read once a step. It is a field, since a fraction passed as an argument may be allocated. */
-export interface Clock {
-  /** Nanoseconds since a start that all threads and processes of the host share, as `process.hrtime` counts them. */
-  readonly nowNs: number;
 }
 
 /** The work that a network drives. */
@@ -32,8 +27,8 @@ export const DEFAULT_RECEIVE_BUFFER_BYTES = 32 * 2 ** 20;
 export const SEND_BUFFER_BYTES = 4 * 2 ** 20;
 /** The most packets that a socket keeps while the kernel has no room. */
 export const SEND_BATCH_PACKETS = 256;
-/** A thread inside a blocking call cannot be stopped, so no sleep is longer. */
-export const LONGEST_SLEEP_US = 250_000;
+/** A thread inside a blocking call cannot be stopped, so no wait is longer. */
+export const LONGEST_WAIT_US = 250_000;
 /** How many times, a millisecond apart, `close` tries to hand the kernel what is left. */
 export const DRAIN_ATTEMPTS = 500;
 
