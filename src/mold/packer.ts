@@ -127,11 +127,10 @@ export class Packer {
     this.send(0, HEADER_BYTES);
   }
 
-  /** Ends the session. Add nothing more, and call `poll` until `finished`. */
-  end(): void {
-    if (this.ended) return;
+  /** Ends the session. Add nothing more, and call `poll` until `finished`, or else ask for several `copies` at once. */
+  end(copies = 1): void {
     this.flush();
-    this.sendEnd();
+    while (this.endPackets < copies) this.sendEnd();
   }
 
   private sendEnd(): void {

@@ -15,7 +15,8 @@ export const SWITCH_COUNTERS = {
   malformed: counter('Messages that were empty or shorter than their type'),
   duplicates: counter('Messages that had already been received'),
   lost: counter('Messages in gaps that were given up'),
-  gaps: counter('Gaps that were given up'),
+  recovered: counter('Messages that re-requests brought back'),
+  gaps: counter('Gaps found in the feed, whether or not they were filled'),
   malformedPackets: counter('Packets whose blocks did not add up'),
   strayPackets: counter('Packets of another session, or too far ahead to be believed'),
   sessions: counter('Feed sessions taken up'),
@@ -31,6 +32,8 @@ export const SWITCH_COUNTERS = {
 export const LINE_COUNTERS = {
   packets: counter('Packets received'),
   bytes: counter('UDP payload bytes received'),
+  wins: counter('Messages whose first copy came on this line'),
+  missed: counter('Messages that this line skipped, whether or not they came another way'),
   kernelDrops: counter('Packets dropped by the kernel because the receive buffer was full'),
   up: gauge('1 while packets arrive, and 0 before the first and while the line is silent'),
 };
@@ -44,7 +47,8 @@ export const PORT_COUNTERS = {
   queueHighWater: gauge('The most messages that have waited in the queue'),
   packets: counter('Packets sent, heartbeats included'),
   bytes: counter('UDP payload bytes sent'),
-  sendFailures: counter('Packets that the kernel refused'),
+  sendFailures: counter('Packets that could not be sent'),
+  oversized: counter('Messages that left alone in a packet larger than the mtu'),
   microbursts: counter('Bursts that filled half of the queue'),
   paused: gauge('1 while the port is paused'),
 };
@@ -72,4 +76,8 @@ export interface Counters extends SwitchCounters {
     readonly session: string;
   })[];
   readonly timeInSwitch: Histogram;
+}
+
+export function lineName(index: number): string {
+  return index === 0 ? 'A' : 'B';
 }

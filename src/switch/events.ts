@@ -17,7 +17,6 @@ export type EventKind =
   | 'rules-live'
   | 'rules-refused'
   | 'rules-warning'
-  | 'state-limit'
   | 'worker-died';
 
 export interface SwitchEvent {

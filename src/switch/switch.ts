@@ -30,7 +30,7 @@ export interface SwitchOptions {
   /** The URL at which to answer the subscribers' re-requests. */
   readonly serveRewind?: string;
   /** How much of each port's stream is kept for re-requests. */
-  readonly rewindBufferBytes?: number;
+  readonly rewindBytes?: number;
   /** Reload when a rule file changes. */
   readonly watch?: boolean;
   /** Gets every event, those of the start too. */

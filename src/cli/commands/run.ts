@@ -1,0 +1,166 @@
+import { type Command, Option } from 'commander';
+import { UsageError } from '../../common/errors.js';
+import { DEFAULT_BATCH_SIZE, DEFAULT_RECEIVE_BUFFER_BYTES, LARGEST_BATCH_SIZE } from '../../net/udp.js';
+import type { Counters } from '../../switch/counters.js';
+import { DEFAULT_PORT_REWIND_BYTES } from '../../switch/limits.js';
+import { startManagedSwitch } from '../../switch/start-switch.js';
+import type { ManagedSwitch, SwitchOptions } from '../../switch/switch.js';
+import { addControlOptions, type ControlFlags, startControl } from '../control-options.js';
+import { eventPrinter, type LogStyle } from '../event-lines.js';
+import {
+  decimalNumber,
+  examples,
+  formatOption,
+  ioOption,
+  repeated,
+  wholeNumber,
+  workersOption,
+} from '../options.js';
+import { gapTimeoutOption, rewindOption, rewindSizeOption, serveRewindOption } from '../stream-options.js';
+
+const MIB = 2 ** 20;
+
+type SameInOptions =
+  'format' | 'workers' | 'spin' | 'io' | 'batch' | 'session' | 'rewind' | 'onLoss' | 'serveRewind' | 'watch';
+
+interface RunFlags extends ControlFlags, Pick<SwitchOptions, SameInOptions> {
+  readonly feed: string[];
+  readonly receiveBuffer: number;
+  readonly gapTimeout?: number;
+  readonly rewindSize?: number;
+  readonly log: LogStyle;
+  readonly json?: boolean;
+}
+
+function readyLine(
+  running: ManagedSwitch,
+  workers: number | undefined,
+  controlUrl: string | undefined,
+): string {
+  const { rules, ports } = running.counters();
+  const parts = [`feed ${running.feeds.join(' and ')}`, `rules ${rules}`, `ports ${ports.length}`];
+  parts.push(`workers ${workers}`, `io ${running.io}`);
+  if (running.serveRewind !== undefined) parts.push(`rewind ${running.serveRewind}`);
+  if (controlUrl !== undefined) parts.push(`control ${controlUrl}`);
+  return `ready: ${parts.join(', ')}`;
+}
+
+function printSummary(counters: Counters, isSequenced: boolean, { json, log }: RunFlags): void {
+  const { messages, forwarded, unmatched, duplicates, lost, malformedPackets } = counters;
+  // As for `filter`, a packet that cannot be taken apart counts as one.
+  const malformed = counters.malformed + malformedPackets;
+  const byPort = (name: 'messages' | 'dropped' | 'sendFailures'): Record<string, number> =>
+    Object.fromEntries(counters.ports.map((port) => [port.name, port[name]]));
+  const totals = { messages, forwarded, unmatched, malformed, ...(isSequenced ? { duplicates, lost } : {}) };
+  if (json) {
+    const kernelDrops = counters.lines.reduce((sum, line) => sum + line.kernelDrops, 0);
+    const ports = {
+      ports: byPort('messages'),
+      dropped: byPort('dropped'),
+      sendFailures: byPort('sendFailures'),
+    };
+    console.log(JSON.stringify({ ...totals, malformedPackets, kernelDrops, ...ports }));
+  } else if (log === 'text') {
+    console.error(
+      `stopped: ${Object.entries(totals)
+        .map(([name, count]) => `${name} ${count}`)
+        .join(', ')}`,
+    );
+  }
+}
+
+/** Listens from before the start, so that an early signal is kept until the switch can act on it. */
+function obeySignals(started: Promise<ManagedSwitch>): void {
+  // A failed start is reported by the command, and a failed reload by the log.
+  const when = (act: (running: ManagedSwitch) => Promise<unknown>) => () =>
+    void started.then(act).catch(() => undefined);
+  process.on(
+    'SIGHUP',
+    when((running) => running.reload()),
+  );
+  for (const signal of ['SIGINT', 'SIGTERM'])
+    process.on(
+      signal,
+      when((running) => running.stop()),
+    );
+}
+
+async function run(rules: string[], flags: RunFlags): Promise<void> {
+  if (rules.length === 0 && flags.control === undefined)
+    throw new UsageError('give rule files, or --control to take the rules from the control API');
+  const starting = startManagedSwitch({
+    ...flags,
+    rules,
+    feeds: flags.feed,
+    receiveBufferBytes: Math.round(flags.receiveBuffer * MIB),
+    gapTimeoutMs: flags.gapTimeout,
+    rewindBytes: flags.rewindSize,
+    onEvent: eventPrinter(flags.log),
+  });
+  const controlling = starting.then((running) =>
+    startControl(flags, running).catch(async (error: unknown) => {
+      await running.stop();
+      throw error;
+    }),
+  );
+  obeySignals(controlling.then(() => starting));
+  const control = await controlling;
+  const running = await starting;
+  console.error(readyLine(running, flags.workers, control?.url));
+  const counters = await running.finished.finally(() => control?.close());
+  printSummary(counters, running.format.framing === 'moldudp64', flags);
+}
+
+export function define(command: Command): void {
+  command
+    .description('run the switch: receive a feed, and send each port what its rules match')
+    .argument('[rules...]', 'rule files, or folders of *.rules')
+    .requiredOption('--feed <url>', 'where the feed arrives; give it twice for an A/B pair', repeated)
+    .addOption(formatOption())
+    .addOption(workersOption())
+    .option('--spin', 'busy-poll, for the least latency; each worker then takes a whole core')
+    .addOption(ioOption())
+    .option(
+      '--batch <n>',
+      'the most packets to receive at once',
+      wholeNumber(1, LARGEST_BATCH_SIZE),
+      DEFAULT_BATCH_SIZE,
+    )
+    .option(
+      '--receive-buffer <MiB>',
+      "each line's socket buffer",
+      decimalNumber(0.001, 1024),
+      DEFAULT_RECEIVE_BUFFER_BYTES / MIB,
+    )
+    .option('--session <name>', 'accept this feed session alone')
+    .addOption(rewindOption())
+    .addOption(gapTimeoutOption())
+    .addOption(
+      new Option('--on-loss <action>', 'what the ports do when the feed has lost messages')
+        .choices(['continue', 'new-session'])
+        .default('continue'),
+    )
+    .addOption(serveRewindOption())
+    .addOption(
+      rewindSizeOption(
+        `how much of each port's stream --serve-rewind keeps (default: ${DEFAULT_PORT_REWIND_BYTES / MIB})`,
+      ),
+    )
+    .option('--watch', 'reload when a rule file changes, as SIGHUP does')
+    .addOption(
+      new Option('--log <style>', 'how events are written to stderr')
+        .choices(['text', 'json'])
+        .default('text'),
+    )
+    .option('--json', 'print the counts as JSON at the end');
+  addControlOptions(command);
+  command
+    .addHelpText(
+      'after',
+      examples(
+        'itchswitch run subscribers --feed udp://127.0.0.1:31000',
+        'itchswitch run subscribers --feed udp://127.0.0.1:31000 --serve-rewind udp://127.0.0.1:31100 --watch',
+      ),
+    )
+    .action(run);
+}

@@ -1,0 +1,36 @@
+import type { Occurrence, SwitchEvent } from './events.js';
+import { FloodGate } from './flood-gate.js';
+
+type Listener = (event: SwitchEvent) => void;
+
+/** Hands events to their listeners, on the main thread. */
+export class EventLog {
+  private readonly listeners = new Set<Listener>();
+  private readonly clock = {
+    get nowNs(): number {
+      return performance.now() * 1e6;
+    },
+  };
+  private readonly gate = new FloodGate(this.clock, (event) => this.publish(event));
+
+  listen(listener: Listener): () => void {
+    this.listeners.add(listener);
+    return () => void this.listeners.delete(listener);
+  }
+
+  /** For an event that may be one of a flood. */
+  report(occurrence: Occurrence): void {
+    this.gate.report(occurrence);
+  }
+
+  publish(occurrence: Occurrence): void {
+    const event = { time: new Date().toISOString(), ...occurrence };
+    // A listener that throws must not leave the switch halfway through a change.
+    for (const listener of this.listeners) queueMicrotask(() => listener(event));
+  }
+
+  /** Sums up floods whose window has ended, or at the `last` call all of them. */
+  sumUp(last: boolean): void {
+    if (last || this.clock.nowNs >= this.gate.dueNs) this.gate.closeWindow();
+  }
+}

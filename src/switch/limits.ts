@@ -1,0 +1,49 @@
+export const MOST_WORKERS = 64;
+
+/** Messages, for a port whose URL has no `queue`. Memory is taken only as the queue fills. */
+export const DEFAULT_QUEUE = 65_536;
+/** A long queue also counts as full when its messages average more than this. */
+export const QUEUE_BYTES_PER_MESSAGE = 1500;
+/** By how much one step may shorten a port's queue, so that the feed is not kept waiting. */
+export const QUEUED_MESSAGES_PER_STEP = 256;
+/** A microburst's symbols are counted over this many of its latest messages. A power of two. */
+export const BURST_SAMPLE = 1024;
+export const BURST_SYMBOLS_NAMED = 5;
+/** A port's microbursts are all counted, but reported no closer together than this. */
+export const BURST_REPORT_NS = 1e9;
+/** After a lull, a port with a `rate` may send this long's worth at once. */
+export const BUCKET_DEPTH_SECONDS = 0.02;
+/** A shaped port that is behind sends at most this often, so that its packets are not all of one message. */
+export const SHAPER_TICK_NS = 1e6;
+/** How soon a full socket or relay is tried again. */
+export const BLOCKED_RETRY_NS = 1e6;
+/** The ports' timers are looked over a few ports in each step, and no more often than this. */
+export const TIMERS_PER_STEP = 16;
+export const TIMER_GRAIN_NS = 5e6;
+/** When a session must end at once, its end is sent this many times in a row. */
+export const HASTY_END_PACKETS = 3;
+
+/** How long the queue of a port that is closing gets to empty at its rate. */
+export const CLOSING_DRAIN_NS = 2e9;
+/** At shutdown, how long packets are still taken from a feed that does not let up. */
+export const SHUTDOWN_RECEIVE_NS = 2e9;
+/** After one worker has died, how long the others get to stop by themselves. */
+export const ABORT_PATIENCE_MS = 2000;
+
+export const DEFAULT_PORT_REWIND_BYTES = 16 << 20;
+/** The ring from the first worker to the others, and that of each relayed port. Powers of two. */
+export const STREAM_RING_BYTES = 8 << 20;
+export const RELAY_RING_BYTES = 1 << 20;
+export const RING_FULL_WAIT_MS = 0.05;
+export const RING_BYTES_PER_STEP = 1 << 16;
+
+/** Enough for V8 to optimise what runs once in a step. A slow machine stops at the time limit. */
+export const REHEARSAL_ROUNDS = 8000;
+export const LONGEST_REHEARSAL_NS = 300e6;
+
+/** How often the kernel's drops are read, and the counters are looked over for events. */
+export const MONITOR_PERIOD_MS = 250;
+export const EVENTS_BEFORE_SUMMARY = 10;
+export const FLOOD_WINDOW_NS = 1e9;
+/** How often `watch` looks at the rule files. A change counts once two looks agree. */
+export const WATCH_PERIOD_MS = 100;

@@ -1,0 +1,21 @@
+import { errorMessage, UserError } from '../common/errors.js';
+import { type Diagnostic, SourceError } from '../common/source.js';
+
+/** An error as plain data, since a posted error loses its class and its fields. */
+export interface PostedError {
+  readonly failure: string;
+  readonly exitStatus: 1 | 2;
+  readonly diagnostics: readonly Diagnostic[] | undefined;
+}
+
+export function postError(error: unknown): PostedError {
+  return {
+    failure: errorMessage(error),
+    exitStatus: error instanceof UserError ? error.exitStatus : 1,
+    diagnostics: error instanceof SourceError ? error.diagnostics : undefined,
+  };
+}
+
+export function reviveError({ failure, exitStatus, diagnostics }: PostedError): UserError {
+  return diagnostics === undefined ? new UserError(failure, exitStatus) : new SourceError(diagnostics);
+}

@@ -1,0 +1,79 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { ServedSession } from '../mold/rewind-responder.js';
+import { type RewindMemory, RewindRing } from '../mold/rewind-ring.js';
+import { Session } from '../mold/session.js';
+import { openNetwork } from '../net/open-network.js';
+import { type Endpoint, type Network, STOP } from '../net/udp.js';
+import { RewindServer } from '../transport/rewind-server.js';
+import { MONITOR_PERIOD_MS } from './limits.js';
+import { SWITCH } from './shared-counters.js';
+
+/** Answers re-requests for all ports on the main thread, from the rings that the workers fill, so none waits for it. */
+export class RewindService {
+  private readonly current = new Map<number, ServedSession>();
+  /** Sessions that have ended, and whose last messages may still be asked for. */
+  private readonly past = new Set<ServedSession>();
+  private readonly running: Promise<void>;
+  private isClosed = false;
+
+  private constructor(
+    private readonly network: Network,
+    private readonly server: RewindServer,
+    private readonly cells: Float64Array,
+  ) {
+    this.running = network.run(this);
+  }
+
+  static async open(endpoint: Endpoint, cells: Float64Array): Promise<RewindService> {
+    const network = await openNetwork({ io: 'dgram' });
+    return new RewindService(network, await RewindServer.open(network, endpoint), cells);
+  }
+
+  get localPort(): number {
+    return this.server.socket.localPort;
+  }
+
+  step(): number {
+    if (this.isClosed) return STOP;
+    const sleepUs = this.server.step();
+    const { requests, replies } = this.server.responder.counters;
+    this.cells[SWITCH.requestsServed] = replies;
+    this.cells[SWITCH.requestsIgnored] = requests - replies;
+    return sleepUs;
+  }
+
+  serve(port: number, name: string, mtu: number, memory: RewindMemory): void {
+    this.retire(port);
+    const stream = { session: Session.named(name), mtu };
+    this.current.set(port, this.server.responder.serve(stream, new RewindRing(memory)));
+  }
+
+  retire(port: number): void {
+    const served = this.current.get(port);
+    if (served === undefined) return;
+    this.network.tick();
+    served.end();
+    this.current.delete(port);
+    this.past.add(served);
+  }
+
+  forgetUnwanted(): void {
+    for (const served of this.past) {
+      if (served.isWanted()) continue;
+      served.remove();
+      this.past.delete(served);
+    }
+  }
+
+  /** Goes on until no subscriber is recovering any more. */
+  async close(): Promise<void> {
+    for (const port of this.current.keys()) this.retire(port);
+    while (this.past.size > 0) {
+      await sleep(MONITOR_PERIOD_MS);
+      this.forgetUnwanted();
+    }
+    this.isClosed = true;
+    await this.running;
+    await this.network.close();
+  }
+}

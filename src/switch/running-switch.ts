@@ -1,0 +1,102 @@
+import { errorMessage } from '../common/errors.js';
+import type { Source } from '../common/source.js';
+import type { Program } from '../compiler/program.js';
+import type { Format } from '../format/format.js';
+import type { IoKind } from '../net/udp.js';
+import { readRuleSources } from '../rules/read-rules.js';
+import type { CompilePool } from './compile-pool.js';
+import type { CompileRequest } from './compile-task.js';
+import type { Counters } from './counters.js';
+import type { EventLog } from './event-log.js';
+import type { Occurrence, SwitchEvent } from './events.js';
+import type { Address } from './plan-ports.js';
+import { Serial } from './serial.js';
+import type { Settings } from './settings.js';
+import { SWITCH } from './shared-counters.js';
+import type { Supervisor } from './supervisor.js';
+import type { ManagedSwitch } from './switch.js';
+
+/** The face of a switch: it puts reloads and changes in order, and has them compiled. */
+export class RunningSwitch implements ManagedSwitch {
+  readonly feeds: readonly string[];
+  readonly serveRewind: string | undefined;
+  readonly ownEndpoints: readonly Address[];
+  readonly format: Format;
+  readonly finished: Promise<Counters>;
+  private readonly reloads = new Serial();
+  private readonly changes = new Serial();
+  /** A reload that has yet to read the files, and so serves every caller until it does. */
+  private waitingReload: Promise<void> | undefined;
+  private loadFiles = (sources: readonly Source[]): Promise<void> =>
+    this.change({ sources, format: this.format });
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly log: EventLog,
+    private readonly compiler: CompilePool,
+    private readonly supervisor: Supervisor,
+    readonly io: IoKind,
+    public files: readonly Source[],
+  ) {
+    this.feeds = supervisor.lines.map((line) => line.url.text);
+    this.serveRewind = supervisor.serveRewind?.url.text;
+    this.ownEndpoints = supervisor.ownEndpoints;
+    this.format = settings.format;
+    this.finished = supervisor.finished.finally(() => compiler.close());
+  }
+
+  reload(): Promise<void> {
+    return (this.waitingReload ??= this.reloads.run(async () => {
+      this.waitingReload = undefined;
+      try {
+        const files = readRuleSources(this.settings.rulePaths);
+        await this.loadFiles(files);
+        this.files = files;
+      } catch (error) {
+        const message = 'the reload failed, and the old rules keep running';
+        this.report({ level: 'error', kind: 'rules-refused', message, detail: errorMessage(error) });
+        throw error;
+      }
+    }));
+  }
+
+  reloadWith(handler: (files: readonly Source[]) => Promise<void>): void {
+    this.loadFiles = handler;
+  }
+
+  apply(program: Program, beforeLive?: () => Promise<void>): Promise<void> {
+    return this.change(program, beforeLive);
+  }
+
+  pause(port: string): Promise<void> {
+    return this.supervisor.setPaused(port, true);
+  }
+
+  resume(port: string): Promise<void> {
+    return this.supervisor.setPaused(port, false);
+  }
+
+  counters(): Counters {
+    return this.supervisor.counters();
+  }
+
+  listen(listener: (event: SwitchEvent) => void): () => void {
+    return this.log.listen(listener);
+  }
+
+  report(occurrence: Occurrence): void {
+    if (occurrence.kind === 'rules-refused') this.settings.feed.switchCells[SWITCH.reloadFailures]++;
+    this.log.report(occurrence);
+  }
+
+  stop(): Promise<Counters> {
+    this.supervisor.stop();
+    return this.finished;
+  }
+
+  private change(request: CompileRequest, beforeLive?: () => Promise<void>): Promise<void> {
+    return this.changes.run(async () =>
+      this.supervisor.switchTo(await this.compiler.compile(request), beforeLive),
+    );
+  }
+}

@@ -1,0 +1,71 @@
+import { UsageError } from '../common/errors.js';
+import { parseUdpUrl } from '../common/url.js';
+import type { Format } from '../format/format.js';
+import { loadFormat } from '../format/load-format.js';
+import { LARGEST_REWIND_BYTES } from '../mold/limits.js';
+import { resolveEndpoint } from '../net/endpoint.js';
+import {
+  DEFAULT_RECEIVE_BUFFER_BYTES,
+  type Endpoint,
+  LARGEST_BATCH_SIZE,
+  type NetworkOptions,
+} from '../net/udp.js';
+import { DEFAULT_PORT_REWIND_BYTES, MOST_WORKERS } from './limits.js';
+import type { FeedSetup } from './protocol.js';
+import { createCells, LINE, SWITCH } from './shared-counters.js';
+import type { SwitchOptions } from './switch.js';
+
+/** The options, checked, with their defaults filled in and their names looked up. */
+export interface Settings {
+  readonly rulePaths: readonly string[];
+  readonly format: Format;
+  readonly workers: number;
+  readonly network: NetworkOptions;
+  readonly feed: FeedSetup;
+  readonly serveRewind: Endpoint | undefined;
+  readonly rewindBytes: number | undefined;
+}
+
+function checkWhole(name: string, value: number | undefined, most: number): void {
+  if (value !== undefined && !(Number.isInteger(value) && value >= 1 && value <= most))
+    throw new UsageError(`${name} must be a whole number from 1 to ${most}, not ${value}`);
+}
+
+function resolve(url: string): Promise<Endpoint> {
+  return resolveEndpoint(parseUdpUrl(url));
+}
+
+export async function settle(options: SwitchOptions): Promise<Settings> {
+  const { workers = 1, io, spin, batch, session, gapTimeoutMs, onLoss = 'continue' } = options;
+  const { receiveBufferBytes = DEFAULT_RECEIVE_BUFFER_BYTES, rewindBytes = DEFAULT_PORT_REWIND_BYTES } =
+    options;
+  checkWhole('workers', workers, MOST_WORKERS);
+  checkWhole('batch', batch, LARGEST_BATCH_SIZE);
+  checkWhole('receiveBufferBytes', receiveBufferBytes, 2 ** 30);
+  checkWhole('rewindBytes', rewindBytes, LARGEST_REWIND_BYTES);
+  if (gapTimeoutMs !== undefined && !(gapTimeoutMs >= 0))
+    throw new UsageError('gapTimeoutMs must be 0 or more');
+  if (!['continue', 'new-session'].includes(onLoss))
+    throw new UsageError('onLoss must be continue or new-session');
+  const lines = await Promise.all(options.feeds.map(resolve));
+  const rewind = options.rewind === undefined ? undefined : await resolve(options.rewind);
+  const serveRewind = options.serveRewind === undefined ? undefined : await resolve(options.serveRewind);
+  return {
+    rulePaths: options.rules,
+    format: loadFormat(options.format),
+    workers,
+    network: { io, spin, batchSize: batch },
+    feed: {
+      lines,
+      rewind,
+      session,
+      gapTimeoutMs,
+      receiveBufferBytes,
+      renewsOnLoss: onLoss === 'new-session',
+      switchCells: createCells(SWITCH),
+      lineCells: lines.map(() => createCells(LINE)),
+    },
+    serveRewind,
+    rewindBytes: serveRewind && rewindBytes,
+  };
+}

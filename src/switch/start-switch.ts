@@ -1,0 +1,55 @@
+import { whyNoBatchedIo } from '../net/open-network.js';
+import type { IoKind } from '../net/udp.js';
+import { readRuleSources } from '../rules/read-rules.js';
+import { CompilePool } from './compile-pool.js';
+import { EventLog } from './event-log.js';
+import type { OpenRelay } from './relay.js';
+import { RunningSwitch } from './running-switch.js';
+import { settle } from './settings.js';
+import { Supervisor } from './supervisor.js';
+import type { ManagedSwitch, Switch, SwitchOptions } from './switch.js';
+import { stampRules, watchRules } from './watch-rules.js';
+
+function chooseIo(log: EventLog): IoKind {
+  const obstacle = whyNoBatchedIo();
+  if (obstacle === undefined) return 'batch';
+  log.report({
+    level: 'warning',
+    kind: 'dgram-fallback',
+    message: `using node:dgram, which is slower: ${obstacle}`,
+  });
+  return 'dgram';
+}
+
+export async function startManagedSwitch(
+  options: SwitchOptions,
+  openRelay?: OpenRelay,
+): Promise<ManagedSwitch> {
+  const log = new EventLog();
+  if (options.onEvent) log.listen(options.onEvent);
+  const io = options.io ?? chooseIo(log);
+  const settings = await settle({ ...options, io });
+  const stamp = options.watch ? await stampRules(options.rules) : undefined;
+  const sources = readRuleSources(options.rules);
+  const compiler = new CompilePool();
+  const supervisor = await compiler
+    .compile({ sources, format: settings.format })
+    .then((compiled) => Supervisor.start(settings, log, compiled, openRelay))
+    .catch(async (error: unknown) => {
+      await compiler.close();
+      throw error;
+    });
+  const running = new RunningSwitch(settings, log, compiler, supervisor, io, sources);
+  const stopped = new AbortController();
+  const abort = (): void => stopped.abort();
+  running.finished.then(abort, abort);
+  // A reload that fails has been logged.
+  const reload = (): Promise<void> => running.reload().catch(() => undefined);
+  if (stamp !== undefined) void watchRules(options.rules, stamp, reload, stopped.signal);
+  return running;
+}
+
+/** Resolves once the switch listens, warmed up. Wrong rules or options, or a failed bind, reject with the reason. */
+export function startSwitch(options: SwitchOptions): Promise<Switch> {
+  return startManagedSwitch(options);
+}

@@ -1,0 +1,224 @@
+import { UsageError, UserError } from '../common/errors.js';
+import type { Endpoint } from '../net/udp.js';
+import type { Compiled } from './compile-task.js';
+import { CounterAlarms } from './counter-alarms.js';
+import { type Counters, lineName } from './counters.js';
+import type { EventLog } from './event-log.js';
+import { MONITOR_PERIOD_MS } from './limits.js';
+import { OpenPorts } from './open-ports.js';
+import { type Address, findClashes, PortPlanner } from './plan-ports.js';
+import type { Listening, PortPlan } from './protocol.js';
+import type { OpenRelay } from './relay.js';
+import { RewindService } from './rewind-service.js';
+import { Serial } from './serial.js';
+import type { Settings } from './settings.js';
+import { LINE, PORT, readCells, readHistogram, SWITCH } from './shared-counters.js';
+import { type News, WorkerPool } from './worker-pool.js';
+
+function withPort(endpoint: Endpoint, port: number): Endpoint {
+  const text = endpoint.url.text.replace(/:\d+/, `:${port}`);
+  return { ...endpoint, port, url: { ...endpoint.url, port, text } };
+}
+
+/** Starts the workers, moves them from one rule set to the next, and clears up after them. */
+export class Supervisor {
+  readonly finished: Promise<Counters>;
+  /** With the UDP ports that were bound, once it has started. */
+  lines: readonly Endpoint[];
+  private replyPort: number | undefined;
+  private readonly pool: WorkerPool;
+  private readonly alarms: CounterAlarms;
+  private readonly commands = new Serial();
+  private hasStarted = false;
+  private isStopping = false;
+
+  private constructor(
+    private readonly settings: Settings,
+    private readonly log: EventLog,
+    private readonly rewind: RewindService | undefined,
+    private readonly open: OpenPorts,
+    private readonly planner: PortPlanner,
+    private live: readonly PortPlan[],
+    { program }: Compiled,
+  ) {
+    const { workers, network, format, feed, rewindBytes } = settings;
+    const rules = { program, ports: live };
+    this.lines = feed.lines;
+    this.alarms = new CounterAlarms(feed, (event) => log.report(event));
+    this.pool = new WorkerPool(workers, { network, format, feed, rewindBytes, rules }, (news) =>
+      this.take(news),
+    );
+    this.finished = this.supervise();
+  }
+
+  static async start(
+    settings: Settings,
+    log: EventLog,
+    compiled: Compiled,
+    openRelay?: OpenRelay,
+  ): Promise<Supervisor> {
+    const { feed, serveRewind, workers } = settings;
+    const planner = new PortPlanner(workers);
+    const own = [...feed.lines, feed.rewind, serveRewind].filter((endpoint) => endpoint !== undefined);
+    const plans = await planner.plan(compiled.program.ports, [], own);
+    const rewind = serveRewind && (await RewindService.open(serveRewind, feed.switchCells));
+    const open = new OpenPorts(log, rewind, openRelay);
+    await open.open(plans).catch(async (error: unknown) => {
+      await Promise.all([open.closeAll(), rewind?.close()]);
+      throw error;
+    });
+    const supervisor = new Supervisor(settings, log, rewind, open, planner, plans, compiled);
+    // It also keeps a failure from counting as unhandled when the caller has no use for `finished`.
+    await Promise.race([supervisor.finished, supervisor.pool.started.catch(() => supervisor.finished)]);
+    supervisor.hasStarted = true;
+    supervisor.noteLive(compiled, plans);
+    return supervisor;
+  }
+
+  get serveRewind(): Endpoint | undefined {
+    const { rewind, settings } = this;
+    return rewind && settings.serveRewind && withPort(settings.serveRewind, rewind.localPort);
+  }
+
+  get ownEndpoints(): Address[] {
+    const replies = this.replyPort === undefined ? undefined : { address: 0, port: this.replyPort };
+    const all = [...this.lines, this.settings.feed.rewind, this.serveRewind, replies];
+    return all.filter((one) => one !== undefined).map(({ address, port }) => ({ address, port }));
+  }
+
+  /** All workers open the new ports first. Only if all could does the switch-over enter the stream. */
+  async switchTo(compiled: Compiled, beforeLive?: () => Promise<void>): Promise<void> {
+    const { program, ruleCount } = compiled;
+    const ports = await this.planner.plan(program.ports, this.live, this.ownEndpoints);
+    const liveIds = new Set(this.live.map(({ id }) => id));
+    const added = ports.filter(({ id }) => !liveIds.has(id));
+    await this.command(async () => {
+      try {
+        await this.open.open(added);
+        await this.pool.ask({ kind: 'stage', rules: { program, ports } });
+        await beforeLive?.();
+      } catch (error) {
+        for (const { id } of added) this.open.close(id);
+        await this.pool.ask({ kind: 'unstage' });
+        throw error;
+      }
+      await this.pool.switchOver();
+      this.noteLive(compiled, ports, added);
+    });
+    this.settings.feed.switchCells[SWITCH.reloads]++;
+    const message = `reloaded: ${ruleCount} rules and ${ports.length} ports are live`;
+    this.log.publish({ level: 'info', kind: 'rules-live', message });
+  }
+
+  setPaused(name: string, paused: boolean): Promise<void> {
+    return this.command(async () => {
+      const plan = this.live.find((port) => port.name === name);
+      if (plan === undefined) throw new UsageError(`there is no port ${name}`);
+      if ((plan.cells[PORT.paused] === 1) === paused) return;
+      await this.pool.ask({ kind: 'pause', port: plan.id, paused }, plan.worker);
+      const verb = paused ? 'paused' : 'resumed';
+      this.log.report({
+        level: 'info',
+        kind: `port-${verb}`,
+        port: name,
+        message: `port ${name} is ${verb}`,
+      });
+    });
+  }
+
+  counters(): Counters {
+    const { switchCells, lineCells } = this.settings.feed;
+    return {
+      ...readCells(SWITCH, switchCells),
+      lines: this.lines.map(({ url }, index) => ({
+        name: lineName(index),
+        url: url.text,
+        ...readCells(LINE, lineCells[index]),
+      })),
+      ports: this.live.map(({ id, name, url, cells }) => ({
+        name,
+        url,
+        session: this.open.sessionName(id),
+        ...readCells(PORT, cells),
+      })),
+      timeInSwitch: readHistogram(this.pool.histograms),
+    };
+  }
+
+  stop(): void {
+    if (this.isStopping) return;
+    this.isStopping = true;
+    void this.commands.run(() => this.pool.stop());
+  }
+
+  private command(job: () => Promise<void>): Promise<void> {
+    return this.isStopping ? Promise.reject(new UserError('the switch has stopped')) : this.commands.run(job);
+  }
+
+  private noteLive({ ruleCount, warnings }: Compiled, ports: readonly PortPlan[], added = ports): void {
+    const warn = (message: string, detail: string, port?: string): void =>
+      this.log.report({ level: 'warning', kind: 'rules-warning', message, detail, port });
+    this.live = ports;
+    this.settings.feed.switchCells[SWITCH.rules] = ruleCount;
+    for (const { text } of warnings) warn('the rules have a warning', text);
+    for (const [first, second] of findClashes(ports)) {
+      if (!added.includes(first) && !added.includes(second)) continue;
+      const message = `ports ${first.name} and ${second.name} send to the same address, where a subscriber will follow only one`;
+      warn(message, second.url, second.name);
+    }
+  }
+
+  private take(news: News): void {
+    switch (news.kind) {
+      case 'event':
+        return this.log.publish(news.event);
+      case 'session':
+        return this.open.noteSession(news.session);
+      case 'closed':
+        this.alarms.checkPort(this.open.planOf(news.port));
+        return this.open.close(news.port);
+      case 'listening':
+        return this.noteListening(news.listening);
+    }
+  }
+
+  private noteListening({ lines, replyPort }: Listening): void {
+    const wanted = this.settings.feed.receiveBufferBytes;
+    const granted = Math.min(...lines.map((line) => line.receiveBufferBytes));
+    this.lines = this.lines.map((line, index) => withPort(line, lines[index].port));
+    this.replyPort = replyPort;
+    if (granted >= wanted) return;
+    const message =
+      `the receive buffer is ${granted} bytes, not the ${wanted} asked for, so a burst may be dropped; ` +
+      `raise the limit with: sysctl -w net.core.rmem_max=${wanted}`;
+    this.log.report({ level: 'warning', kind: 'small-receive-buffer', message });
+  }
+
+  private look(isLast: boolean): void {
+    this.alarms.check(this.live);
+    this.rewind?.forgetUnwanted();
+    this.log.sumUp(isLast);
+  }
+
+  private async supervise(): Promise<Counters> {
+    const monitor = setInterval(() => this.look(false), MONITOR_PERIOD_MS);
+    const failure = await this.pool.ended;
+    this.isStopping = true;
+    clearInterval(monitor);
+    const death = failure && this.hasStarted ? `worker ${failure.worker + 1} died` : undefined;
+    if (death)
+      this.log.publish({
+        level: 'error',
+        kind: 'worker-died',
+        message: death,
+        detail: failure?.error.message,
+      });
+    await this.open.closeAll();
+    this.look(true);
+    await this.rewind?.close();
+    if (failure === undefined) return this.counters();
+    throw death
+      ? new UserError(`${death}: ${failure.error.message}; the ports' sessions were ended`)
+      : failure.error;
+  }
+}

@@ -1,0 +1,60 @@
+import { printable } from '../../common/printable.js';
+import type { LossCause } from '../../mold/sequencer-types.js';
+import type { FeedEvents } from '../../transport/feed-receiver.js';
+import { LINE_SILENCE_NS } from '../../transport/limits.js';
+import { lineName } from '../counters.js';
+import type { FloodGate } from '../flood-gate.js';
+import type { FeedSetup } from '../protocol.js';
+import { Signal, type StreamSink } from './stream.js';
+
+const LOSS_CAUSES: Record<LossCause, string> = {
+  timeout: 'nothing filled the gap in time',
+  overflow: 'no more could be held behind the gap',
+  end: 'the gap was still open at the end',
+};
+const SILENCE = `silent for ${LINE_SILENCE_NS / 1e9} s`;
+
+/** Turns what happens to the feed into signals for the workers and events for the log. */
+export function feedEvents({ lines, renewsOnLoss }: FeedSetup, sink: StreamSink, log: FloodGate): FeedEvents {
+  const silentLines = new Set<number>();
+  let session = '';
+  return {
+    onSessionStart(name, first) {
+      session = printable(name);
+      sink.signal(Signal.SessionStarted);
+      const message = `feed session ${session} started at message ${first}`;
+      log.report({ level: 'info', kind: 'session-started', session, message });
+    },
+    onSessionEnd(_, cause) {
+      sink.signal(Signal.SessionEnded);
+      const message = `feed session ${session} ${cause === 'ended' ? 'ended' : 'fell silent, and another takes its place'}`;
+      log.report({ level: cause === 'ended' ? 'info' : 'warning', kind: 'session-ended', session, message });
+    },
+    onLoss(first, count, cause) {
+      if (renewsOnLoss) sink.signal(Signal.Renew);
+      const range =
+        count === 1 ? `1 message, ${first}` : `${count} messages, ${first} to ${first + count - 1}`;
+      const message = `lost ${range}: ${LOSS_CAUSES[cause]}`;
+      log.report({ level: 'error', kind: 'loss', session, first, count, message });
+    },
+    onLineSilent(index) {
+      const line = lineName(index);
+      silentLines.add(index);
+      if (lines.length > 1)
+        log.report({
+          level: 'warning',
+          kind: 'line-silent',
+          line,
+          message: `line ${line} has been ${SILENCE}`,
+        });
+      if (silentLines.size < lines.length) return;
+      const advice = session === '' ? '; check its address, ?interface= and the firewall' : '';
+      log.report({ level: 'warning', kind: 'feed-silent', message: `the feed has been ${SILENCE}${advice}` });
+    },
+    onLineBack(index) {
+      const line = lineName(index);
+      silentLines.delete(index);
+      log.report({ level: 'info', kind: 'line-back', line, message: `line ${line} is back` });
+    },
+  };
+}

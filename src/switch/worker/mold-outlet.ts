@@ -1,0 +1,129 @@
+import { type Clock, LONGEST_SLEEP_US } from '../../common/clock.js';
+import { showAddress } from '../../common/ipv4.js';
+import { Packer } from '../../mold/packer.js';
+import { HEADER_BYTES, type PacketSink } from '../../mold/packet.js';
+import { RewindRing } from '../../mold/rewind-ring.js';
+import type { Endpoint } from '../../net/udp.js';
+import { FLOOD_WINDOW_NS, HASTY_END_PACKETS } from '../limits.js';
+import type { PortPlan } from '../protocol.js';
+import { PORT } from '../shared-counters.js';
+import type { Outlet } from './outlet.js';
+import type { Reporter } from './reporter.js';
+import type { Sender, SenderUser } from './senders.js';
+
+const { packets: PACKETS, bytes: BYTES, oversized: OVERSIZED } = PORT;
+
+export interface MoldOutletContext {
+  readonly clock: Clock;
+  readonly reporter: Reporter;
+  readonly rewindBytes: number | undefined;
+}
+
+/** A port's MoldUDP64 stream. */
+export class MoldOutlet implements Outlet, PacketSink, SenderUser {
+  private readonly cells: Float64Array;
+  private ring: RewindRing | undefined = undefined;
+  private packer: Packer;
+  private hasBegun = false;
+  private wasCutShort = false;
+  private quietUntilNs = -Infinity;
+
+  constructor(
+    private readonly plan: PortPlan,
+    readonly endpoint: Endpoint,
+    private readonly sender: Sender,
+    private readonly context: MoldOutletContext,
+  ) {
+    this.cells = plan.cells;
+    this.packer = this.newPacker();
+    sender.join(this);
+  }
+
+  get isBlocked(): boolean {
+    return this.sender.socket.backlog > 0;
+  }
+
+  get isFinished(): boolean {
+    return this.packer.finished || this.wasCutShort;
+  }
+
+  begin(): void {
+    if (this.hasBegun) {
+      this.end(true);
+      this.packer = this.newPacker();
+    }
+    this.hasBegun = true;
+    this.wasCutShort = false;
+    const session = {
+      port: this.plan.id,
+      name: this.packer.session.name,
+      messagesBefore: this.cells[PORT.messages],
+      rewind: this.ring?.memory,
+    };
+    this.context.reporter.post({ kind: 'session', session });
+    // A subscriber that has seen the session begin can tell that its very first messages are missing.
+    this.packer.heartbeat();
+  }
+
+  keep(view: DataView, start: number, end: number): void {
+    this.ring?.append(view, start, end);
+  }
+
+  add(view: DataView, start: number, end: number): void {
+    if (HEADER_BYTES + end - start > this.packer.mtu) this.cells[OVERSIZED]++;
+    this.packer.add(view, start, end);
+  }
+
+  skip(count: number): void {
+    this.packer.skip(count);
+  }
+
+  flush(): boolean {
+    if (this.isBlocked) return false;
+    this.packer.flush();
+    return true;
+  }
+
+  end(hastily: boolean): void {
+    if (this.isFinished) return;
+    this.packer.end(hastily ? HASTY_END_PACKETS : 1);
+    this.wasCutShort = hastily;
+  }
+
+  poll(): number {
+    if (this.isFinished || (this.isBlocked && !this.packer.ended)) return LONGEST_SLEEP_US;
+    return this.packer.poll();
+  }
+
+  close(): void {
+    this.sender.leave(this);
+  }
+
+  takePacket(view: DataView, start: number, end: number): void {
+    this.cells[PACKETS]++;
+    this.cells[BYTES] += end - start;
+    this.sender.send(view, start, end, this.endpoint.address, this.endpoint.port);
+  }
+
+  sendFailed(reason: string): void {
+    const { clock, reporter } = this.context;
+    this.cells[PORT.sendFailures]++;
+    const isNews = clock.nowNs >= this.quietUntilNs;
+    // Heartbeats fail once a second, so a fault that lasts is said only when it begins.
+    this.quietUntilNs = clock.nowNs + 5 * FLOOD_WINDOW_NS;
+    if (!isNews) return;
+    reporter.events.report({
+      level: 'warning',
+      kind: 'send-failed',
+      port: this.plan.name,
+      message: `port ${this.plan.name} cannot send (${reason}); its packets are counted in sendFailures`,
+      detail: `to ${showAddress(this.endpoint.address)}:${this.endpoint.port}`,
+    });
+  }
+
+  private newPacker(): Packer {
+    const { clock, rewindBytes } = this.context;
+    this.ring = rewindBytes === undefined ? undefined : new RewindRing(rewindBytes);
+    return new Packer({ clock, sink: this, mtu: this.endpoint.url.mtu, ring: this.ring });
+  }
+}
