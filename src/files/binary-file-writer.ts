@@ -19,7 +19,7 @@ export function writeFully(descriptor: number, bytes: Uint8Array, start: number,
 }
 
 /** The same for every name and link of a regular file, and undefined for all else. */
-function identity(file: string | number): string | undefined {
+export function fileIdentity(file: string | number): string | undefined {
   let stats: BigIntStats;
   try {
     stats = typeof file === 'number' ? fstatSync(file, { bigint: true }) : statSync(file, { bigint: true });
@@ -31,9 +31,9 @@ function identity(file: string | number): string | undefined {
 
 /** Throws if one of `outputs` is one of `inputs` under any name. `-` is standard input or output. */
 export function refuseToOverwrite(inputs: readonly string[], outputs: readonly string[]): void {
-  const read = new Set(inputs.map((path) => identity(path === '-' ? 0 : path)));
+  const read = new Set(inputs.map((path) => fileIdentity(path === '-' ? 0 : path)));
   read.delete(undefined);
-  const clash = outputs.find((path) => read.has(identity(path === '-' ? STANDARD_OUTPUT : path)));
+  const clash = outputs.find((path) => read.has(fileIdentity(path === '-' ? STANDARD_OUTPUT : path)));
   if (clash === undefined) return;
   const name = clash === '-' ? 'standard output' : clash;
   throw new UsageError(`${name} is also an input, and would be overwritten; write somewhere else`);

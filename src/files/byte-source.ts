@@ -1,12 +1,14 @@
-import { closeSync, fstatSync, open, read, readSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { closeSync, fstatSync, open, readSync } from 'node:fs';
+import { Socket } from 'node:net';
+import { setImmediate as yieldTurn } from 'node:timers/promises';
+import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
-import { errorCode, fileError } from '../common/errors.js';
+import { errorCode, fileError, UsageError } from '../common/errors.js';
 import type { Progress } from './feed.js';
 
 export interface ByteSource {
   /** Reads at least 1 and at most `length` bytes, or 0 at the end. */
-  read(into: Uint8Array, offset: number, length: number): number | Promise<number>;
+  read(into: Uint8Array, offset: number, length: number): Promise<number>;
   /** Why the bytes ended early, if they did. */
   readonly fault?: string;
   close(): void;
@@ -15,58 +17,90 @@ export interface ByteSource {
 export type CountingSource = ByteSource & Progress;
 
 const STANDARD_INPUT = 0;
-const readLater = promisify(read);
+/** Timers, signals and other threads' replies get their turn this often. */
+const READS_PER_TURN = 32;
 
 export function inputName(path: string): string {
   return path === '-' ? 'standard input' : path;
 }
 
-/** A file, a pipe or standard input. */
-export class FileSource implements CountingSource {
+/** Reads on this thread, and so into this core's cache. */
+class FileSource implements CountingSource {
   bytesRead = 0;
-  readonly totalBytes: number | undefined;
+  private reads = 0;
   private closed = false;
 
-  private constructor(
+  constructor(
     private readonly name: string,
     private readonly descriptor: number,
-  ) {
-    const stats = fstatSync(descriptor);
-    this.totalBytes = stats.isFile() ? stats.size : undefined;
-  }
-
-  static async open(path: string): Promise<FileSource> {
-    try {
-      return new FileSource(
-        inputName(path),
-        path === '-' ? STANDARD_INPUT : await promisify(open)(path, 'r'),
-      );
-    } catch (error) {
-      throw fileError('read', inputName(path), error);
-    }
-  }
+    readonly totalBytes: number | undefined,
+  ) {}
 
   async read(into: Uint8Array, offset: number, length: number): Promise<number> {
-    for (;;) {
-      try {
-        // A file is quickest read on this thread, into this core's cache. A pipe may keep us waiting, so it is not.
-        const count =
-          this.totalBytes === undefined
-            ? (await readLater(this.descriptor, into, offset, length, null)).bytesRead
-            : readSync(this.descriptor, into, offset, length, null);
-        this.bytesRead += count;
-        return count;
-      } catch (error) {
-        // Windows ends a pipe with an error, and a parent process may hand down a pipe that does not block.
-        if (errorCode(error) === 'EOF') return 0;
-        if (errorCode(error) !== 'EAGAIN') throw fileError('read', this.name, error);
-        await sleep(1);
-      }
+    if (++this.reads % READS_PER_TURN === 0) await yieldTurn();
+    try {
+      const count = this.closed ? 0 : readSync(this.descriptor, into, offset, length, null);
+      this.bytesRead += count;
+      return count;
+    } catch (error) {
+      // Windows ends a pipe with an error.
+      if (errorCode(error) === 'EOF') return 0;
+      throw fileError('read', this.name, error);
     }
   }
 
   close(): void {
     if (!this.closed && this.descriptor !== STANDARD_INPUT) closeSync(this.descriptor);
     this.closed = true;
+  }
+}
+
+/** A pipe may stay silent for good, so it is read in a way that `close` can break off. */
+class PipeSource implements CountingSource {
+  bytesRead = 0;
+  readonly totalBytes = undefined;
+  private readonly socket: Socket;
+  private readonly chunks: AsyncIterator<Buffer, undefined>;
+  private chunk: Buffer = Buffer.alloc(0);
+  private closed = false;
+
+  constructor(
+    private readonly name: string,
+    descriptor: number,
+  ) {
+    this.socket = new Socket({ fd: descriptor, readable: true, writable: false });
+    this.chunks = this.socket[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
+  }
+
+  async read(into: Uint8Array, offset: number, length: number): Promise<number> {
+    try {
+      if (this.chunk.length === 0) this.chunk = (await this.chunks.next()).value ?? this.chunk;
+    } catch (error) {
+      if (!this.closed) throw fileError('read', this.name, error);
+    }
+    const count = this.chunk.copy(into, offset, 0, Math.min(length, this.chunk.length));
+    this.chunk = this.chunk.subarray(count);
+    this.bytesRead += count;
+    return count;
+  }
+
+  close(): void {
+    this.closed = true;
+    this.socket.destroy();
+  }
+}
+
+/** Opens a file or a pipe, or standard input for `-`. */
+export async function openBytes(path: string): Promise<CountingSource> {
+  const name = inputName(path);
+  if (path === '-' && isatty(STANDARD_INPUT))
+    throw new UsageError('standard input is a terminal; pipe a feed in, or name a file');
+  try {
+    const descriptor = path === '-' ? STANDARD_INPUT : await promisify(open)(path, 'r');
+    const stats = fstatSync(descriptor);
+    if (stats.isFIFO() || stats.isSocket()) return new PipeSource(name, descriptor);
+    return new FileSource(name, descriptor, stats.isFile() ? stats.size : undefined);
+  } catch (error) {
+    throw fileError('read', name, error);
   }
 }

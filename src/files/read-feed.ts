@@ -1,5 +1,5 @@
 import { UserError } from '../common/errors.js';
-import { FileSource, inputName, type CountingSource } from './byte-source.js';
+import { inputName, openBytes, type CountingSource } from './byte-source.js';
 import { ByteWindow } from './byte-window.js';
 import { Damage, Refusal } from './feed.js';
 import type { Decoder, FeedOptions, FeedReader, FeedSink, FeedSummary } from './feed.js';
@@ -81,7 +81,7 @@ class Reader implements FeedReader {
 
 /** Opens a feed file of any kind, or standard input for `-`. Rejects with a `UserError` if it is something else. */
 export async function openFeed(path: string, options: FeedOptions): Promise<FeedReader> {
-  return openSource(inputName(path), await FileSource.open(path), options);
+  return openSource(inputName(path), await openBytes(path), options);
 }
 
 /** `openFeed` for bytes from anywhere. */

@@ -1,0 +1,68 @@
+import type { Command } from 'commander';
+import { UsageError } from '../../common/errors.js';
+import { refuseToOverwrite } from '../../files/binary-file-writer.js';
+import { filterFile, type FilterResult } from '../../filter/filter-file.js';
+import { namedSymbols } from '../../filter/named-symbols.js';
+import { portPath } from '../../filter/port-files.js';
+import { captureFeedOption, warningPrinter } from '../feed-input.js';
+import { loadProgram } from '../load-program.js';
+import { examples, formatOption, workersOption } from '../options.js';
+import { ProgressBar } from '../progress-bar.js';
+
+interface Flags {
+  readonly in: string;
+  readonly out?: string;
+  readonly workers: number;
+  readonly json?: boolean;
+  readonly format?: string;
+  readonly feed?: string[];
+}
+
+function showCounts({ messages, malformed, duplicates, lost, ports }: FilterResult): string {
+  const sequencing = lost === undefined ? '' : `, ${duplicates} duplicates, ${lost} lost`;
+  const width = Object.keys(ports).reduce((widest, name) => Math.max(widest, name.length), 0);
+  const rows = Object.entries(ports).map(
+    ([name, count]) => `  port ${name.padEnd(width)}  ${String(count).padStart(String(messages).length)}`,
+  );
+  return [`${messages} messages, ${malformed} malformed${sequencing}`, ...rows].join('\n');
+}
+
+async function filter(rules: string[], flags: Flags): Promise<void> {
+  const { out, workers, feed } = flags;
+  if (out === '-' || out === '')
+    throw new UsageError('--out names a folder, which gets one file for each port');
+  const { sources, ruleSet, program } = loadProgram(rules, flags.format);
+  if (out !== undefined) {
+    const paths = program.ports.map(({ name }) => portPath(out, name));
+    refuseToOverwrite([...sources.map(({ name }) => name), flags.format ?? ''], paths);
+  }
+  const bar = new ProgressBar();
+  const { damage, ...counts } = await filterFile(program, {
+    input: flags.in,
+    out,
+    workers,
+    feed,
+    expectedSymbols: namedSymbols(ruleSet),
+    onWarning: warningPrinter(bar),
+    onProgress: (progress) => bar.update(progress),
+  }).finally(() => bar.clear());
+  console.log(flags.json ? JSON.stringify(counts) : showCounts(counts));
+  if (damage) throw damage;
+}
+
+export function define(command: Command): void {
+  command
+    .description('run rules over a feed file or capture')
+    .argument('<rules...>', 'rule files, or folders of *.rules')
+    .requiredOption(
+      '--in <file>',
+      'a BinaryFILE, pcap or pcapng file, gzipped or not, or - for standard input',
+    )
+    .option('--out <dir>', 'write DIR/<port>.itch for every port (default: only count)')
+    .addOption(workersOption())
+    .option('--json', 'print the counts as JSON')
+    .addOption(formatOption())
+    .addOption(captureFeedOption())
+    .addHelpText('after', examples('itchswitch filter subscribers --in day.itch --out ports'))
+    .action(filter);
+}
