@@ -60,7 +60,7 @@ export class ReorderBuffer {
       }
       if (gap === undefined) this.takeNewest(view, at, stop, origin, length);
       else {
-        const part = sequence > gap.from ? gaps.split(gap, (sequence - gap.from) | 0) : gap;
+        const part = sequence > gap.from ? gaps.split(gap, sequence - gap.from) : gap;
         this.takeIntoGap(view, at, stop, origin, length, part);
       }
       fresh += length;

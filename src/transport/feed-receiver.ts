@@ -106,16 +106,17 @@ export class FeedReceiver {
       // After a stall, what fills the gap may be waiting in this line's socket.
       if (received > 0 && sequencer.mayFillGap(index)) mayGiveUp = false;
     }
-    if (rewindSocket !== undefined && this.awaitsReplies(packets)) packets += this.readReplies(rewindSocket);
+    const replies =
+      rewindSocket !== undefined && this.awaitsReplies(packets) ? this.readReplies(rewindSocket) : 0;
     const requestsBefore = sequencer.counters.requests;
-    const sleepUs = sequencer.poll(mayGiveUp);
+    const sleepUs = sequencer.poll(mayGiveUp && replies === 0);
     if (
       rewindSocket !== undefined &&
       (sequencer.counters.requests > requestsBefore || rewindSocket.backlog > 0)
     ) {
       rewindSocket.flush();
     }
-    return packets > 0 ? 0 : Math.min(sleepUs, this.untilSilenceUs());
+    return packets + replies > 0 ? 0 : Math.min(sleepUs, this.untilSilenceUs());
   }
 
   /** Packets that the kernel dropped on all lines. It asks the kernel, so call it seldom. */
