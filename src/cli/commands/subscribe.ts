@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { Receiver } from '../../client/receiver.js';
 import { describeLoss, type Loss } from '../../client/updates.js';
-import { UserError } from '../../common/errors.js';
-import { BinaryFileWriter, refuseToOverwrite } from '../../files/binary-file-writer.js';
+import { errorCode, fileError, UserError } from '../../common/errors.js';
+import { BinaryFileWriter, refuseToOverwrite, writeFully } from '../../files/binary-file-writer.js';
 import { MessagePrinter } from '../../files/message-printer.js';
 import type { Format } from '../../format/format.js';
 import { loadFormat } from '../../format/load-format.js';
@@ -22,6 +22,7 @@ interface Flags {
   readonly io?: IoKind;
 }
 
+const STANDARD_OUTPUT = 1;
 const LOSSES_SHOWN_A_SECOND = 100;
 
 /** Prints each loss with its range, and sums up a flood of them. */
@@ -51,14 +52,26 @@ class LossLog {
   }
 }
 
+/** False once the reader of standard output has gone, which must not end a recording. */
+function print(printer: MessagePrinter, blocks: Uint8Array): boolean {
+  printer.takeBlocks(new DataView(blocks.buffer), 0, blocks.length);
+  const lines = printer.take();
+  try {
+    writeFully(STANDARD_OUTPUT, lines, 0, lines.length);
+    return true;
+  } catch (error) {
+    if (errorCode(error) === 'EPIPE') return false;
+    throw fileError('write', 'standard output', error);
+  }
+}
+
 /** Records, prints or both, until the stream ends or the reader of a pipe has had enough. */
 async function consume(receiver: Receiver, urls: string[], format: Format, flags: Flags): Promise<void> {
   const warn = warningPrinter();
   const losses = new LossLog(warn);
   const recording = flags.out === undefined ? undefined : new BinaryFileWriter(flags.out);
   const isPrinting = flags.json === true || recording === undefined;
-  const printer = isPrinting ? new MessagePrinter(format, flags.json ? 'json' : 'text') : undefined;
-  const lines = new BinaryFileWriter('-');
+  let printer = isPrinting ? new MessagePrinter(format, flags.json ? 'json' : 'text') : undefined;
   const listening = urls.map((url, line) => url.replace(/:0+(?=$|[/?])/, `:${receiver.ports[line]}`));
   console.error(`ready, listening on ${listening.join(' and ')}`);
   try {
@@ -67,12 +80,8 @@ async function consume(receiver: Receiver, urls: string[], format: Format, flags
         const { blocks } = update;
         recording?.write(blocks);
         recording?.flush();
-        if (printer !== undefined && !lines.readerGone) {
-          printer.takeBlocks(new DataView(blocks.buffer), 0, blocks.length);
-          lines.write(printer.take());
-          lines.flush();
-        }
-        if ((recording ?? lines).readerGone) break;
+        if (printer !== undefined && !print(printer, blocks)) printer = undefined;
+        if (printer === undefined && (recording?.readerGone ?? true)) break;
       } else if (update.kind === 'session') printer?.startSession();
       else if (update.kind === 'loss') losses.add(update.loss);
       else if (update.kind === 'warning') warn(update.text);
