@@ -16,6 +16,10 @@ function step(value: WireValue, by: 1 | -1): WireValue {
   return value < Number.MAX_SAFE_INTEGER ? Number(value) + by : wireValue(BigInt(value) + BigInt(by));
 }
 
+function sortedDistinct(values: readonly WireValue[]): WireValue[] {
+  return [...new Set(values)].sort((a, b) => (a < b ? -1 : 1));
+}
+
 /** Builds the tests of one field. Constants may lie between the field's values, or beyond them. */
 export class FieldConditions {
   private readonly largest: WireValue;
@@ -48,10 +52,10 @@ export class FieldConditions {
   }
 
   oneOf(candidates: readonly WireValue[], excluded: boolean): Condition {
-    const values = candidates
-      .filter((value) => value >= 0 && value <= this.largest)
-      .sort((a, b) => (a < b ? -1 : Number(a > b)))
-      .filter((value, index, sorted) => index === 0 || value !== sorted[index - 1]);
+    const fits = (value: WireValue): boolean => value >= 0 && value <= this.largest;
+    // `filter` leaves room for 16 more values, which a million tests of one value would feel.
+    const values =
+      candidates.length === 1 && fits(candidates[0]) ? candidates : sortedDistinct(candidates.filter(fits));
     if (values.length === 0) return excluded ? this.between(0, this.largest) : FALSE;
     return { kind: 'set', field: this.field.id, values, excluded };
   }

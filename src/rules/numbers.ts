@@ -30,6 +30,7 @@ const UNIT_NS = new Map([
   ['ns', 1],
 ]);
 const POWERS_OF_TEN = Array.from({ length: 16 }, (_, power) => Number(`1e${power}`));
+const DOLLAR = 0x24;
 const COMMA = 0x2c;
 const DOT = 0x2e;
 const COLON = 0x3a;
@@ -68,7 +69,7 @@ function isDigit(code: number): boolean {
 export function takePlainNumber(scanner: Scanner, scale: number): number {
   let units = 0;
   let places = -1;
-  let end = scanner.at;
+  let end = scanner.code === DOLLAR && scale > 0 ? scanner.at + 1 : scanner.at;
   let code = scanner.codeAt(end);
   if (!isDigit(code)) return -1;
   for (; isDigit(code) || (code === DOT && places < 0); code = scanner.codeAt(++end)) {

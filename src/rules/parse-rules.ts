@@ -67,6 +67,9 @@ export function parseRules(sources: readonly Source[], format: Format): RuleSet 
   for (const source of sources) {
     for (const scanner = new Scanner(source); !scanner.ended;) takeStatement(scanner);
   }
+  if (sources.length > 0 && rules.length + portTable.ports.length === 0) {
+    context.warn({ source: sources[0], offset: 0 }, 'there are no rules, so nothing is forwarded');
+  }
   portTable.warnOfSharedDestinations();
   const { variables, updates } = variableTable.finish();
   return {

@@ -94,6 +94,7 @@ test('rules that are valid but probably not meant get a warning', () => {
     ['price > ▸502500 : fwd(1)', /raw ITCH units.*did you mean 50\.25\?/],
     ['vwap() > ▸1000000 : fwd(1)', /did you mean 100\?/],
     ['shares in (1,▸000) : fwd(1)', /comma starts another value/],
+    ['▸# nothing yet', /no rules/],
     ['type == ▸a : fwd(1)', /did you mean A/],
     ['var n\n▸n > 1 : fwd(1)', /never updated/],
     ['true : fwd(Tech, ▸tech)', /only in letter case/],
