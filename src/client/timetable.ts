@@ -1,12 +1,16 @@
 import { BLOCK_PREFIX_BYTES, type BlockSink, type Origin } from '../common/blocks.js';
 import { copyBytes } from '../common/copy-bytes.js';
 import { MessageTypes } from '../files/message-types.js';
-import { readNumber, spansByType } from '../files/symbol-tracker.js';
+import { spansByType } from '../files/symbol-tracker.js';
 import type { Format, Span } from '../format/format.js';
+import { readValue } from '../format/wire-value.js';
 import { PREAMBLE_STEP_NS } from './limits.js';
 
 /** What a subscriber needs of the time before the start. */
 const PREAMBLE_LAYOUTS = ['system_event', 'stock_directory', 'trading_action'];
+
+/** From here on, making two views costs less than copying word by word. */
+const LONG_RUN_BYTES = 2048;
 
 export interface Pace {
   /** A multiple of the feed's own time. The default is 1, and `Infinity` is as fast as possible. */
@@ -24,31 +28,36 @@ export class Timetable implements BlockSink {
   /** In nanoseconds after the first message of the file. */
   dueNs = new Float64Array(1 << 14);
   count = 0;
-  hasStarted = false;
+  hasStarted: boolean;
   private length = 0;
   private readonly types: MessageTypes;
   private readonly timeSpans: (Span | undefined)[];
+  /** Where a type has the usual 48-bit time, or -1. `readValue` does for the rest, but it allocates. */
+  private readonly timeOffsets: Int32Array;
   private readonly hasTimeField: boolean;
   private readonly inPreamble = new Uint8Array(256);
   private readonly startNs: number;
-  private readonly speed: number;
-  /** 0 unless a rate sets the pace. */
+  /** The schedule moves on by `stepNs` for each message, and by `stretch` for each nanosecond of the feed. */
   private readonly stepNs: number;
-  private scheduled = 0;
+  private readonly stretch: number;
+  private steppedNs = 0;
   /** The latest time so far. A message with an earlier one, or none, follows the one before at once. */
   private feedNs = -1;
   private firstFeedNs = -1;
-  private preambleNs = 0;
 
-  constructor(format: Format, { speed = 1, rate, startNs }: Pace) {
+  constructor(format: Format, { speed = 1, rate, startNs = 0 }: Pace) {
     this.types = new MessageTypes(format);
     this.hasTimeField = format.timeField !== undefined;
     this.timeSpans = spansByType(format.fields[format.timeField ?? -1]);
+    this.timeOffsets = Int32Array.from(this.timeSpans, (span) =>
+      span?.bitWidth === 48 && span.bitOffset % 8 === 0 ? span.bitOffset / 8 : -1,
+    );
     for (const { name, typeCode } of format.messages)
       this.inPreamble[typeCode] = +PREAMBLE_LAYOUTS.includes(name);
-    this.startNs = startNs ?? -1;
-    this.speed = speed;
+    this.startNs = startNs;
+    this.hasStarted = startNs === 0;
     this.stepNs = rate === undefined ? 0 : 1e9 / rate;
+    this.stretch = rate === undefined ? 1 / speed : 0;
   }
 
   clear(): void {
@@ -58,35 +67,59 @@ export class Timetable implements BlockSink {
   takeBlocks(view: DataView, start: number, end: number, origin: Origin): number {
     this.reserve(end - start);
     if (!this.hasTimeField && origin.inDatagram) this.feedNs = Math.max(this.feedNs, origin.arrivalNs);
+    const first = this.hasStarted ? start : this.takePreamble(view, start, end);
+    const stop = this.schedule(view, first, end);
+    this.keep(view, first, stop);
+    return stop;
+  }
+
+  /** Returns the offset of the first message that is not before the start. */
+  private takePreamble(view: DataView, start: number, end: number): number {
     let at = start;
-    let uncopied = start;
-    while (at + BLOCK_PREFIX_BYTES <= end) {
-      const next = at + BLOCK_PREFIX_BYTES + view.getUint16(at);
-      if (next > end) break;
-      if (!this.schedule(view, at + BLOCK_PREFIX_BYTES, next)) {
-        this.length = copyBytes(view, uncopied, at, this.view, this.length);
-        uncopied = next;
-      }
-      at = next;
+    for (let next = endOfBlock(view, at, end); next <= end; at = next, next = endOfBlock(view, at, end)) {
+      const type = this.readTime(view, at + BLOCK_PREFIX_BYTES, next);
+      this.hasStarted = this.feedNs >= this.startNs;
+      if (this.hasStarted) break;
+      if (type < 0 || this.inPreamble[type] === 0) continue;
+      this.keep(view, at, next);
+      this.dueNs[this.count++] = this.steppedNs;
+      this.steppedNs += this.stretch > 0 ? PREAMBLE_STEP_NS : this.stepNs;
     }
-    this.length = copyBytes(view, uncopied, at, this.view, this.length);
     return at;
   }
 
-  /** False if the message is left out. */
-  private schedule(view: DataView, start: number, end: number): boolean {
-    const type = this.types.typeAt(view, start, end - start);
-    const span = this.types.isMalformed(type, end - start) ? undefined : this.timeSpans[type];
-    if (span !== undefined) this.feedNs = Math.max(this.feedNs, readNumber(view, start, span));
-    let dueNs = this.preambleNs;
-    if (this.feedNs >= this.startNs) {
-      this.hasStarted = true;
+  private schedule(view: DataView, start: number, end: number): number {
+    const { dueNs, stepNs, stretch } = this;
+    let at = start;
+    for (let next = endOfBlock(view, at, end); next <= end; at = next, next = endOfBlock(view, at, end)) {
+      if (stretch > 0) this.readTime(view, at + BLOCK_PREFIX_BYTES, next);
       if (this.firstFeedNs < 0) this.firstFeedNs = this.feedNs;
-      dueNs += (this.feedNs - this.firstFeedNs) / this.speed;
-    } else if (type < 0 || this.inPreamble[type] === 0) return false;
-    else if (this.speed < Infinity) this.preambleNs += PREAMBLE_STEP_NS;
-    this.dueNs[this.count++] = this.stepNs > 0 ? this.scheduled++ * this.stepNs : dueNs;
-    return true;
+      dueNs[this.count++] = this.steppedNs + (this.feedNs - this.firstFeedNs) * stretch;
+      this.steppedNs += stepNs;
+    }
+    return at;
+  }
+
+  /** Moves `feedNs` on to the time of the message in [start, end), and returns its type, or -1 if it is malformed. */
+  private readTime(view: DataView, start: number, end: number): number {
+    const type = this.types.typeAt(view, start, end - start);
+    if (this.types.isMalformed(type, end - start)) return -1;
+    const at = start + this.timeOffsets[type];
+    const span = this.timeSpans[type];
+    if (at >= start)
+      this.feedNs = Math.max(this.feedNs, view.getUint16(at) * 2 ** 32 + view.getUint32(at + 2));
+    else if (span !== undefined) this.feedNs = Math.max(this.feedNs, Number(readValue(view, start, span)));
+    return type;
+  }
+
+  private keep(view: DataView, start: number, end: number): void {
+    if (end - start < LONG_RUN_BYTES) copyBytes(view, start, end, this.view, this.length);
+    else
+      new Uint8Array(this.view.buffer).set(
+        new Uint8Array(view.buffer, view.byteOffset + start, end - start),
+        this.length,
+      );
+    this.length += end - start;
   }
 
   private reserve(bytes: number): void {
@@ -102,4 +135,9 @@ export class Timetable implements BlockSink {
       this.dueNs = larger;
     }
   }
+}
+
+/** Past `end` if the block at `at` is cut short. */
+function endOfBlock(view: DataView, at: number, end: number): number {
+  return at + BLOCK_PREFIX_BYTES + (at + BLOCK_PREFIX_BYTES <= end ? view.getUint16(at) : 0);
 }
