@@ -1,4 +1,12 @@
-import { closeSync, fstatSync, openSync, statSync, writeSync, type BigIntStats } from 'node:fs';
+import {
+  closeSync,
+  fstatSync,
+  ftruncateSync,
+  openSync,
+  statSync,
+  writeSync,
+  type BigIntStats,
+} from 'node:fs';
 import { BLOCK_PREFIX_BYTES, type BlockSink } from '../common/blocks.js';
 import { errorCode, fileError, UsageError } from '../common/errors.js';
 
@@ -6,14 +14,21 @@ const STANDARD_OUTPUT = 1;
 const BUFFER_BYTES = 256 * 1024;
 const pause = new Int32Array(new SharedArrayBuffer(4));
 
-/** Writes all of [start, end), and waits for a pipe that is full. */
-export function writeFully(descriptor: number, bytes: Uint8Array, start: number, end: number): void {
+/** Appends the whole blocks in [start, end), and waits for a pipe that is full. */
+export function writeBlocks(descriptor: number, bytes: Uint8Array, start: number, end: number): void {
   for (let at = start; at < end;) {
     try {
       at += writeSync(descriptor, bytes, at, end - at);
     } catch (error) {
-      if (errorCode(error) !== 'EAGAIN') throw error;
-      Atomics.wait(pause, 0, 0, 1);
+      if (errorCode(error) === 'EAGAIN') {
+        Atomics.wait(pause, 0, 0, 1);
+        continue;
+      }
+      // A file that could not take it all still ends with a whole record.
+      const cutBytes = at - endOfWholeBlocks(new DataView(bytes.buffer, bytes.byteOffset), start, at);
+      const stats = fstatSync(descriptor);
+      if (cutBytes > 0 && stats.isFile()) ftruncateSync(descriptor, stats.size - cutBytes);
+      throw error;
     }
   }
 }
@@ -85,7 +100,7 @@ export class BinaryFileWriter implements BlockSink {
 
   private send(bytes: Uint8Array, length: number): void {
     try {
-      writeFully(this.descriptor, bytes, 0, length);
+      writeBlocks(this.descriptor, bytes, 0, length);
     } catch (error) {
       if (errorCode(error) === 'EPIPE') this.readerGone = true;
       else throw fileError('write', this.path === '-' ? 'standard output' : this.path, error);

@@ -3,7 +3,7 @@ import { basename, join } from 'node:path';
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import { copyBytes } from '../common/copy-bytes.js';
 import { fileError, UsageError } from '../common/errors.js';
-import { fileIdentity, writeFully } from '../files/binary-file-writer.js';
+import { fileIdentity, writeBlocks } from '../files/binary-file-writer.js';
 import * as limits from './limits.js';
 
 export function portPath(folder: string, port: string): string {
@@ -102,7 +102,7 @@ export class PortFiles {
       const descriptor = descriptors.get(file) ?? openSync(paths[file], 'a');
       if (descriptors.size < this.mostOpen) descriptors.set(file, descriptor);
       try {
-        writeFully(descriptor, bytes, start, end);
+        writeBlocks(descriptor, bytes, start, end);
       } finally {
         if (!descriptors.has(file)) closeSync(descriptor);
       }
