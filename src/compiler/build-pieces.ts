@@ -100,7 +100,8 @@ export function buildPieces(
       updates.length === 0 ? ports : [...ports, ...updates.map((u) => firstUpdate + u)],
     );
     if (leaf === NOTHING) continue;
-    for (const choice of divisible ? termsOf('or', condition) : [condition]) {
+    const choices = divisible && condition.kind !== 'and' ? termsOf('or', condition) : [condition];
+    for (const choice of choices) {
       const allowance = allowanceOf(choice);
       // Once for the whole, and once more for its parts if that fails.
       limit += 2 * allowance;

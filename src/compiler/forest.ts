@@ -25,16 +25,25 @@ export class Forest {
   /** A stack, so that an edge's target may be built while its node is open. */
   private readonly drafts = new IntList();
   private readonly actions = new Tally();
+  /** The leaf of each action alone, once known: most rules have just one. */
+  private readonly singleLeaves: Int32Array;
 
   constructor(
     readonly actionCount: number,
     readonly budget: Budget,
   ) {
+    this.singleLeaves = new Int32Array(actionCount);
     this.actions.reset(actionCount);
     this.actions.intern(this.sets);
   }
 
+  /** Not for use within an `attempt`. */
   leaf(actions: readonly number[]): number {
+    if (actions.length === 1) return (this.singleLeaves[actions[0]] ||= this.internLeaf(actions));
+    return this.internLeaf(actions);
+  }
+
+  private internLeaf(actions: readonly number[]): number {
     this.actions.reset();
     for (const action of actions) this.actions.add(action);
     return ~this.actions.intern(this.sets);

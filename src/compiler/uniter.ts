@@ -1,27 +1,12 @@
+import { EventList } from './event-list.js';
 import { MANY_LEAVES, LEAF_LEVEL, type Forest } from './forest.js';
 import { IntList } from './int-list.js';
 import { SequenceTable } from './sequence-table.js';
 import { Tally } from './tally.js';
 
-/** An event is `code × POSITION_SPAN + position` in a double, so that a plain numeric sort orders events by code. */
-const POSITION_SPAN = 2 ** 29;
-const SHORT_SORT = 24;
 const STATE_STEPS = 8;
 /** Actions are copied and compared in runs, which costs less than an edge does. */
-const STEPS_PER_ACTION = 0.25;
-
-function sortStart(keys: Float64Array, count: number): void {
-  if (count > SHORT_SORT) {
-    keys.subarray(0, count).sort();
-    return;
-  }
-  for (let next = 1; next < count; next++) {
-    const key = keys[next];
-    let at = next;
-    for (; at > 0 && keys[at - 1] > key; at--) keys[at] = keys[at - 1];
-    keys[at] = key;
-  }
-}
+const ACTIONS_PER_STEP = 4;
 
 /**
  * Unites any number of diagrams at once, from the top down and without recursion.
@@ -39,7 +24,7 @@ export class Uniter {
   private readonly actions = new Tally();
   private readonly undecided = new Tally();
   private readonly live = new IntList();
-  private events = new Float64Array(64);
+  private readonly events = new EventList();
   private actionSet = 0;
 
   constructor(private readonly forest: Forest) {}
@@ -67,7 +52,7 @@ export class Uniter {
     const start = sets.start(~target);
     const end = sets.end(~target);
     for (let at = start; at < end; at++) this.actions.add(sets.data.items[at]);
-    if (end - start > 1) budget.spend((end - start) * STEPS_PER_ACTION);
+    if (end - start > 1) budget.spend(Math.ceil((end - start) / ACTIONS_PER_STEP));
   }
 
   private leave(target: number): void {
@@ -81,12 +66,12 @@ export class Uniter {
   private step(): number {
     const { actions, undecided, forest } = this;
     if (actions.changed) {
-      forest.budget.spend(2 + actions.members.length * STEPS_PER_ACTION);
+      forest.budget.spend(2 + Math.floor(actions.members.length / ACTIONS_PER_STEP));
       this.actionSet = actions.intern(forest.sets);
     }
     actions.changed = undecided.changed = false;
     if (undecided.members.length === 0) return ~this.actionSet;
-    forest.budget.spend(2 + undecided.members.length / 2);
+    forest.budget.spend(2 + (undecided.members.length >> 1));
     return undecided.intern(this.states, this.actionSet);
   }
 
@@ -106,6 +91,22 @@ export class Uniter {
     this.enter(~won);
     this.actionSet = won;
     this.actions.changed = false;
+    const level = this.gatherLive(state, won);
+    forest.budget.spend(STATE_STEPS + live.length);
+    if (live.length === 0 || (live.length === 1 && won === 0)) {
+      plans.push(live.length === 0 ? ~won : live.items[0]);
+      return LEAF_LEVEL;
+    }
+    this.gatherEvents(level);
+    forest.budget.spend(this.events.length);
+    this.events.sort();
+    this.sweep();
+    return level;
+  }
+
+  /** Lists the state's nodes that can still add an action, and returns the first level among them. */
+  private gatherLive(state: number, won: number): number {
+    const { forest, states, live } = this;
     let level = LEAF_LEVEL;
     live.length = 0;
     for (let at = states.start(state) + 1; at < states.end(state); at++) {
@@ -114,20 +115,14 @@ export class Uniter {
       live.push(node);
       level = Math.min(level, forest.level(node));
     }
-    forest.budget.spend(STATE_STEPS + live.length);
-    if (live.length === 0 || (live.length === 1 && won === 0)) {
-      plans.push(live.length === 0 ? ~won : live.items[0]);
-      return LEAF_LEVEL;
-    }
-    this.sweep(this.gatherEvents(level));
     return level;
   }
 
   /** Enters where each live node leads when the field is absent, and lists the codes at which that changes. */
-  private gatherEvents(level: number): number {
-    const { forest, live } = this;
+  private gatherEvents(level: number): void {
+    const { forest, live, events } = this;
     const { items } = forest.nodes.data;
-    let count = 0;
+    events.length = 0;
     for (let index = 0; index < live.length; index++) {
       const node = live.items[index];
       const start = forest.nodes.start(node);
@@ -135,33 +130,21 @@ export class Uniter {
         this.enter(node);
         continue;
       }
-      const end = forest.nodes.end(node);
-      if (count + end - start > this.events.length) {
-        const events = new Float64Array(2 * (count + end - start));
-        events.set(this.events);
-        this.events = events;
-      }
       this.enter(items[start + 1]);
-      for (let at = start + 2; at < end; at += 2)
-        if (items[at - 1] !== items[at + 1]) this.events[count++] = items[at] * POSITION_SPAN + at;
+      // In a node, the target before an edge's code is the one that the edge takes over from.
+      for (let at = start + 2, end = forest.nodes.end(node); at < end; at += 2)
+        if (items[at - 1] !== items[at + 1]) events.add(items[at], items[at - 1], items[at + 1]);
     }
-    forest.budget.spend(count);
-    sortStart(this.events, count);
-    return count;
   }
 
-  private sweep(eventCount: number): void {
+  private sweep(): void {
     const { events, plans } = this;
-    const { items } = this.forest.nodes.data;
     let step = this.step();
     plans.push(step);
-    for (let next = 0, code = 0; ; code = Math.floor(events[next] / POSITION_SPAN)) {
-      const base = code * POSITION_SPAN;
-      for (; next < eventCount && events[next] < base + POSITION_SPAN; next++) {
-        // In a node, the target before an edge's code is the one that the edge takes over from.
-        const at = (events[next] - base) | 0;
-        this.enter(items[at + 1]);
-        this.leave(items[at - 1]);
+    for (let next = 0, code = 0; ; code = events.code(next)) {
+      for (; next < events.length && events.code(next) === code; next++) {
+        this.enter(events.to(next));
+        this.leave(events.from(next));
       }
       const changed = this.actions.changed || this.undecided.changed;
       if (changed) step = this.step();
@@ -169,7 +152,7 @@ export class Uniter {
         plans.push(code);
         plans.push(step);
       }
-      if (next === eventCount) return;
+      if (next === events.length) return;
     }
   }
 
