@@ -14,22 +14,31 @@ const STANDARD_OUTPUT = 1;
 const BUFFER_BYTES = 256 * 1024;
 const pause = new Int32Array(new SharedArrayBuffer(4));
 
-/** Appends the whole blocks in [start, end), and waits for a pipe that is full. */
+/** Writes some of [start, end), and returns where it got to. It waits a moment for a pipe that is full. */
+function writeSome(descriptor: number, bytes: Uint8Array, start: number, end: number): number {
+  try {
+    return start + writeSync(descriptor, bytes, start, end - start);
+  } catch (error) {
+    if (errorCode(error) !== 'EAGAIN') throw error;
+    Atomics.wait(pause, 0, 0, 1);
+    return start;
+  }
+}
+
+export function writeFully(descriptor: number, bytes: Uint8Array, start: number, end: number): void {
+  for (let at = start; at < end;) at = writeSome(descriptor, bytes, at, end);
+}
+
+/** Appends whole blocks. A file that cannot take them all is left ending with a whole one. */
 export function writeBlocks(descriptor: number, bytes: Uint8Array, start: number, end: number): void {
-  for (let at = start; at < end;) {
-    try {
-      at += writeSync(descriptor, bytes, at, end - at);
-    } catch (error) {
-      if (errorCode(error) === 'EAGAIN') {
-        Atomics.wait(pause, 0, 0, 1);
-        continue;
-      }
-      // A file that could not take it all still ends with a whole record.
-      const cutBytes = at - endOfWholeBlocks(new DataView(bytes.buffer, bytes.byteOffset), start, at);
-      const stats = fstatSync(descriptor);
-      if (cutBytes > 0 && stats.isFile()) ftruncateSync(descriptor, stats.size - cutBytes);
-      throw error;
-    }
+  let at = start;
+  try {
+    while (at < end) at = writeSome(descriptor, bytes, at, end);
+  } catch (error) {
+    const cutBytes = at - endOfWholeBlocks(new DataView(bytes.buffer, bytes.byteOffset), start, at);
+    const stats = fstatSync(descriptor);
+    if (cutBytes > 0 && stats.isFile()) ftruncateSync(descriptor, stats.size - cutBytes);
+    throw error;
   }
 }
 
