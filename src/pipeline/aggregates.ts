@@ -9,10 +9,8 @@ import { NO_ROOM, WindowHeap } from './window-heap.js';
 import { CELL, FUNCTION, WINDOW } from './window-layout.js';
 import { Windows } from './windows.js';
 
-const { SHAPE: SHAPE_OF, FIELD, WEIGHT_FIELD, MESSAGES, FED_BY, FED_CELL, SIZE } = AGGREGATE;
-const { FUNCTION_MASK, WINDOW_MASK, BY_SYMBOL, OVERFLOWED } = SHAPE;
-/** With `BY_SYMBOL` left out, the shapes up to this one are `avg` and `sum` over a count window. */
-const LAST_USUAL_SHAPE = FUNCTION.sum | WINDOW.count;
+const { SHAPE: SHAPE_OF, FIELD, WEIGHT_FIELD, FED_BY, FED_CELL, SIZE } = AGGREGATE;
+const { FUNCTION_MASK, WINDOW_MASK, OVERFLOWED } = SHAPE;
 const LAST_SERIAL = 2 ** 30;
 const NO_AGGREGATES = lowerAggregates([]);
 
@@ -20,11 +18,12 @@ const NO_AGGREGATES = lowerAggregates([]);
 export class Aggregates {
   readonly heap = new WindowHeap();
   private table = NO_AGGREGATES;
-  private records = new Int32Array(0);
+  records = new Int32Array(0);
   private usedWords = new Float64Array(0);
   /** When each time window that overflowed has filled again. */
   private exactFromNs = new Float64Array(0);
-  private serial = 1;
+  /** Of the message in hand. */
+  serial = 1;
   private readonly windows: Windows;
   private readonly cells: CellStore;
 
@@ -62,18 +61,16 @@ export class Aggregates {
     this.serial = 1;
   }
 
-  /** The message must have all the fields that the aggregate needs. */
-  feed(aggregate: number): void {
-    const { records, message } = this;
+  /** 0 if there is none yet. */
+  findCell(aggregate: number, symbol: number): number {
+    return this.cells.find(this.records, aggregate * SIZE, symbol);
+  }
+
+  /** The message in hand must have all the fields that the aggregate needs. `cell` is what `findCell` gives. */
+  feed(aggregate: number, cell: number): void {
     const at = aggregate * SIZE;
-    records[at + FED_BY] = this.serial;
-    const cell = this.cells.find(records, at, message.symbol);
-    const isDone =
-      (records[at + SHAPE_OF] & ~BY_SYMBOL) <= LAST_USUAL_SHAPE &&
-      cell !== 0 &&
-      message.read(records[at + FIELD]) &&
-      this.windows.replaceOldest(cell, records[at + MESSAGES]);
-    records[at + FED_CELL] = isDone ? cell : this.feedAnyShape(aggregate, cell);
+    this.records[at + FED_BY] = this.serial;
+    this.records[at + FED_CELL] = this.feedCell(aggregate, cell);
   }
 
   /** The cell that the message in hand fed, or 0 if comparisons with the aggregate are false. */
@@ -93,7 +90,7 @@ export class Aggregates {
   /** As of the message in hand. */
   describe(aggregate: number): AggregateState {
     const fed = this.records[aggregate * SIZE + FED_BY] === this.serial;
-    const cell = this.cells.find(this.records, aggregate * SIZE, this.message.symbol);
+    const cell = this.findCell(aggregate, this.message.symbol);
     if (cell === 0 || !this.isExact(aggregate, cell)) return { fed, value: undefined };
     this.select(aggregate);
     this.windows.expire(cell);
@@ -125,7 +122,7 @@ export class Aggregates {
   }
 
   /** Returns what `fedCell` will. */
-  private feedAnyShape(aggregate: number, knownCell: number): number {
+  private feedCell(aggregate: number, knownCell: number): number {
     const { records, heap } = this;
     const at = aggregate * SIZE;
     this.select(aggregate);

@@ -6,8 +6,14 @@ export class Batch {
   /** Messages that were judged, or found malformed, while it was gathered. */
   judged = 0;
   malformed = 0;
+  /** Takes what was loaded only to bring it into the cache, since V8 drops a load whose result goes nowhere. */
+  touched = 0;
   readonly starts = new Int32Array(BATCH_CAPACITY);
   readonly types = new Uint8Array(BATCH_CAPACITY);
   readonly symbols = new Int32Array(BATCH_CAPACITY);
   readonly timesNs = new Float64Array(BATCH_CAPACITY);
+
+  clear(): void {
+    this.count = this.judged = this.malformed = 0;
+  }
 }

@@ -1,5 +1,6 @@
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import type { BookLayout } from '../format/format.js';
+import type { Batch } from './batch.js';
 import { TYPE_CODES } from './field-access.js';
 import type { FollowedOrders } from './followed-orders.js';
 import type { Inspection } from './inspection.js';
@@ -57,7 +58,7 @@ export class BookRouter {
   }
 
   /** Loads the orders of a batch of messages side by side, so that their cache misses overlap. */
-  touch(starts: Int32Array, types: Uint8Array, count: number): void {
+  touch({ starts, types, count }: Batch): void {
     const { steps } = this;
     const { orders } = this.followed;
     const { view } = this.message;

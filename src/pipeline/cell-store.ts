@@ -39,7 +39,7 @@ export class CellStore {
     if (records[at + STORE] === 0) return;
     if ((records[at + SHAPE_OF] & BY_SYMBOL) === 0) this.windows.freeCell(records[at + STORE]);
     else this.dissolve(records, at, (_, cell) => this.windows.freeCell(cell));
-    records[at + STORE] = 0;
+    records[at + STORE] = records[at + SLOT_MASK] = 0;
   }
 
   /** Each probe steps farther than the last, so a run of dense ids is soon left. Returns an offset in `heap.ints`. */

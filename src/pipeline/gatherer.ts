@@ -6,8 +6,7 @@ import { nearestDouble } from './halves.js';
 import type { JoinedTable } from './joined-table.js';
 import { LATEST_TIME_NS } from './limits.js';
 import type { Message } from './message.js';
-import { INDEX_COUNT } from './skim.js';
-import type { Skimmer } from './skimmer.js';
+import { INDEX_COUNT, type Skimmer } from './skimmer.js';
 
 const PREFIX = BLOCK_PREFIX_BYTES;
 const NONE = -1;
@@ -17,7 +16,7 @@ const FROM_DIRECTORY = 2;
 
 /**
  * The first stage: checks each message's length, gives it its symbol and its time, and puts it in the batch if the rules
- * may want it. This class can take any message; the generated loop takes the usual ones off its hands.
+ * may want it. This class can take any message; the skim loop takes the usual ones off its hands.
  */
 export class Gatherer {
   /** The offset of the first block that the last `gather` left, also if it threw. */
@@ -55,17 +54,22 @@ export class Gatherer {
   gather(start: number, end: number, limit: number, joined: JoinedTable): void {
     const { skim, batch } = this.skimmer;
     const { view } = this.message;
-    batch.count = batch.judged = batch.malformed = 0;
+    batch.clear();
     for (let at = start; ;) {
       if (skim !== undefined) at = skim(view, at, end, limit);
       this.stoppedAt = at;
       if (batch.count === limit || at + PREFIX > end) return;
       const next = at + PREFIX + view.getUint16(at);
       if (next > end) return;
-      if (this.identify(at)) this.admit(joined);
-      else batch.malformed++;
+      this.admit(at, joined);
       at = next;
     }
+  }
+
+  /** Starts a new batch with one whole block in its first slot, wanted or not. */
+  gatherOne(start: number, joined: JoinedTable): void {
+    this.skimmer.batch.clear();
+    this.admit(start, joined);
   }
 
   /** Takes the messages from `start` on out of the batch's counts. */
@@ -78,15 +82,7 @@ export class Gatherer {
     this.stoppedAt = start;
   }
 
-  /** Makes a whole block the message in hand, with its symbol and time. Returns false if it is malformed. */
-  private identify(start: number): boolean {
-    if (!this.pointAt(start)) return false;
-    if (this.skimmer.keepsTime) this.advanceClock();
-    this.message.nowNs = this.skimmer.clock[0];
-    this.message.symbol = this.findSymbol();
-    return true;
-  }
-
+  /** Makes a whole block the message in hand. Returns false if it is malformed. */
   private pointAt(start: number): boolean {
     const { message, typeOffset } = this;
     const length = message.view.getUint16(start);
@@ -122,18 +118,24 @@ export class Gatherer {
     return symbol;
   }
 
-  private admit(joined: JoinedTable): void {
+  private admit(start: number, joined: JoinedTable): void {
     const { message, skimmer } = this;
     const { batch } = skimmer;
-    const { symbol, type } = message;
+    if (!this.pointAt(start)) {
+      batch.malformed++;
+      return;
+    }
+    if (skimmer.keepsTime) this.advanceClock();
+    const { type } = message;
+    const symbol = this.findSymbol();
     const index = symbol === 0 ? 0 : this.readIndex();
     const interest = joined.interestIn(symbol);
     if (index !== 0) skimmer.remember(index, symbol, message.symbols, interest);
-    batch.starts[batch.count] = message.start;
+    batch.starts[batch.count] = start;
     batch.types[batch.count] = type;
     batch.symbols[batch.count] = symbol;
-    batch.timesNs[batch.count] = message.nowNs;
-    batch.count += (interest >> skimmer.interestBitOfType[type]) & 1;
+    batch.timesNs[batch.count] = skimmer.clock[0];
+    batch.count += skimmer.wants(interest, type);
     batch.judged++;
   }
 }

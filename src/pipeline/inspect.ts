@@ -1,23 +1,22 @@
-import type { IndexSets, Program } from '../compiler/program.js';
-import type { Batch } from './batch.js';
+import type { Diagram, IndexSets, Program } from '../compiler/program.js';
 import { joinHalves } from './halves.js';
 import type { Inspection, Path } from './inspection.js';
 import { NODE } from './lower-diagrams.js';
 import type { Session } from './session.js';
-import type { Verdicts } from './verdicts.js';
 import { WideInteger } from './wide-integer.js';
 
 function membersOf({ starts, members }: IndexSets, set: number): number[] {
   return [...members.subarray(starts[set], starts[set + 1])];
 }
 
-/** The way of the message in hand through each diagram, from its very root. */
-function tracePaths(program: Program, session: Session): Path[] {
+/** The way of the message in hand through each of some diagrams, from its very root. */
+function tracePaths(session: Session, diagrams: readonly Diagram[], firstIndex: number): Path[] {
   const { roots, bases } = session.program.graph;
-  return [...program.feedDiagrams, ...program.matchDiagrams].map((diagram, index) => {
-    const number = (target: number): number => (target < 0 ? target : (target - bases[index]) / NODE.SIZE);
+  return diagrams.map((diagram, index) => {
+    const base = bases[firstIndex + index];
+    const number = (target: number): number => (target < 0 ? target : (target - base) / NODE.SIZE);
     const steps: Path['steps'][number][] = [];
-    let target = roots[index];
+    let target = roots[firstIndex + index];
     while (target >= 0) {
       const node = number(target);
       target = session.evaluator.walker.step(target);
@@ -27,20 +26,20 @@ function tracePaths(program: Program, session: Session): Path[] {
   });
 }
 
-/** Takes the batch's first message through the evaluator's own steps, and looks around between them. */
-export function inspectFirst(
-  program: Program,
-  session: Session,
-  batch: Batch,
-  verdicts: Verdicts,
-): Inspection {
+/** Takes the batch's first message through the evaluator's own steps, one at a time, and looks around between them. */
+export function inspectFirst(program: Program, session: Session): Inspection {
   const { message, evaluator, aggregates, gatherer } = session;
+  const { portSets, updateSets } = evaluator;
   const readVariables = (): bigint[] =>
     program.variables.map((_, index) => evaluator.variables.read(index, new WideInteger()).toBigInt());
 
-  const plan = evaluator.takeUp(batch, 0);
-  evaluator.feed(plan);
-  const paths = tracePaths(program, session);
+  evaluator.takeUp(0);
+  aggregates.startMessage();
+  const feedPaths = tracePaths(session, program.feedDiagrams, 0);
+  for (const aggregate of feedPaths.flatMap(({ leaf }) => membersOf(program.aggregateSets, leaf)))
+    aggregates.feed(aggregate, aggregates.findCell(aggregate, message.symbol));
+
+  const matchPaths = tracePaths(session, program.matchDiagrams, feedPaths.length);
   const seen = {
     fields: program.format.fields.map(({ id }) =>
       message.read(id) ? joinHalves(message.high, message.low) : undefined,
@@ -50,19 +49,22 @@ export function inspectFirst(
     aggregates: program.aggregates.map((_, index) => aggregates.describe(index)),
     variablesBefore: readVariables(),
     comparisons: program.comparisons.map((_, index) => evaluator.comparisons.test(index) === 1),
-    feedPaths: paths.slice(0, program.feedDiagrams.length),
-    matchPaths: paths.slice(program.feedDiagrams.length),
   };
-  const ruleSet = evaluator.match(plan);
+  for (const { leaf } of matchPaths) {
+    portSets.include(program.leafPortSet[leaf]);
+    updateSets.include(program.leafUpdateSet[leaf]);
+  }
+  const ruleSet = portSets.finish();
   const ports = evaluator.book?.route(ruleSet) ?? ruleSet;
-  const updates = evaluator.update();
-  verdicts.add(message, ports);
+  const updates = membersOf(updateSets, evaluator.update());
   return {
     ...seen,
+    feedPaths,
+    matchPaths,
+    updates,
     variablesAfter: readVariables(),
-    rulePorts: membersOf(evaluator.portSets, ruleSet),
-    ports: membersOf(evaluator.portSets, ports),
-    updates: membersOf(evaluator.updateSets, updates),
+    rulePorts: membersOf(portSets, ruleSet),
+    ports: membersOf(portSets, ports),
     bookReason: evaluator.book?.reasonFor(message.type) ?? 'rules',
   };
 }

@@ -22,7 +22,7 @@ export class JoinedTable {
   readonly plans = new ListTable();
   /** For each symbol, its interest and then the offset in `plans.members` of each column's plan. */
   rows: Int32Array = new Int32Array(0);
-  readonly rowSize: number;
+  private readonly rowSize: number;
   private readonly draft: Int32Array;
 
   constructor(

@@ -30,6 +30,8 @@ export const SHAPE = {
   BY_SYMBOL: 1 << 5,
   /** At run time: it once lost its contents for want of memory. */
   OVERFLOWED: 1 << 6,
+  /** With `BY_SYMBOL` left out, the shapes up to this one are `avg` and `sum` over a count window. */
+  LAST_USUAL: FUNCTION.sum | WINDOW.count,
 } as const;
 
 export interface AggregateTable {

@@ -6,8 +6,11 @@ import { BATCH_CAPACITY } from './batch.js';
 import { highHalf, joinHalves, lowHalf } from './halves.js';
 import { inspectFirst } from './inspect.js';
 import type { Inspection } from './inspection.js';
+import { instantiate } from './instantiate.js';
+import { LAYOUTS } from './layouts.js';
 import type { PipelineOptions } from './options.js';
 import type { PreparedProgram } from './prepare.js';
+import { makeRuleLoop, type RuleLoop } from './rule-loop.js';
 import { Session } from './session.js';
 import { Skimmer } from './skimmer.js';
 import { VERDICT_CAPACITY, Verdicts } from './verdicts.js';
@@ -18,6 +21,11 @@ export { checkWindowMemory, windowBytes } from './lower-aggregates.js';
 export type { PipelineOptions } from './options.js';
 export { prepare, type PreparedProgram } from './prepare.js';
 
+const JUDGED = 0;
+const MALFORMED = 1;
+const UNMATCHED = 2;
+/** Fewer messages than this gain nothing from loading their orders ahead. */
+const LEAST_TOUCHED = 3;
 const WARM_UP_SESSIONS = 3;
 const WARM_UP_ROUNDS = 40;
 /** Bytes offered in each call of the warm-up's odd rounds: a packet of a few messages, the last of them cut. */
@@ -43,17 +51,19 @@ export class Pipeline {
   readonly verdictSymbols: Int32Array = this.verdicts.symbols;
   /** Whether the last `judge` stopped early, and should be called again from where it stopped. */
   paused = false;
-  /** Messages judged, malformed and unmatched. A field that outgrew 31 bits would cost all optimised code that uses it. */
+  /** Not fields: one that outgrew 31 bits would cost all optimised code that uses it. */
   private readonly counts = new Float64Array(3);
   private readonly skimmer: Skimmer;
   private readonly batchLimit: number;
   private session: Session;
+  private runRules: RuleLoop;
   private fault: UserError | undefined = undefined;
 
   constructor(program: PreparedProgram, options: PipelineOptions = {}) {
     this.skimmer = new Skimmer(program.format, program.usesTime || options.reloadable !== false);
     this.batchLimit = options.levers?.stage === false ? 1 : BATCH_CAPACITY;
     this.session = new Session(program, options, this.skimmer);
+    this.runRules = this.makeLoop(program);
   }
 
   /** Sets below `fixedSetCount` hold until the next `load`, and the rest until the next `judge`. `load` and `reset` replace this object. */
@@ -67,15 +77,15 @@ export class Pipeline {
 
   /** Messages since the pipeline was made. This leaves out the malformed, and takes in the unmatched. */
   get judged(): number {
-    return this.counts[0];
+    return this.counts[JUDGED];
   }
 
   get malformed(): number {
-    return this.counts[1];
+    return this.counts[MALFORMED];
   }
 
   get unmatched(): number {
-    return this.counts[2];
+    return this.counts[UNMATCHED];
   }
 
   /**
@@ -98,7 +108,8 @@ export class Pipeline {
         this.holdFault(error);
       }
       try {
-        if (batch.count > 0) evaluator.evaluate(batch, verdicts);
+        if (batch.count >= LEAST_TOUCHED) evaluator.book?.touch(batch);
+        if (batch.count > 0) this.runRules(evaluator);
       } catch (error) {
         this.holdFault(error);
         gatherer.uncount(this.session.message.start);
@@ -109,9 +120,9 @@ export class Pipeline {
     }
   }
 
-  /** Judges the one whole block at `start` as `judge` would, and tells how. Undefined if it is malformed. */
+  /** Judges the one whole block at `start` as `judge` would, and in place of a verdict tells how. Undefined if it is malformed. */
   inspect(program: Program, view: DataView, start: number, origin: Origin): Inspection | undefined {
-    const { session, verdicts } = this;
+    const { session } = this;
     const { batch } = this.skimmer;
     this.begin(view, origin);
     this.paused = false;
@@ -121,8 +132,9 @@ export class Pipeline {
       1,
       session.evaluator.joined,
     );
-    const inspection = batch.judged === 0 ? undefined : inspectFirst(program, session, batch, verdicts);
+    const inspection = batch.judged === 0 ? undefined : inspectFirst(program, session);
     this.countBatch();
+    if (inspection !== undefined && inspection.ports.length > 0) this.counts[UNMATCHED]--;
     return inspection;
   }
 
@@ -130,6 +142,7 @@ export class Pipeline {
   load(program: PreparedProgram, ownsPort?: (port: number) => boolean): void {
     if (this.session.options.reloadable === false) throw new Error('this pipeline is not reloadable');
     this.session.load(program, ownsPort);
+    this.runRules = this.makeLoop(program);
   }
 
   /** For a new session: forgets the time, symbols, orders, aggregates and variables. The counts go on. */
@@ -138,7 +151,7 @@ export class Pipeline {
     this.fault = undefined;
   }
 
-  /** Gets the hot path optimised on made-up messages, leaving no trace. Once is enough: `load` makes no new code. */
+  /** Gets the hot path optimised on made-up messages, leaving no trace. After a `load` it is optional: the one loop that is then new is optimised within a few thousand messages. */
   warmUp(): void {
     const { session, skimmer, fault } = this;
     const { program, options } = session;
@@ -187,6 +200,15 @@ export class Pipeline {
     return this.session.symbols.find(highHalf(value), lowHalf(value)) !== 0;
   }
 
+  private makeLoop(program: PreparedProgram): RuleLoop {
+    return instantiate(makeRuleLoop, {
+      program,
+      batch: this.skimmer.batch,
+      verdicts: this.verdicts,
+      layouts: LAYOUTS,
+    });
+  }
+
   private begin(view: DataView, origin: Origin): void {
     const { message, evaluator } = this.session;
     this.verdictCount = this.verdicts.count = 0;
@@ -199,9 +221,9 @@ export class Pipeline {
   private countBatch(): void {
     const { counts } = this;
     const { batch } = this.skimmer;
-    counts[0] += batch.judged;
-    counts[1] += batch.malformed;
-    counts[2] += batch.judged - (this.verdicts.count - this.verdictCount);
+    counts[JUDGED] += batch.judged;
+    counts[MALFORMED] += batch.malformed;
+    counts[UNMATCHED] += batch.judged - (this.verdicts.count - this.verdictCount);
     this.verdictCount = this.verdicts.count;
   }
 

@@ -43,6 +43,14 @@ export class Session {
     this.skimmer.restart(program.columns.ofType);
     this.gatherer.needsExactTime = program.usesTime;
     aggregates.load(program.aggregates);
-    return new Evaluator({ program, message, aggregates, followed, ownsPort, joins: levers?.join ?? true });
+    return new Evaluator({
+      batch: this.skimmer.batch,
+      program,
+      message,
+      aggregates,
+      followed,
+      ownsPort,
+      joins: levers?.join ?? true,
+    });
   }
 }

@@ -18,7 +18,7 @@ function reserve(wanted: number, least: number): Float64Array {
   }
 }
 
-/** The memory of all windows: blocks of 8-byte words, named by their offset. No block is at 0. */
+/** The memory of all windows: blocks of 8-byte words, named by their offset. The first line stays zero, and reads as an empty cell. */
 export class WindowHeap {
   /** Both views are replaced when the heap grows. */
   words: Float64Array = new Float64Array(1 << 10);

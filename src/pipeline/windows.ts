@@ -6,7 +6,7 @@ import { WideInteger } from './wide-integer.js';
 import type { WindowHeap } from './window-heap.js';
 import { CELL, entryWords, FUNCTION, WINDOW } from './window-layout.js';
 
-const { NUMERATOR, DENOMINATOR, CLOCK, ENTRY_WORDS, RING, OLDEST, LENGTH } = CELL;
+const { NUMERATOR, DENOMINATOR, CLOCK, ENTRY_WORDS, LENGTH } = CELL;
 const { avg: AVG, vwap: VWAP, count: COUNT, min: MIN } = FUNCTION;
 const { count: BY_COUNT, sliding: SLIDING, tumbling: TUMBLING } = WINDOW;
 const SMALL = SMALL_SUM;
@@ -42,24 +42,6 @@ export class Windows {
   freeCell(cell: number): void {
     this.rings.free(cell);
     this.heap.free(cell, CELL.WORDS);
-  }
-
-  /**
-   * The usual case, which needs none of the fields set: the message's last value takes the place of the oldest in a
-   * full count window of `avg` or `sum`. Returns false, having done nothing, in any other case.
-   */
-  replaceOldest(cell: number, messages: number): boolean {
-    const { words, ints } = this.heap;
-    const { high, low } = this.message;
-    if (ints[2 * cell + LENGTH] !== messages) return false;
-    const oldest = ints[2 * cell + OLDEST];
-    const entry = 2 * (ints[2 * cell + RING] + oldest);
-    const sum = words[cell + NUMERATOR] + ((low >>> 0) - (ints[entry + 1] >>> 0));
-    if (high !== ints[entry] || Math.abs(sum) >= SMALL) return false;
-    words[cell + NUMERATOR] = sum;
-    ints[entry + 1] = low;
-    ints[2 * cell + OLDEST] = oldest + 1 === messages ? 0 : oldest + 1;
-    return true;
   }
 
   feed(cell: number): void {
