@@ -1,20 +1,34 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
-import type { AddressRange } from '../common/ipv4.js';
+import { realpathSync, statSync } from 'node:fs';
+import type { RequestListener } from 'node:http';
+import { dirname } from 'node:path';
+import { errorMessage, UsageError } from '../common/errors.js';
+import { type AddressRange, isLoopback, parseAddress } from '../common/ipv4.js';
 import type { ManagedSwitch } from '../switch/switch.js';
 import { type ControlAddress, showControlUrl } from './address.js';
+import { ApiError, Status } from './api/api-error.js';
+import { Exchange } from './http/exchange.js';
+import { Listener, type TlsFiles } from './http/listener.js';
+import { portRoutes } from './http/port-routes.js';
+import { Router } from './http/router.js';
+import { setRoutes } from './http/set-routes.js';
+import { statusRoutes } from './http/status-routes.js';
+import { ActivityLog } from './observe/activity.js';
+import { Gate } from './sets/gate.js';
+import { Registry } from './sets/registry.js';
+import { StateFolder } from './sets/state-folder.js';
+import { Tokens } from './tokens.js';
+
+const LOOPBACK: AddressRange = { low: 0x7f00_0000, high: 0x7fff_ffff };
 
 export interface ControlOptions {
   readonly address: ControlAddress;
   /** The folder of stored sets. Without one, sets last until the switch stops. */
   readonly state?: string;
-  /** The tokens file. Without one, nothing can be changed. */
+  /** The tokens file, which a reload reads again. Without one, nothing can be changed. */
   readonly tokens?: string;
   /** The default is loopback. */
   readonly allowEgress?: readonly AddressRange[];
-  /** Paths of PEM files. */
-  readonly tls?: { readonly cert: string; readonly key: string };
+  readonly tls?: TlsFiles;
 }
 
 export interface Control {
@@ -22,11 +36,101 @@ export interface Control {
   close(): Promise<void>;
 }
 
-export async function openControl(running: ManagedSwitch, { address }: ControlOptions): Promise<Control> {
-  const server = createServer((_, response) => response.end(JSON.stringify(running.counters().messages)));
-  await once(server.listen(address.port, address.host), 'listening');
-  return {
-    url: showControlUrl(false, { ...address, port: (server.address() as AddressInfo).port }),
-    close: async () => void (await once(server.close(), 'close')),
+function openStateFolder(path: string, { files }: ManagedSwitch): StateFolder {
+  const folder = new StateFolder(path);
+  const real = realpathSync(path);
+  const homes = files.map(({ name }) => realpathSync(dirname(name)));
+  if (homes.some((home) => home === real || dirname(home) === real))
+    throw new UsageError(`--state ${path} holds rule files of the command line; give it a folder of its own`);
+  return folder;
+}
+
+function tokenWarnings({ tokens, tls }: ControlOptions, boundAddress: string): string[] {
+  if (tokens === undefined) return [];
+  const isLocal = boundAddress === '::1' || isLoopback(parseAddress(boundAddress) ?? 0);
+  const isExposed = process.platform !== 'win32' && (statSync(tokens).mode & 0o006) !== 0;
+  return [
+    ...(isExposed ? [`every user of this machine can get at ${tokens}; run chmod o-rw on it`] : []),
+    ...(isLocal || tls
+      ? []
+      : ['tokens and rules will cross the network in the clear; add --tls-cert and --tls-key']),
+  ];
+}
+
+function createHandler(
+  running: ManagedSwitch,
+  registry: Registry,
+  activity: ActivityLog,
+  tokens: Tokens | undefined,
+): RequestListener {
+  const responses = new Map<number, number>();
+  const routes = [
+    ...setRoutes(registry),
+    ...portRoutes(running),
+    ...statusRoutes(running, registry, activity, responses),
+  ];
+  const router = new Router(routes, tokens, (error) =>
+    running.report({
+      level: 'error',
+      kind: 'control',
+      message: 'a request failed',
+      detail: errorMessage(error),
+    }),
+  );
+  return (request, response) => {
+    void router.handle(request, response).then(() => {
+      responses.set(response.statusCode, (responses.get(response.statusCode) ?? 0) + 1);
+    });
   };
+}
+
+/** Serves the control API, the metrics and the status page. Resolves once the stored sets are live. */
+export async function openControl(running: ManagedSwitch, options: ControlOptions): Promise<Control> {
+  const tokens = options.tokens === undefined ? undefined : new Tokens(options.tokens);
+  const folder = options.state === undefined ? undefined : openStateFolder(options.state, running);
+  const listener = new Listener(options.tls);
+  let handle: RequestListener = (request, response) =>
+    new Exchange(request, response).refuse(new ApiError(Status.unavailable, 'the switch is starting'));
+  const bound = await listener.listen(options.address, (request, response) => handle(request, response));
+
+  const ownSockets = [
+    ...running.ownEndpoints.map(({ address, port }) => ({ address: address >>> 0, port })),
+    { address: 0, port: bound.port },
+  ];
+  const gate = new Gate(running.format, { allowed: options.allowEgress ?? [LOOPBACK], ownSockets });
+  const registry = new Registry(running, gate, folder);
+  const activity = new ActivityLog(running);
+  const close = async (): Promise<void> => {
+    activity.close();
+    await registry.close();
+    // The refusals of the changes that were waiting go out first.
+    await new Promise(setImmediate);
+    listener.close();
+  };
+
+  try {
+    for (const detail of tokenWarnings(options, bound.address))
+      running.report({
+        level: 'warning',
+        kind: 'control',
+        message: 'the tokens are not well guarded',
+        detail,
+      });
+    if (tokens !== undefined) gate.warmUp();
+    running.reloadWith(async (files) => {
+      try {
+        tokens?.reload();
+      } catch (error) {
+        const message = 'the tokens file was refused, and the old tokens still hold';
+        running.report({ level: 'error', kind: 'control', message, detail: errorMessage(error) });
+      }
+      await registry.reload(files);
+    });
+    await registry.restore();
+    handle = createHandler(running, registry, activity, tokens);
+  } catch (error) {
+    await close();
+    throw error;
+  }
+  return { url: showControlUrl(options.tls !== undefined, { ...options.address, port: bound.port }), close };
 }

@@ -1,0 +1,102 @@
+import { basename } from 'node:path';
+import { type Command, Option } from 'commander';
+import { UserError } from '../../common/errors.js';
+import type { ControlAddress } from '../../control/address.js';
+import { type DemoResult, type DemoSetup, findFaults, runDemo } from '../../demo/demo.js';
+import type { Desk } from '../../demo/desk.js';
+import type { IoKind } from '../../net/udp.js';
+import { controlAddress } from '../control-options.js';
+import { examples, ioOption } from '../options.js';
+import { showCount, textTable } from '../text-table.js';
+
+const SYMBOLS_NAMED = 3;
+const IO_PATHS: Record<IoKind, string> = {
+  batch: 'batched system calls (recvmmsg and sendmmsg)',
+  dgram: 'node:dgram, the portable path',
+};
+
+interface Flags {
+  readonly ui?: ControlAddress;
+  readonly io?: IoKind;
+  readonly json?: boolean;
+}
+
+function indent(text: string): string {
+  return text.replace(/^/gm, '  ');
+}
+
+function introduce({ io, sources, page }: DemoSetup): void {
+  const rules = sources.flatMap(({ name, text }) =>
+    text
+      .split('\n')
+      .filter((line) => /^(?!#|port\b)\S/.test(line))
+      .map((line, index) => [index === 0 ? basename(name) : '', line]),
+  );
+  console.error(`A generated Nasdaq ITCH feed goes through the switch to subscribers, all on loopback.
+These are their rules, from subscribers/:
+
+${indent(textTable(rules))}
+
+The switch uses ${IO_PATHS[io]}.
+`);
+  if (page === undefined) return;
+  console.error(`ready: the status page is at ${page.url}/ (Ctrl-C ends the demo)
+
+The token that shows the subscriptions there is in ${page.tokenFile}. From another terminal, try:
+
+  itchswitch ctl pause tech --control ${page.url} --token-file ${page.tokenFile}
+`);
+}
+
+function describeSymbols({ bySymbol }: Desk): string {
+  const symbols = [...bySymbol].sort((a, b) => b[1] - a[1]).map(([symbol]) => symbol);
+  const unnamed = symbols.length - SYMBOLS_NAMED;
+  return symbols.slice(0, SYMBOLS_NAMED).join(' ') + (unnamed > 0 ? ` and ${showCount(unnamed)} more` : '');
+}
+
+function describe({ published, seconds, desks }: DemoResult): string {
+  const share = ({ received }: Desk): string =>
+    `${((100 * received) / Math.max(1, published)).toFixed(2)}%`.padStart(11);
+  const rows = [...desks].map(([name, desk]) => [
+    name,
+    desk.received,
+    share(desk),
+    desk.lost,
+    describeSymbols(desk),
+  ]);
+  const table = textTable([['subscriber', 'received', 'of the feed', 'lost', 'symbols'], ...rows]);
+  return `Of ${showCount(published)} messages published in ${seconds.toFixed(1)} s:\n\n${indent(table)}\n`;
+}
+
+function summarise({ io, counters: { messages, malformed, duplicates, lost }, desks }: DemoResult): object {
+  const ports = Object.fromEntries([...desks].map(([name, { received }]) => [name, received]));
+  return { messages, malformed, duplicates, lost, ports, io };
+}
+
+async function run({ ui, io, json }: Flags): Promise<void> {
+  const stopping = new AbortController();
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stopping.abort());
+  const result = await runDemo({ ui, io, signal: stopping.signal, onStart: introduce });
+  console.log(json ? JSON.stringify(summarise(result)) : describe(result));
+  const faults = findFaults(result);
+  if (faults.length > 0) throw new UserError(faults.join('\n'));
+  console.error(
+    'Nothing was lost: the switch judged every message, and each subscriber got all of its own, in order.',
+  );
+  if (ui === undefined)
+    console.error('To watch it live in a browser: itchswitch demo --ui (in a clone: npm start -- --ui)');
+}
+
+export function define(command: Command): void {
+  command
+    .description('run a publisher, the switch and some subscribers on loopback, and show who got what')
+    .addOption(
+      new Option('--ui [[host:]port]', 'keep running, and serve the status page (0 is any free port)')
+        .preset('0')
+        .argParser(controlAddress),
+    )
+    .addOption(ioOption())
+    .option('--json', 'print the result as one JSON object')
+    .addHelpText('after', examples('itchswitch demo', 'itchswitch demo --ui 8080'))
+    .action(run);
+}

@@ -1,0 +1,88 @@
+import { networkInterfaces } from 'node:os';
+import { UsageError } from '../../common/errors.js';
+import { isLoopback, isMulticast, parseAddress, showAddress } from '../../common/ipv4.js';
+import { parsePortUrl, type PortUrl } from '../../common/url.js';
+import { resolveEndpoint, resolveHost } from '../../net/endpoint.js';
+import type { EgressPolicy, PinnedPort } from './jobs.js';
+
+const BROADCAST = 0xffff_ffff;
+
+function isAllowed(address: number, { allowed }: EgressPolicy): boolean {
+  return allowed.some(({ low, high }) => low <= address && address <= high);
+}
+
+function isThisMachine(address: number): boolean {
+  const local = Object.values(networkInterfaces()).flatMap((addresses) => addresses ?? []);
+  return isLoopback(address) || local.some((entry) => parseAddress(entry.address) === address);
+}
+
+/** All of this machine's addresses count as one, whichever of them a socket is bound to. */
+function isSameHost(a: number, b: number): boolean {
+  return a === b || (isThisMachine(a) && isThisMachine(b));
+}
+
+function reachesSwitch(address: number, port: number, { ownSockets }: EgressPolicy): boolean {
+  return ownSockets.some(
+    (own) =>
+      own.port === port &&
+      (own.address === 0 ? isMulticast(address) || isThisMachine(address) : isSameHost(own.address, address)),
+  );
+}
+
+/** Teams may share a NATS server, each under a prefix of its own. */
+function sharesSubjects(a: PortUrl, b: PortUrl): boolean {
+  if (a.scheme !== 'nats' || b.scheme !== 'nats') return true;
+  return `${a.prefix}.`.startsWith(`${b.prefix}.`) || `${b.prefix}.`.startsWith(`${a.prefix}.`);
+}
+
+async function isTaken(url: PortUrl, address: number, { taken }: EgressPolicy): Promise<boolean> {
+  for (const other of taken.map(parsePortUrl)) {
+    if (other.scheme !== url.scheme || other.port !== url.port || !sharesSubjects(url, other)) continue;
+    const otherAddress = await resolveHost(other.host).catch(() => undefined);
+    if (otherAddress !== undefined && isSameHost(otherAddress >>> 0, address)) return true;
+  }
+  return false;
+}
+
+async function approveHost({ host }: PortUrl, policy: EgressPolicy): Promise<number> {
+  const mayLeave = policy.allowed.some(({ low, high }) => !isLoopback(low) || !isLoopback(high));
+  // A look-up is itself traffic that leaves the machine.
+  if (!mayLeave && host !== 'localhost' && parseAddress(host) === undefined)
+    throw new UsageError('--allow-egress allows only loopback, so write an address or localhost');
+  const address = (await resolveHost(host)) >>> 0;
+  // The kernel takes 0.0.0.0 to mean this machine.
+  if (address >>> 24 === 0 || address === BROADCAST)
+    throw new UsageError(`${showAddress(address)} is not the address of a host or a group`);
+  if (!isAllowed(address, policy)) throw new UsageError(`${showAddress(address)} is outside --allow-egress`);
+  return address;
+}
+
+async function approveInterface(
+  url: PortUrl,
+  host: string,
+  policy: EgressPolicy,
+): Promise<string | undefined> {
+  if (url.scheme !== 'udp' || url.interface === undefined) return undefined;
+  // The resolver's own error would list this machine's interfaces.
+  const address = await resolveEndpoint({ ...url, host }).then(
+    ({ interfaceAddress }) => interfaceAddress >>> 0,
+    () => 0,
+  );
+  if (!isThisMachine(address) || !isAllowed(address, policy))
+    throw new UsageError(`${url.interface} is not an interface of the switch within --allow-egress`);
+  return showAddress(address);
+}
+
+/** Resolves a port's names, and throws a `UserError` unless the API may send there. */
+export async function approveTarget(
+  url: PortUrl,
+  policy: EgressPolicy,
+): Promise<Omit<PinnedPort, 'name' | 'url'>> {
+  const address = await approveHost(url, policy);
+  const host = showAddress(address);
+  if (reachesSwitch(address, url.port, policy))
+    throw new UsageError(`${host}:${url.port} points back at the switch itself`);
+  if (await isTaken(url, address, policy))
+    throw new UsageError(`${host}:${url.port} is in use by a port that is not yours`);
+  return { host, interface: await approveInterface(url, host, policy) };
+}

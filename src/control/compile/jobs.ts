@@ -1,0 +1,67 @@
+import type { AddressRange } from '../../common/ipv4.js';
+import type { Diagnostic, Source } from '../../common/source.js';
+import type { Program } from '../../compiler/program.js';
+import type { Format } from '../../format/format.js';
+
+/** Where a port's names pointed when it was approved. They are not looked up again, so this is where its packets go. */
+export interface PinnedPort {
+  readonly name: string;
+  /** As it was written. */
+  readonly url: string;
+  readonly host: string;
+  readonly interface: string | undefined;
+}
+
+/** What an approved set declares. Names are qualified. */
+export interface Outline {
+  readonly rules: number;
+  readonly ports: readonly PinnedPort[];
+  readonly variables: readonly string[];
+}
+
+export interface ScopedSet {
+  readonly name: string;
+  readonly text: string;
+  /** Undefined until its ports have been approved. */
+  readonly outline?: Outline;
+}
+
+/** All the rules of one owner. They share ports and variables with each other, and with nobody else's. */
+export interface Scope {
+  readonly owner: string;
+  /** The operator's rule files, in the admins' scope. */
+  readonly files: readonly Source[];
+  /** In name order. */
+  readonly sets: readonly ScopedSet[];
+}
+
+export interface EgressPolicy {
+  readonly allowed: readonly AddressRange[];
+  /** The switch's own sockets. Addresses are unsigned, and 0 means any. */
+  readonly ownSockets: readonly { readonly address: number; readonly port: number }[];
+  /** The URLs of other owners' ports. */
+  readonly taken: readonly string[];
+}
+
+export interface Admission {
+  /** One for each set of the scope. */
+  readonly outlines: readonly Outline[];
+  readonly warnings: readonly Diagnostic[];
+}
+
+export interface Jobs {
+  /** Checks one scope on its own, so that no error or warning can tell of another. */
+  admit(format: Format, scope: Scope, policy: EgressPolicy): Promise<Admission>;
+  /** Compiles admitted scopes into one program. */
+  combine(format: Format, scopes: readonly Scope[]): Program;
+}
+
+export interface JobRequest {
+  readonly job: keyof Jobs;
+  readonly args: readonly unknown[];
+}
+
+export type JobReply =
+  | { readonly outcome: 'done'; readonly result: unknown }
+  | { readonly outcome: 'refused'; readonly message: string; readonly diagnostics: readonly Diagnostic[] }
+  | { readonly outcome: 'failed'; readonly message: string };

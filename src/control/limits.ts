@@ -1,0 +1,55 @@
+const MIB = 2 ** 20;
+
+export const LONGEST_NAME = 64;
+export const LARGEST_BODY_BYTES = 8 * MIB;
+
+export const LARGEST_TOKENS_FILE_BYTES = MIB;
+export const SHORTEST_TOKEN = 16;
+export const LONGEST_TOKEN = 512;
+
+/** What one team may have over all its sets. Admins' sets are bound only by `sets` and by the switch's own limits. */
+export const TEAM_QUOTA = {
+  sets: 64,
+  textBytes: 8 * MIB,
+  rules: 100_000,
+  ports: 32,
+  bookPorts: 4,
+  queuedMessages: 2 ** 21,
+  variables: 256,
+  aggregates: 256,
+  comparisons: 256,
+  updates: 4096,
+  windowBytes: 128 * MIB,
+  /** The most of that for one aggregate with a sliding window or `by stock`. */
+  growingWindowBytes: 32 * MIB,
+  tableBytes: 32 * MIB,
+  diagrams: 8,
+  /** The aggregates fed and the updates made for any one message. Every team waits while they are. */
+  stepsPerMessage: 64,
+};
+
+/** The part of the switch's memory for windows that all teams together may be promised. */
+export const TEAMS_SHARE_OF_WINDOWS = 1 / 2;
+
+export interface CompileLimits {
+  readonly seconds: number;
+  readonly memoryMiB: number;
+}
+
+/** For one team's sets on their own. */
+export const TEAM_COMPILE: CompileLimits = { seconds: 20, memoryMiB: 512 };
+/** For whatever includes the operator's rule files. */
+export const WHOLE_COMPILE: CompileLimits = { seconds: 120, memoryMiB: 4096 };
+
+/** Changes of one team that are being read, are waiting or are compiling. */
+export const MOST_PENDING_CHANGES = 64;
+export const MOST_PENDING_BYTES = 4 * LARGEST_BODY_BYTES;
+
+export const MOST_CONNECTIONS = 1024;
+export const MOST_CONNECTIONS_PER_ADDRESS = 256;
+export const HEADERS_TIMEOUT_MS = 5000;
+/** To send a whole request, and the longest pause in reading a reply. */
+export const TRANSFER_TIMEOUT_MS = 30_000;
+
+export const KEPT_EVENTS = 200;
+export const KEPT_SAMPLES = 300;

@@ -1,0 +1,200 @@
+import { errorMessage, UserError } from '../../common/errors.js';
+import type { Diagnostic, Source } from '../../common/source.js';
+import type { ManagedSwitch } from '../../switch/switch.js';
+import { ApiError, Status } from '../api/api-error.js';
+import type { ScopedSet } from '../compile/jobs.js';
+import { ADMIN, fileOfSet, ownerOf } from '../names.js';
+import type { Gate } from './gate.js';
+import { type HeldSet, SetTable } from './set-table.js';
+import type { StateFolder } from './state-folder.js';
+import { Turns } from './turns.js';
+
+const SEE_THE_LOG = "the reason is in the switch's log";
+const DOES_NOT_FIT = `the switch cannot run these rules beside the others; ${SEE_THE_LOG}`;
+
+interface Trial {
+  readonly table: SetTable;
+  readonly warnings: readonly Diagnostic[];
+}
+
+export interface Outcome {
+  readonly set: HeldSet;
+  readonly warnings: readonly Diagnostic[];
+}
+
+/** Keeps the named sets, the state folder and the running switch in step. Changes happen one at a time. */
+export class Registry {
+  private current: SetTable;
+  private readonly turns = new Turns();
+
+  constructor(
+    private readonly running: ManagedSwitch,
+    private readonly gate: Gate,
+    private readonly folder: StateFolder | undefined,
+  ) {
+    this.current = new SetTable(running.files);
+  }
+
+  get table(): SetTable {
+    return this.current;
+  }
+
+  /** Brings the stored sets to life. Those that have gone bad are reported, and kept as they are. */
+  restore(): Promise<void> {
+    return this.turns.take(ADMIN, async () => {
+      const stored = this.folder?.load((detail) => {
+        const message = 'a file in the state folder is not a set, and was passed over';
+        this.running.report({ level: 'warning', kind: 'rules-warning', message, detail });
+      });
+      this.record(stored ?? []);
+      await this.revive(this.current.owners());
+    });
+  }
+
+  /** Takes new rule files. They are refused if they would break an admin's set that builds on them. */
+  reload(files: readonly Source[]): Promise<void> {
+    return this.turns.take(ADMIN, async () => {
+      const table = this.current.withFiles(files);
+      const scope = table.scopeOf(ADMIN);
+      // At the next start the files must stand on their own.
+      const { warnings } = await this.gate.admit({ ...scope, sets: [] });
+      await this.goLive(scope.sets.length > 0 ? table.with((await this.gate.admit(scope)).sets) : table);
+      for (const { text: detail } of warnings)
+        this.running.report({
+          level: 'warning',
+          kind: 'rules-warning',
+          message: 'a rule is doubtful',
+          detail,
+        });
+      await this.revive(table.owners());
+    });
+  }
+
+  check(caller: string, name: string, text: string): Promise<Outcome> {
+    return this.turns.take(caller, async () => {
+      const trial = await this.tryOut(name, [{ name, text }]);
+      await this.gate.combine(trial.table).catch((error: unknown) => {
+        throw this.refusal(caller, error, Status.wrongRules, DOES_NOT_FIT);
+      });
+      return outcomeOf(trial, name);
+    });
+  }
+
+  put(caller: string, name: string, text: string): Promise<Outcome> {
+    return this.turns.take(caller, async () => {
+      const trial = await this.tryOut(name, [{ name, text }]);
+      await this.commit(caller, trial.table, name, text);
+      return outcomeOf(trial, name);
+    });
+  }
+
+  delete(caller: string, name: string): Promise<HeldSet> {
+    return this.turns.take(caller, async () => {
+      const set = this.current.find(name);
+      if (set === undefined) throw new ApiError(Status.notFound, `there is no set ${name}`);
+      const { table } = await this.tryOut(name, []).catch((error: unknown) => {
+        if (!(error instanceof ApiError) || error.status !== Status.wrongRules) throw error;
+        throw new ApiError(Status.conflict, `other sets need ${name}:\n${error.message}`, error.diagnostics);
+      });
+      await this.commit(caller, table, name, undefined);
+      return set;
+    });
+  }
+
+  /** Refuses the changes that are waiting or compiling, and lets one that is being stored finish. */
+  async close(): Promise<void> {
+    this.gate.close();
+    await this.turns.idle();
+  }
+
+  private async tryOut(name: string, replacement: readonly ScopedSet[]): Promise<Trial> {
+    const owner = ownerOf(name);
+    const others = this.current.without(name);
+    const foreignPorts = this.running.counters().ports.filter((port) => ownerOf(port.name) !== owner);
+    const taken = foreignPorts.map(({ url }) => url);
+    const { sets, warnings } = await this.gate.admit(others.scopeOf(owner, replacement), taken);
+    return { table: others.with(sets), warnings };
+  }
+
+  private async commit(
+    caller: string,
+    table: SetTable,
+    name: string,
+    text: string | undefined,
+  ): Promise<void> {
+    let storeFailure: ApiError | undefined;
+    const store = async (): Promise<void> =>
+      this.folder?.store(name, text).catch((error: unknown) => {
+        const message = `the change could not be stored, so it was not made; ${SEE_THE_LOG}`;
+        storeFailure = this.refusal(caller, error, Status.failed, message);
+        throw error;
+      });
+    await this.goLive(table, store).catch((error: unknown) => {
+      throw storeFailure ?? this.refusal(caller, error, Status.wrongRules, DOES_NOT_FIT);
+    });
+    const message = `${caller} ${text === undefined ? 'deleted' : 'put'} a set`;
+    this.running.report({ level: 'info', kind: 'rules-live', message, detail: name });
+    await this.revive([ownerOf(name)]);
+  }
+
+  private async goLive(table: SetTable, beforeLive?: () => Promise<void>): Promise<void> {
+    await this.running.apply(await this.gate.combine(table), beforeLive);
+    this.current = table;
+  }
+
+  /** An error about all the rules together may quote anyone's, so a team is only told that there was one. */
+  private refusal(caller: string, error: unknown, status: number, forTeams: string): ApiError {
+    if (error instanceof ApiError && error.status === Status.unavailable) return error;
+    const detail = errorMessage(error);
+    const message = `a change by ${caller} was refused`;
+    this.running.report({ level: 'error', kind: 'rules-warning', message, detail });
+    return new ApiError(
+      error instanceof UserError ? status : Status.failed,
+      caller === ADMIN ? detail : forTeams,
+    );
+  }
+
+  /** Gives the owners' sets that are not live another chance, since what they lacked may be there now. */
+  private async revive(owners: readonly string[]): Promise<void> {
+    const revived: HeldSet[][] = [];
+    for (const owner of owners) {
+      const sets = await this.gate.sift(this.current, owner);
+      this.record(sets.filter(({ outline }) => !outline));
+      if (sets.some(({ outline }) => outline)) revived.push(sets.filter(({ outline }) => outline));
+    }
+    await this.addGroups(revived);
+  }
+
+  /** Adds all the groups at once if it can, and otherwise each that fits. */
+  private async addGroups(groups: readonly HeldSet[][]): Promise<void> {
+    if (groups.length === 0) return;
+    try {
+      await this.goLive(this.current.with(groups.flat()));
+    } catch (failure) {
+      if (groups.length > 1) {
+        for (const group of groups) await this.addGroups([group]);
+        return;
+      }
+      const { message } = this.refusal(ownerOf(groups[0][0].name), failure, Status.wrongRules, DOES_NOT_FIT);
+      const waiting = groups[0].filter(({ name }) => !this.current.find(name)?.outline);
+      this.record(waiting.map(({ name, text }) => ({ name, text, error: message })));
+    }
+  }
+
+  /** Notes sets that are not live, and reports the errors that are news. */
+  private record(sets: readonly HeldSet[]): void {
+    for (const { name, error } of sets) {
+      if (error === undefined || error === this.current.find(name)?.error) continue;
+      const message = `a stored set of ${ownerOf(name)} is not live, and is kept until it is replaced or deleted`;
+      this.running.report({ level: 'error', kind: 'rules-refused', message, detail: `${name}: ${error}` });
+    }
+    this.current = this.current.with(sets);
+  }
+}
+
+function outcomeOf({ table, warnings }: Trial, name: string): Outcome {
+  return {
+    set: table.find(name) ?? { name },
+    warnings: warnings.filter(({ file }) => file === fileOfSet(name)),
+  };
+}

@@ -1,0 +1,63 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import { UsageError } from '../common/errors.js';
+import { readSource } from '../common/read-source.js';
+import { LARGEST_TOKENS_FILE_BYTES, LONGEST_TOKEN, SHORTEST_TOKEN } from './limits.js';
+import { isName, NAME_RULE } from './names.js';
+
+interface Entry {
+  readonly owner: string;
+  readonly digest: Buffer;
+}
+
+function digestOf(token: string): Buffer {
+  return createHash('sha256').update(token).digest();
+}
+
+/** The characters that a bearer token may have in HTTP. */
+export function isToken(text: string): boolean {
+  return text.length >= SHORTEST_TOKEN && text.length <= LONGEST_TOKEN && /^[\w.~+/-]+=*$/.test(text);
+}
+
+/** An error gives the line's number and none of its words, since any of them might be a token. */
+function readEntries(path: string): Entry[] {
+  const entries = new Map<string, Entry>();
+  const lines = readSource(path, LARGEST_TOKENS_FILE_BYTES).text.split('\n');
+  for (const [index, line] of lines.entries()) {
+    const words = line.replace(/(^|\s)#.*/, '').match(/\S+/g);
+    if (words === null) continue;
+    const refusal = (reason: string): UsageError => new UsageError(`${path}:${index + 1}: ${reason}`);
+    const [owner, token] = words;
+    if (words.length !== 2) throw refusal("write NAME TOKEN, where NAME is a team's name or admin");
+    if (!isName(owner)) throw refusal(`the name comes first, and has ${NAME_RULE}`);
+    if (!isToken(token)) {
+      throw refusal(
+        `a token has ${SHORTEST_TOKEN} to ${LONGEST_TOKEN} letters, digits and -._~+/ (make one with: openssl rand -hex 24)`,
+      );
+    }
+    if (entries.has(token)) throw refusal('an earlier line has the same token');
+    entries.set(token, { owner, digest: digestOf(token) });
+  }
+  return [...entries.values()];
+}
+
+/** A file with `NAME TOKEN` on each line. A name may have several tokens, so that one can be replaced without a pause. */
+export class Tokens {
+  private entries: readonly Entry[];
+
+  constructor(readonly path: string) {
+    this.entries = readEntries(path);
+  }
+
+  /** If it throws, the old tokens still hold. */
+  reload(): void {
+    this.entries = readEntries(this.path);
+  }
+
+  /** Compares digests, and all of them, so that the time taken says nothing of any token or of its length. */
+  ownerOf(token: string): string | undefined {
+    const digest = digestOf(token);
+    let owner: string | undefined;
+    for (const entry of this.entries) if (timingSafeEqual(entry.digest, digest)) owner = entry.owner;
+    return owner;
+  }
+}
