@@ -1,4 +1,5 @@
 export type EventKind =
+  | 'control'
   | 'session-started'
   | 'session-ended'
   | 'loss'
