@@ -25,28 +25,24 @@ export interface Diagnostic {
 }
 
 const EXCERPT_REACH = 80;
-const lineStartsOf = new WeakMap<Source, number[]>();
+const STRETCH = 4096;
+/** How many lines end before each stretch of a source, since a list of every line could be as large as the file. */
+const linesBefore = new WeakMap<Source, number[]>();
 
-function lineStarts(source: Source): number[] {
-  let starts = lineStartsOf.get(source);
-  if (starts === undefined) {
-    starts = [0];
-    for (let at = source.text.indexOf('\n'); at >= 0; at = source.text.indexOf('\n', at + 1))
-      starts.push(at + 1);
-    lineStartsOf.set(source, starts);
-  }
-  return starts;
+function countNewlines(text: string, from: number, to: number): number {
+  let count = 0;
+  for (let at = from; at < to; at++) if (text.charCodeAt(at) === 10) count++;
+  return count;
 }
 
 export function lineOf({ source, offset }: Place): number {
-  const starts = lineStarts(source);
-  let low = 0;
-  for (let high = starts.length; high - low > 1;) {
-    const middle = (low + high) >>> 1;
-    if (starts[middle] <= offset) low = middle;
-    else high = middle;
+  const counts = linesBefore.get(source) ?? [0];
+  linesBefore.set(source, counts);
+  const stretch = Math.floor(offset / STRETCH);
+  for (let known = counts.length; known <= stretch; known++) {
+    counts.push(counts[known - 1] + countNewlines(source.text, (known - 1) * STRETCH, known * STRETCH));
   }
-  return low + 1;
+  return 1 + counts[stretch] + countNewlines(source.text, stretch * STRETCH, offset);
 }
 
 /** `file:line` */
@@ -62,9 +58,9 @@ export function diagnose(
 ): Diagnostic {
   const { source, offset } = place;
   const line = lineOf(place);
-  const starts = lineStarts(source);
-  const start = starts[line - 1];
-  const end = line < starts.length ? starts[line] - 1 : source.text.length;
+  const start = offset > 0 ? source.text.lastIndexOf('\n', offset - 1) + 1 : 0;
+  const newline = source.text.indexOf('\n', offset);
+  const end = newline < 0 ? source.text.length : newline;
   const column = offset - start + 1;
   const show = (from: number, to: number): string =>
     printable(source.text.slice(from, to).replace(/\s/g, ' '));
