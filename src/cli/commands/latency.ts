@@ -1,0 +1,141 @@
+import { availableParallelism } from 'node:os';
+import type { Command } from 'commander';
+import { UsageError } from '../../common/errors.js';
+import { loadFormat } from '../../format/load-format.js';
+import { runScenario, type Scenario, type Setup } from '../../latency/experiment.js';
+import { feedFromFile, generatedFeed } from '../../latency/feed.js';
+import { WARM_UP_SHARE } from '../../latency/plan.js';
+import { prepareFolder, summarise, tabulate, writeReport } from '../../latency/report.js';
+import {
+  subscriptionForShare,
+  subscriptionFromRules,
+  type Subscription,
+} from '../../latency/subscription.js';
+import type { IoKind } from '../../net/udp.js';
+import { columns } from '../columns.js';
+import { captureFeedOption, warningPrinter } from '../feed-input.js';
+import { loadProgram } from '../load-program.js';
+import { decimalNumber, examples, formatOption, ioOption, wholeNumber } from '../options.js';
+
+const WANTED_SHARES = [0.005, 0.05];
+const FEWEST_MESSAGES = 1000;
+const MOST_MESSAGES = 20_000_000;
+/** The publisher, the switch and the subscriber. */
+const SPINNING_PROCESSES = 3;
+
+interface Flags {
+  in?: string;
+  feed?: string[];
+  port?: string;
+  rate: number;
+  seconds: number;
+  burst: number;
+  cost: number;
+  spin?: boolean;
+  io?: IoKind;
+  format?: string;
+  out: string;
+  json?: boolean;
+}
+
+export function define(command: Command): void {
+  command
+    .description(
+      'measure latency from publisher to subscriber, with and without the switch, and draw its CDF',
+    )
+    .argument(
+      '[rules...]',
+      'your own rules; their ports are sent to loopback (default: 0.5% and 5% of the feed)',
+    )
+    .option('--in <file>', 'send the start of this file in place of a generated feed')
+    .addOption(captureFeedOption())
+    .option('--port <name>', 'the port of your rules to measure (default: the first)')
+    .option('--rate <n>', 'messages a second, on average', wholeNumber(1, 10_000_000), 100_000)
+    .option('--seconds <s>', 'the length of each run', decimalNumber(0.1, 3600), 3)
+    .option(
+      '--burst <n>',
+      'messages that are due at once, in the runs with bursts',
+      wholeNumber(2, 1_000_000),
+      1000,
+    )
+    .option(
+      '--cost <ns>',
+      'what a subscriber spends on each message that reaches it',
+      wholeNumber(0, 1_000_000),
+      0,
+    )
+    .option('--spin', 'busy-poll in the switch and the subscriber')
+    .addOption(ioOption())
+    .addOption(formatOption())
+    .option('--out <dir>', 'the folder for cdf.svg, latency.json and the .hgrm files', 'latency')
+    .option('--json', 'print JSON in place of the table')
+    .addHelpText(
+      'after',
+      examples('itchswitch latency', 'itchswitch latency desk.rules --in day.itch --cost 1000 --out results'),
+    )
+    .action(measure);
+}
+
+async function prepareSetup(flags: Flags): Promise<Setup> {
+  const messages = Math.round(flags.rate * flags.seconds);
+  if (messages < FEWEST_MESSAGES || messages > MOST_MESSAGES) {
+    throw new UsageError(
+      `--rate × --seconds must come to between ${FEWEST_MESSAGES} and ${MOST_MESSAGES} messages`,
+    );
+  }
+  const format = loadFormat(flags.format);
+  if (flags.in === undefined && format.name !== 'itch50') {
+    throw new UsageError('the generated feed is ITCH 5.0, so --format needs --in FILE');
+  }
+  const feed =
+    flags.in === undefined
+      ? generatedFeed(messages)
+      : await feedFromFile(flags.in, messages, { format, feed: flags.feed, onWarning: warningPrinter() });
+  if (feed.messages < messages)
+    warningPrinter()(`${flags.in} gave ${feed.messages} messages, so the runs are shorter`);
+  return {
+    feed,
+    format,
+    formatPath: flags.format,
+    costNs: flags.cost,
+    io: flags.io,
+    spin: flags.spin === true,
+  };
+}
+
+function chooseSubscriptions(paths: string[], flags: Flags, { feed, format }: Setup): Subscription[] {
+  if (paths.length === 0 && flags.port !== undefined)
+    throw new UsageError('--port names a port of your own rules, so give those');
+  const subscriptions =
+    paths.length > 0
+      ? [subscriptionFromRules(loadProgram(paths, flags.format).sources, flags.port, feed, format)]
+      : WANTED_SHARES.map((share) => subscriptionForShare(share, feed, format));
+  const measurable = subscriptions.filter(
+    ({ rules, wanted }, index) =>
+      (wanted.at(-1) ?? 0) >= WARM_UP_SHARE * feed.messages && rules !== subscriptions[index + 1]?.rules,
+  );
+  if (measurable.length > 0) return measurable;
+  throw new UsageError(
+    'the port would get no message after the warm-up; try another --port, --in or more --seconds',
+  );
+}
+
+async function measure(paths: string[], flags: Flags): Promise<void> {
+  const setup = await prepareSetup(flags);
+  const subscriptions = chooseSubscriptions(paths, flags, setup);
+  prepareFolder(flags.out);
+  if (setup.spin && availableParallelism() < SPINNING_PROCESSES) {
+    warningPrinter()(`--spin needs ${SPINNING_PROCESSES} cores; with fewer it measures the scheduler`);
+  }
+  const scenarios: Scenario[] = [];
+  for (const subscription of subscriptions) {
+    for (const burst of [1, flags.burst]) {
+      console.error(`measuring scenario ${scenarios.length + 1} of ${subscriptions.length * 2}`);
+      scenarios.push(await runScenario(setup, subscription, { rate: flags.rate, burst }));
+    }
+  }
+  const summary = summarise(scenarios);
+  console.log(flags.json ? JSON.stringify(summary) : columns(tabulate(summary), 2));
+  writeReport(flags.out, scenarios);
+  console.error(`wrote cdf.svg, latency.json and the .hgrm files to ${flags.out}`);
+}
