@@ -1,0 +1,81 @@
+// load FILE TO_PORT one|full RATE MESSAGES SINK_PORT...: sends the file's messages, over and over, as MoldUDP64 at RATE
+// messages a second, reads the sinks meanwhile, and prints what each got.
+// With `one`, each packet holds one message padded to 50 bytes, so that UDP_SEGMENT can outrun the receiver.
+#include "live.h"
+
+enum { ONE = MOLD_HEADER + 2 + PADDED, RUN = 64, FULL_PACKETS = 16, MOST_SINKS = 64 };
+static const int64_t QUIET_NS = 300000000;
+
+static const uint8_t *first, *block, *end;
+static uint64_t sent, total;
+static struct batch incoming, outgoing;
+static struct tally tallies[MOST_SINKS];
+static int sinks[MOST_SINKS], sink_count;
+
+static const uint8_t *next_block(void) {
+  const uint8_t *taken = block;
+  block += 2 + read16(block);
+  if (block >= end) block = first;
+  return taken;
+}
+
+static void send_ones(int out) {
+  static uint8_t run[RUN][ONE];
+  int count = 0;
+  for (; count < RUN && sent < total; count++) {
+    const uint8_t *taken = next_block();
+    write_header(run[count], ++sent, 1);
+    write16(run[count] + MOLD_HEADER, PADDED);
+    memcpy(run[count] + MOLD_HEADER + 2, taken + 2, read16(taken));
+  }
+  send(out, run, count * ONE, 0);
+}
+
+static void send_full(int out) {
+  int packets = 0;
+  for (; packets < FULL_PACKETS && sent < total; packets++) {
+    uint8_t *packet = outgoing.packets[packets];
+    unsigned length = MOLD_HEADER, count = 0;
+    for (unsigned size; sent + count < total && length + (size = 2 + read16(block)) <= MTU; length += size, count++)
+      memcpy(packet + length, next_block(), size);
+    write_header(packet, sent + 1, count);
+    outgoing.vectors[packets].iov_len = length;
+    sent += count;
+  }
+  sendmmsg(out, outgoing.headers, packets, 0);
+}
+
+static int read_sink(int sink) {
+  int packets = recvmmsg(sinks[sink], incoming.headers, BATCH, MSG_DONTWAIT, NULL), messages = 0;
+  for (int i = 0; i < packets; i++) {
+    const uint8_t *at = incoming.packets[i] + MOLD_HEADER, *stop = incoming.packets[i] + incoming.headers[i].msg_len;
+    for (; at < stop; at += 2 + read16(at), messages++) tally_message(&tallies[sink], at + 2, read16(at));
+  }
+  return messages;
+}
+
+int main(int argc, char **argv) {
+  check(argc >= 7 && argc - 6 <= MOST_SINKS, "usage");
+  size_t size;
+  block = first = map_file(argv[1], &size);
+  end = first + size;
+  int out = connect_to(SOCK_DGRAM, atoi(argv[2])), one = !strcmp(argv[3], "one"), segment = ONE, turn = 0;
+  double gap_ns = 1e9 / atof(argv[4]);
+  total = atoll(argv[5]);
+  for (; sink_count < argc - 6; sink_count++) sinks[sink_count] = listen_on(atoi(argv[6 + sink_count]), 32 << 20);
+  if (one) check(setsockopt(out, SOL_UDP, UDP_SEGMENT, &segment, sizeof segment) == 0, "UDP_SEGMENT");
+  prepare_batch(&incoming);
+  prepare_batch(&outgoing);
+
+  int64_t start = now_ns();
+  while (sent < total) {
+    int due = now_ns() - start >= sent * gap_ns;
+    if (due) (one ? send_ones : send_full)(out);
+    if (!due || !one || sent % (RUN * 32) == 0) read_sink(turn++ % sink_count);
+  }
+  double seconds = (now_ns() - start) / 1e9;
+  for (int64_t heard = now_ns(); now_ns() - heard < QUIET_NS;)
+    if (read_sink(turn++ % sink_count) > 0) heard = now_ns();
+
+  print_outcome(seconds, tallies, sink_count);
+}

@@ -1,0 +1,84 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Measure, Row } from '../suite.js';
+import { applyLoad, writeLiveFeed } from '../support/live-feed.js';
+import { buildC } from '../support/programs.js';
+import { loopbackUrl, newPort, onCore, Server, switchCommand } from '../support/servers.js';
+import { count, figure } from '../support/statistics.js';
+
+const RULES = `
+stock == AAPL : fwd(plain, whole)
+stock == MSFT and price > avg(price, 20) : fwd(stateful)
+type == P and price > 1.001 * vwap(tumbling 5s, by stock) : fwd(stateful)`;
+
+/** `--trace-gc` names the isolate of each collection, and the first to collect is the main thread's. */
+function collectionsOffMainThread(trace: string, from: number): number {
+  const isolates = (text: string): string[] =>
+    [...text.matchAll(/^\[\d+:(0x\w+)\]/gm)].map((match) => match[1]);
+  const [main] = isolates(trace);
+  return isolates(trace.slice(from)).filter((isolate) => isolate !== main).length;
+}
+
+async function observe(
+  server: Server,
+  activity: () => Promise<unknown>,
+): Promise<{ collections: number; coreShare: number }> {
+  const [from, cpuBefore, start] = [server.stdout.length, server.cpuSeconds(), performance.now()];
+  await activity();
+  const coreShare = (server.cpuSeconds() - cpuBefore) / ((performance.now() - start) / 1000);
+  return { collections: collectionsOffMainThread(server.stdout, from), coreShare };
+}
+
+export const measure: Measure = async ({ folder, quick }) => {
+  const seconds = quick ? 2 : 20;
+  const loads = [
+    { packing: 'full', rate: 5e6, work: 'in full packets' },
+    { packing: 'one', rate: 5e5, work: 'one a packet' },
+  ];
+  const { path } = writeLiveFeed(folder);
+  const load = buildC('load', folder);
+
+  function withSwitch<Result>(
+    work: (server: Server, feed: number, sinks: number[]) => Promise<Result>,
+  ): Promise<Result> {
+    const [feed, ...sinks] = Array.from({ length: 4 }, newPort);
+    const [plain, stateful, whole] = sinks.map(loopbackUrl);
+    const rules = `port plain = ${plain}\nport stateful = ${stateful}\nport whole = ${whole} book${RULES}`;
+    const [node, ...args] = switchCommand(folder, rules, feed);
+    return Server.during(onCore(1, [node, '--trace-gc', ...args]), (server) => work(server, feed, sinks));
+  }
+
+  const idle = await withSwitch((server) => observe(server, () => sleep(seconds * 1000)));
+  const rows: Row[] = [];
+  for (const { packing, rate, work } of loads) {
+    const { collections } = await withSwitch((server, feed, sinks) =>
+      observe(server, async () => {
+        const outcome = await applyLoad(server, [load, path, feed, packing, rate, rate * seconds, ...sinks]);
+        if (outcome.sinks.some((sink) => sink.messages === 0)) throw new Error('a port got nothing');
+      }),
+    );
+    rows.push({
+      work: `garbage collections in the worker over ${count(rate * seconds)} messages, ${work}`,
+      ours: count(collections),
+      baseline: `${count(idle.collections)} when idle as long`,
+      result: `${count(Math.max(0, collections - idle.collections))} more`,
+      target: 'none caused by messages',
+      met: collections <= idle.collections,
+    });
+  }
+  const percent = `${figure(idle.coreShare * 100)}% of a core`;
+  rows.push({
+    work: 'an idle switch without `--spin`',
+    ours: percent,
+    baseline: '',
+    result: percent,
+    target: 'under 2%',
+    met: idle.coreShare < 0.02,
+  });
+  return {
+    title: 'Garbage and idling',
+    method:
+      `\`run\` has a plain port, a book port and a port with aggregates. Each load, and the idle spell, lasts ${seconds} s from \`ready\` in a ` +
+      'fresh process. Collections are counted with `--trace-gc`, in every thread but the main one.',
+    rows,
+  };
+};
