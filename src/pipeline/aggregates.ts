@@ -79,6 +79,11 @@ export class Aggregates {
     return this.records[at + FED_BY] === this.serial ? this.records[at + FED_CELL] : 0;
   }
 
+  /** Where in the heap the message in hand left its entry, if it did. */
+  newestEntry(aggregate: number): number {
+    return this.windows.rings.newest(this.fedCell(aggregate));
+  }
+
   readNumerator(aggregate: number, cell: number, into: WideInteger): WideInteger {
     return this.windows.readNumerator(cell, this.isExtreme(aggregate), into);
   }

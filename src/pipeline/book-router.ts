@@ -36,8 +36,6 @@ export class BookRouter {
   /** The group of the book ports in each of the program's sets, once it is known. */
   private readonly groupOfSet: Int32Array;
   private readonly draft: Int32Array;
-  /** Where `touch` leaves what it loaded. */
-  touched = 0;
 
   constructor(
     layout: BookLayout,
@@ -58,7 +56,7 @@ export class BookRouter {
   }
 
   /** Loads the orders of a batch of messages side by side, so that their cache misses overlap. */
-  touch({ starts, types, count }: Batch): void {
+  touch({ starts, types, count }: Batch): number {
     const { steps } = this;
     const { orders } = this.followed;
     const { view } = this.message;
@@ -69,7 +67,7 @@ export class BookRouter {
       const ref = starts[index] + steps[step + REF];
       touched |= orders.touch(view.getInt32(ref), view.getInt32(ref + 4));
     }
-    this.touched = touched;
+    return touched;
   }
 
   /** Takes the set of ports that the rules name for the message in hand, and returns the set that gets it. */

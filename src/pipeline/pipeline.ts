@@ -24,8 +24,6 @@ export { prepare, type PreparedProgram } from './prepare.js';
 const JUDGED = 0;
 const MALFORMED = 1;
 const UNMATCHED = 2;
-/** Fewer messages than this gain nothing from loading their orders ahead. */
-const LEAST_TOUCHED = 3;
 const WARM_UP_SESSIONS = 3;
 const WARM_UP_ROUNDS = 40;
 /** Bytes offered in each call of the warm-up's odd rounds: a packet of a few messages, the last of them cut. */
@@ -108,7 +106,6 @@ export class Pipeline {
         this.holdFault(error);
       }
       try {
-        if (batch.count >= LEAST_TOUCHED) evaluator.book?.touch(batch);
         if (batch.count > 0) this.runRules(evaluator);
       } catch (error) {
         this.holdFault(error);
@@ -126,12 +123,7 @@ export class Pipeline {
     const { batch } = this.skimmer;
     this.begin(view, origin);
     this.paused = false;
-    session.gatherer.gather(
-      start,
-      start + BLOCK_PREFIX_BYTES + view.getUint16(start),
-      1,
-      session.evaluator.joined,
-    );
+    session.gatherer.gatherOne(start, session.evaluator.joined);
     const inspection = batch.judged === 0 ? undefined : inspectFirst(program, session);
     this.countBatch();
     if (inspection !== undefined && inspection.ports.length > 0) this.counts[UNMATCHED]--;

@@ -56,6 +56,25 @@ export function makeRuleLoop({ program, batch, verdicts, layouts }: RuleLoopSetu
   } = layouts.OPERAND;
   const { SMALL_SUM, TYPE_CODES } = layouts;
 
+  /** Fewer messages than this gain nothing from loading their state ahead. */
+  const LEAST_TOUCHED = 4;
+  const HINT_MASK = (1 << 15) - 1;
+  /** By symbol, the cell and the entry that its last message fed, as offsets in `heap.ints`. They are only hints. */
+  const lastCells = new Int32Array(hasAggregates ? HINT_MASK + 1 : 0);
+  const lastEntries = new Int32Array(lastCells.length);
+
+  /** Loads what the batch's messages are likely to feed side by side, so that their cache misses overlap. */
+  function touchWindows(ints: Int32Array): number {
+    const { count } = batch;
+    let touched = 0;
+    for (let slot = 0; slot < count; slot++) {
+      const cell = lastCells[symbols[slot] & HINT_MASK];
+      const next = (lastEntries[symbols[slot] & HINT_MASK] + 2) | 0;
+      if (cell < ints.length && next < ints.length) touched |= ints[cell] | ints[next];
+    }
+    return touched;
+  }
+
   function readWord(view: DataView, slot: number, how: number): number {
     const word = view.getInt32((starts[slot] + (how >> OFFSET_SHIFT) - 4) | 0);
     return (word >>> ((how >> SKIP_SHIFT) & 7)) & (-1 >>> ~(how >> WIDTH_SHIFT));
@@ -87,12 +106,15 @@ export function makeRuleLoop({ program, batch, verdicts, layouts }: RuleLoopSetu
           ints[((cell << 1) + OLDEST) | 0] = (oldest + 1) & ((oldest + 1 - messages) >> 31);
           records[(at + FED_BY) | 0] = serial;
           records[(at + FED_CELL) | 0] = cell;
+          lastEntries[symbols[slot] & HINT_MASK] = entry;
           return;
         }
       }
     }
     evaluator.takeUp(slot);
     evaluator.aggregates.feed(aggregate, cell);
+    lastCells[symbols[slot] & HINT_MASK] = cell << 1;
+    lastEntries[symbols[slot] & HINT_MASK] = evaluator.aggregates.newestEntry(aggregate) << 1;
   }
 
   /** 1 if it holds. It cross-multiplies two fractions in doubles, and asks for the exact answer when they are close. */
@@ -171,6 +193,10 @@ export function makeRuleLoop({ program, batch, verdicts, layouts }: RuleLoopSetu
     const { rows } = evaluator.joined;
     const plans = evaluator.joined.plans.members;
     const { count } = batch;
+    if (count >= LEAST_TOUCHED) {
+      if (hasAggregates) batch.touched = touchWindows(evaluator.aggregates.heap.ints);
+      if (book !== undefined) batch.touched = book.touch(batch);
+    }
     for (let slot = 0; slot < count; slot++) {
       const plan = rows[(Math.imul(symbols[slot], rowSize) + 1 + columnOfType[types[slot]]) | 0];
       let at = (plan + 2) | 0;

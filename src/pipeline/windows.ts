@@ -19,7 +19,7 @@ export class Windows {
   span = Infinity;
   /** The halves of the value and of the weight that `feed` takes in. */
   readonly incoming = new Int32Array(4);
-  private readonly rings: Rings;
+  readonly rings: Rings;
   private readonly sums = new ExactSums();
   private readonly value = new WideInteger();
   private readonly weight = new WideInteger();
