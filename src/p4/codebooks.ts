@@ -10,8 +10,16 @@ function cutsOf([low, high]: Edge): [Digits, Digits] {
   return [low, String(BigInt(high) + 1n)];
 }
 
+const codesByCuts = new WeakMap<readonly Digits[], Map<Digits, bigint>>();
+
+/** The code that starts at each cut. */
+function codesAt(cuts: readonly Digits[]): Map<Digits, bigint> {
+  if (!codesByCuts.has(cuts)) codesByCuts.set(cuts, new Map(cuts.map((cut, code) => [cut, BigInt(code)])));
+  return codesByCuts.get(cuts)!;
+}
+
 export function covers({ cuts }: Codebook, step: Step): boolean {
-  return rangesOf(step).every((edge) => cutsOf(edge).every((cut) => cuts.includes(cut)));
+  return rangesOf(step).every((edge) => cutsOf(edge).every((cut) => codesAt(cuts).has(cut)));
 }
 
 /** The values that each code stands for. */
@@ -21,7 +29,7 @@ export function codeValues(cuts: readonly Digits[]): [low: bigint, high: bigint]
 
 /** The codes of an edge that `cuts` covers. */
 export function codesOf(cuts: readonly Digits[], edge: Edge): [low: bigint, high: bigint] {
-  const [from, to] = cutsOf(edge).map((cut) => BigInt(cuts.indexOf(cut)));
+  const [from, to] = cutsOf(edge).map((cut) => codesAt(cuts).get(cut)!);
   return [from, to - 1n];
 }
 

@@ -23,7 +23,8 @@ export const STANDARD_CAPACITIES = Object.fromEntries(
 
 /** Factors and amounts are signed. */
 export const FACTOR_BITS = 128;
-export const CODE_BITS = 8;
+/** Of a narrow code, as the program declares it. */
+export const CODE_BITS = 12;
 /** p4c takes no wider field. */
 export const WIDEST_P4_FIELD_BITS = 2048;
 /** The largest UDP payload in a standard Ethernet frame. */

@@ -8,7 +8,7 @@ control Stage(inout metadata_t meta) {
     state_t next = 0;
     bit<32> codebook = 0;
     bit<64> value;
-    bit<8> code = 0;
+    bit<12> code = 0;
 
     action test(bit<32> tested_field, state_t absent_state, state_t default_state, bit<32> used_codebook) {
         field = tested_field;
@@ -21,7 +21,7 @@ control Stage(inout metadata_t meta) {
         next = next_state;
     }
 
-    action narrow(bit<8> narrow_code) {
+    action narrow(bit<12> narrow_code) {
         code = narrow_code;
     }
 
@@ -43,7 +43,7 @@ control Stage(inout metadata_t meta) {
         size = MAX_ENTRIES;
     }
 
-    // Where many states share a few ranges, the wide ranges are matched once, and the states match an 8-bit code.
+    // Where many states share a few ranges, the wide ranges are matched once, and the states match a 12-bit code.
     table codes {
         key = { codebook: exact; value: range; }
         actions = { narrow; }
