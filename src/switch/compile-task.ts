@@ -3,21 +3,27 @@ import { type Diagnostic, type Source, SourceError } from '../common/source.js';
 import { compile } from '../compiler/compile.js';
 import type { Program } from '../compiler/program.js';
 import type { Format } from '../format/format.js';
-import { prepare, type PreparedProgram } from '../pipeline/pipeline.js';
+import { prepare } from '../pipeline/pipeline.js';
 import { parseRules } from '../rules/parse-rules.js';
 import { type PostedError, postError } from './posted-error.js';
+import type { RulesPlan } from './protocol.js';
 
 export type CompileRequest = { readonly sources: readonly Source[]; readonly format: Format } | Program;
 
-export interface Compiled {
-  readonly program: PreparedProgram;
+export interface Compiled extends Omit<RulesPlan, 'ports'> {
   readonly ruleCount: number;
   readonly warnings: readonly Diagnostic[];
 }
 
+function prepareProgram(program: Program, warnings: readonly Diagnostic[]): Compiled {
+  const limited = program.aggregates.flatMap(({ key, label, maxBytes }, index) =>
+    maxBytes === undefined ? [] : [[index, { key, label }] as const],
+  );
+  return { program: prepare(program), limited: new Map(limited), ruleCount: program.ruleCount, warnings };
+}
+
 function compileRequest(request: CompileRequest): Compiled {
-  if (!('sources' in request))
-    return { program: prepare(request), ruleCount: request.ruleCount, warnings: [] };
+  if (!('sources' in request)) return prepareProgram(request, []);
   const ruleSet = parseRules(request.sources, request.format);
   const unaimed = ruleSet.ports.find((port) => port.url === undefined);
   if (unaimed !== undefined) {
@@ -29,7 +35,7 @@ function compileRequest(request: CompileRequest): Compiled {
     );
   }
   const { program, warnings } = compile(ruleSet);
-  return { ...compileRequest(program), warnings };
+  return prepareProgram(program, warnings);
 }
 
 /** Runs in a thread of the compile pool. */

@@ -1,11 +1,13 @@
 import type { Occurrence, SwitchEvent } from './events.js';
 import { FloodGate } from './flood-gate.js';
+import { RECENT_EVENTS } from './limits.js';
 
 type Listener = (event: SwitchEvent) => void;
 
 /** Hands events to their listeners, on the main thread. */
 export class EventLog {
   private readonly listeners = new Set<Listener>();
+  private readonly recent: SwitchEvent[] = [];
   private readonly clock = {
     get nowNs(): number {
       return performance.now() * 1e6;
@@ -13,7 +15,9 @@ export class EventLog {
   };
   private readonly gate = new FloodGate(this.clock, (event) => this.publish(event));
 
+  /** The listener first gets the latest events that it has missed. */
   listen(listener: Listener): () => void {
+    for (const event of this.recent) queueMicrotask(() => listener(event));
     this.listeners.add(listener);
     return () => void this.listeners.delete(listener);
   }
@@ -25,6 +29,7 @@ export class EventLog {
 
   publish(occurrence: Occurrence): void {
     const event = { time: new Date().toISOString(), ...occurrence };
+    if (this.recent.push(event) > RECENT_EVENTS) this.recent.shift();
     // A listener that throws must not leave the switch halfway through a change.
     for (const listener of this.listeners) queueMicrotask(() => listener(event));
   }

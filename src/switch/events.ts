@@ -18,6 +18,7 @@ export type EventKind =
   | 'rules-live'
   | 'rules-refused'
   | 'rules-warning'
+  | 'state-limit'
   | 'worker-died';
 
 export interface SwitchEvent {
@@ -29,6 +30,8 @@ export interface SwitchEvent {
   readonly message: string;
   readonly port?: string;
   readonly line?: string;
+  /** The team of the control API whose rules it is about. */
+  readonly team?: string;
   readonly session?: string;
   /** The sequence number of the first lost message. */
   readonly first?: number;

@@ -45,5 +45,9 @@ export const LONGEST_REHEARSAL_NS = 300e6;
 export const MONITOR_PERIOD_MS = 250;
 export const EVENTS_BEFORE_SUMMARY = 10;
 export const FLOOD_WINDOW_NS = 1e9;
+/** Kept for a listener that comes late. */
+export const RECENT_EVENTS = 100;
+/** A port's failed sends are reported again only after this long without one. */
+export const SEND_FAILURE_QUIET_NS = 5e9;
 /** How often `watch` looks at the rule files. A change counts once two looks agree. */
 export const WATCH_PERIOD_MS = 100;

@@ -4,6 +4,7 @@ import type { Format } from '../format/format.js';
 import type { RewindMemory } from '../mold/rewind-ring.js';
 import type { Endpoint, NetworkOptions, WakerHandle } from '../net/udp.js';
 import type { PreparedProgram } from '../pipeline/pipeline.js';
+import type { Aggregate } from '../rules/rule-set.js';
 import type { Occurrence } from './events.js';
 import type { PostedError } from './posted-error.js';
 import type { RelayMemory } from './relay.js';
@@ -23,6 +24,8 @@ export interface PortPlan {
 
 export interface RulesPlan {
   readonly program: PreparedProgram;
+  /** By index, the aggregates with a memory limit of their own, for the event that says one has reached it. */
+  readonly limited: ReadonlyMap<number, Pick<Aggregate, 'key' | 'label'>>;
   /** In the order of the program's ports. */
   readonly ports: readonly PortPlan[];
 }

@@ -39,10 +39,10 @@ export class Supervisor {
     private readonly open: OpenPorts,
     private readonly planner: PortPlanner,
     private live: readonly PortPlan[],
-    { program }: Compiled,
+    { program, limited }: Compiled,
   ) {
     const { workers, network, format, feed, rewindBytes } = settings;
-    const rules = { program, ports: live };
+    const rules = { program, limited, ports: live };
     this.lines = feed.lines;
     this.alarms = new CounterAlarms(feed, (event) => log.report(event));
     this.pool = new WorkerPool(workers, { network, format, feed, rewindBytes, rules }, (news) =>
@@ -68,8 +68,7 @@ export class Supervisor {
       throw error;
     });
     const supervisor = new Supervisor(settings, log, rewind, open, planner, plans, compiled);
-    // It also keeps a failure from counting as unhandled when the caller has no use for `finished`.
-    await Promise.race([supervisor.finished, supervisor.pool.started.catch(() => supervisor.finished)]);
+    await supervisor.pool.started.catch(() => supervisor.finished);
     supervisor.hasStarted = true;
     supervisor.noteLive(compiled, plans);
     return supervisor;
@@ -88,14 +87,14 @@ export class Supervisor {
 
   /** All workers open the new ports first. Only if all could does the switch-over enter the stream. */
   async switchTo(compiled: Compiled, beforeLive?: () => Promise<void>): Promise<void> {
-    const { program, ruleCount } = compiled;
+    const { program, limited, ruleCount } = compiled;
     const ports = await this.planner.plan(program.ports, this.live, this.ownEndpoints);
     const liveIds = new Set(this.live.map(({ id }) => id));
     const added = ports.filter(({ id }) => !liveIds.has(id));
     await this.command(async () => {
       try {
         await this.open.open(added);
-        await this.pool.ask({ kind: 'stage', rules: { program, ports } });
+        await this.pool.ask({ kind: 'stage', rules: { program, limited, ports } });
         await beforeLive?.();
       } catch (error) {
         for (const { id } of added) this.open.close(id);
@@ -163,6 +162,8 @@ export class Supervisor {
     for (const { text } of warnings) warn('the rules have a warning', text);
     for (const [first, second] of findClashes(ports)) {
       if (!added.includes(first) && !added.includes(second)) continue;
+      // The parser has warned of those that are written alike, unless they were compiled apart.
+      if (warnings.length > 0 && first.url.split('?')[0] === second.url.split('?')[0]) continue;
       const message = `ports ${first.name} and ${second.name} send to the same address, where a subscriber will follow only one`;
       warn(message, second.url, second.name);
     }

@@ -62,7 +62,7 @@ export interface ManagedSwitch extends Switch {
   readonly files: readonly Source[];
   /** Where it listens or asks: the feeds and both rewind addresses. Addresses are signed, and 0 means any. */
   readonly ownEndpoints: readonly { readonly address: number; readonly port: number }[];
-  /** Adds a listener, and returns the function that removes it. */
+  /** Adds a listener, which first gets the latest events, and returns the function that removes it. */
   listen(listener: (event: SwitchEvent) => void): () => void;
   report(occurrence: Occurrence): void;
   /**

@@ -88,7 +88,8 @@ export class Forwarder implements StreamSink {
   private switchOver(): void {
     const { index, reporter } = this.context;
     if (this.staged === undefined) throw new Error('a switch-over came before its rules');
-    const { program, ports } = this.staged;
+    const { program, limited, ports } = this.staged;
+    reporter.limited = limited;
     this.staged = undefined;
     // The first worker follows every book port's orders, since it counts the messages that match no port.
     this.pipeline.load(program, (port) => index === 0 || ports[port].worker === index);

@@ -4,7 +4,7 @@ import { Packer } from '../../mold/packer.js';
 import { HEADER_BYTES, type PacketSink } from '../../mold/packet.js';
 import { RewindRing } from '../../mold/rewind-ring.js';
 import type { Endpoint } from '../../net/udp.js';
-import { FLOOD_WINDOW_NS, HASTY_END_PACKETS } from '../limits.js';
+import { HASTY_END_PACKETS, SEND_FAILURE_QUIET_NS } from '../limits.js';
 import type { PortPlan } from '../protocol.js';
 import { PORT } from '../shared-counters.js';
 import type { Outlet } from './outlet.js';
@@ -110,7 +110,7 @@ export class MoldOutlet implements Outlet, PacketSink, SenderUser {
     this.cells[PORT.sendFailures]++;
     const isNews = clock.nowNs >= this.quietUntilNs;
     // Heartbeats fail once a second, so a fault that lasts is said only when it begins.
-    this.quietUntilNs = clock.nowNs + 5 * FLOOD_WINDOW_NS;
+    this.quietUntilNs = clock.nowNs + SEND_FAILURE_QUIET_NS;
     if (!isNews) return;
     reporter.events.report({
       level: 'warning',

@@ -25,7 +25,7 @@ const ROUNDS_PER_SESSION = 500;
 const ROUNDS_PER_BURST = 64;
 const BURST_MESSAGES = 150;
 
-export function rehearsalProgram(format: Format): PreparedProgram {
+function forwardAll(format: Format): PreparedProgram {
   return prepare(compile(parseRules([{ name: 'rehearsal', text: 'true : fwd(1)' }], format)).program);
 }
 
@@ -81,11 +81,7 @@ function playStream(writer: StreamWriter, format: Format): (round: number) => vo
  * Runs a private copy of the worker on made-up messages, so that V8 has optimised the whole path before the first
  * real one. Its packets go only to loopback sockets of its own. The pipeline must be reset afterwards.
  */
-export async function rehearse(
-  real: WorkerContext,
-  setup: WorkerSetup,
-  program: PreparedProgram,
-): Promise<void> {
+export async function rehearse(real: WorkerContext, setup: WorkerSetup): Promise<void> {
   const { network, index } = real;
   const { format } = setup;
   const loopback = await resolveEndpoint(parseUdpUrl('udp://127.0.0.1:0'));
@@ -98,7 +94,7 @@ export async function rehearse(
   const shaping = { rate: undefined, queue: undefined, priority: 0 };
   const target = { ...loopback, port: audience.localPort };
   const port = { id: 0, name: '1', url: '', worker: index, shaping, cells: createCells(PORT), target };
-  await forwarder.stage({ program, ports: [port] });
+  await forwarder.stage({ program: forwardAll(format), limited: new Map(), ports: [port] });
   forwarder.signal(Signal.SwitchOver);
 
   const bell = createBell();
@@ -123,6 +119,7 @@ export async function rehearse(
   }
 
   const cycle = new DutyCycle(context, input, forwarder, bell, createHistogramCells());
+  network.tick();
   const deadlineNs = network.clock.nowNs + LONGEST_REHEARSAL_NS;
   let round = 0;
   await network.run({

@@ -8,17 +8,20 @@ import { DutyCycle } from './duty-cycle.js';
 import { FeedInput } from './feed-input.js';
 import { Forwarder } from './forwarder.js';
 import type { WorkerContext } from './port-table.js';
-import { rehearsalProgram, rehearse } from './rehearsal.js';
+import { rehearse } from './rehearsal.js';
 import { Reporter } from './reporter.js';
 import { StreamReader } from './stream-ring.js';
 import { Signal } from './stream.js';
 
 async function warmUp(setup: WorkerSetup, network: Network, reporter: Reporter): Promise<WorkerContext> {
-  const program = rehearsalProgram(setup.format);
-  const pipeline = new Pipeline(program);
+  const onOverflow = (aggregate: number): void => {
+    // Every worker keeps the same aggregates, so one speaks for all.
+    if (setup.index === 0) reporter.reportOverflow(aggregate);
+  };
+  const pipeline = new Pipeline(setup.rules.program, { onOverflow });
   const context = { index: setup.index, network, pipeline, reporter, rewindBytes: setup.rewindBytes };
   pipeline.warmUp();
-  await rehearse(context, setup, program);
+  await rehearse(context, setup);
   pipeline.reset();
   return context;
 }
