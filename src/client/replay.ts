@@ -141,6 +141,7 @@ async function send(reader: FeedReader, network: Network, options: ReplayOptions
   if (startNs !== undefined && !timetable.hasStarted && !signal?.aborted) {
     onWarning(`the file has no message at or after ${showTime(startNs)}`);
   }
+  if (timetable.spansSessions) onWarning('the capture holds several sessions, which were sent as one');
   const packer = publisher.packers.at(0);
   const rewind = publisher.server?.responder.counters;
   const sendFailure = findFailure(publisher, onWarning);

@@ -1,5 +1,6 @@
-import { BLOCK_PREFIX_BYTES, type BlockSink, type Origin } from '../common/blocks.js';
+import { BLOCK_PREFIX_BYTES, type Origin } from '../common/blocks.js';
 import { copyBytes } from '../common/copy-bytes.js';
+import type { FeedSink } from '../files/feed.js';
 import { MessageTypes } from '../files/message-types.js';
 import { spansByType } from '../files/symbol-tracker.js';
 import type { Format, Span } from '../format/format.js';
@@ -22,13 +23,15 @@ export interface Pace {
 }
 
 /** Takes a stretch of a file, and works out when each message is due. */
-export class Timetable implements BlockSink {
+export class Timetable implements FeedSink {
   /** `count` blocks, side by side. */
   view = new DataView(new ArrayBuffer(1 << 19));
   /** In nanoseconds after the first message of the file. */
   dueNs = new Float64Array(1 << 14);
   count = 0;
   hasStarted: boolean;
+  /** Whether a capture has gone on to another session. */
+  spansSessions = false;
   private length = 0;
   private readonly types: MessageTypes;
   private readonly timeSpans: (Span | undefined)[];
@@ -62,6 +65,13 @@ export class Timetable implements BlockSink {
 
   clear(): void {
     this.count = this.length = 0;
+  }
+
+  /** Its time may start again from the morning, so it follows straight on from the one before. */
+  startSession(): void {
+    this.spansSessions = true;
+    if (this.firstFeedNs >= 0) this.steppedNs += (this.feedNs - this.firstFeedNs) * this.stretch;
+    this.feedNs = this.firstFeedNs = -1;
   }
 
   takeBlocks(view: DataView, start: number, end: number, origin: Origin): number {

@@ -5,7 +5,7 @@ import { isLoopback } from '../common/ipv4.js';
 import type { SequencerEvents } from '../mold/sequencer-types.js';
 import { Sequencer } from '../mold/sequencer.js';
 import type { Endpoint, Network, Socket } from '../net/udp.js';
-import { FEED_BUFFER_BYTES, LINE_SILENCE_NS, MOST_LINES, REQUEST_BUFFER_BYTES } from './limits.js';
+import { LINE_SILENCE_NS, MOST_LINES, REQUEST_BUFFER_BYTES } from './limits.js';
 import { requireUnicast } from './rewind-server.js';
 
 const DAY_MS = 86_400_000;
@@ -77,7 +77,7 @@ export class FeedReceiver {
 
   static async open(network: Network, options: FeedOptions): Promise<FeedReceiver> {
     checkOptions(options);
-    const { rewind, receiveBufferBytes = FEED_BUFFER_BYTES } = options;
+    const { rewind, receiveBufferBytes } = options;
     const lines: FeedLine[] = [];
     for (const endpoint of options.lines) {
       const socket = await network.listen(endpoint, { receiveBufferBytes });

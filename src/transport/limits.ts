@@ -1,5 +1,4 @@
-/** What a feed's socket asks the kernel for: some tens of milliseconds of the busiest feed. */
-export const FEED_BUFFER_BYTES = 32 << 20;
+/** What a socket for re-requests, or for their replies, asks the kernel for. */
 export const REQUEST_BUFFER_BYTES = 1 << 20;
 /** A line that has missed three heartbeats is silent. */
 export const LINE_SILENCE_NS = 3e9;

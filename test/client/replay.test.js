@@ -16,7 +16,10 @@ const messagesOf = (packets) => packets.flatMap(({ messages }) => messages);
 
 function dueMs(pace, messages) {
   const timetable = new Timetable(itch, pace);
-  for (const each of messages) timetable.takeBlocks(...span(toBlocks([each])), new Origin());
+  for (const each of messages) {
+    if (each === 'new session') timetable.startSession();
+    else timetable.takeBlocks(...span(toBlocks([each])), new Origin());
+  }
   return Array.from(timetable.dueNs.subarray(0, timetable.count), (ns) => ns / 1e6);
 }
 
@@ -33,6 +36,13 @@ test('the timetable follows feed time, a rate, or neither', () => {
   assert.deepEqual(dueMs({ speed: 4 }, messages), [0, 0, 10, 10, 10, 25]);
   assert.deepEqual(dueMs({ rate: 500 }, messages), [0, 2, 4, 6, 8, 10]);
   assert.deepEqual(dueMs({ speed: Infinity }, messages), [0, 0, 0, 0, 0, 0]);
+});
+
+test("a capture's next session keeps its own pace", () => {
+  assert.deepEqual(
+    dueMs({}, [at('A', 50), at('A', 70), 'new session', at('A', 0), at('A', 5)]),
+    [0, 20, 20, 25],
+  );
 });
 
 test('--start sends only S, R and H before it, without their pauses', async (t) => {
