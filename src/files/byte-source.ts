@@ -1,6 +1,5 @@
-import { closeSync, fstatSync, open, readSync } from 'node:fs';
+import { close, fstatSync, open, read } from 'node:fs';
 import { Socket } from 'node:net';
-import { setImmediate as yieldTurn } from 'node:timers/promises';
 import { isatty } from 'node:tty';
 import { promisify } from 'node:util';
 import { errorCode, fileError, UsageError } from '../common/errors.js';
@@ -17,17 +16,15 @@ export interface ByteSource {
 export type CountingSource = ByteSource & Progress;
 
 const STANDARD_INPUT = 0;
-/** Timers, signals and other threads' replies get their turn this often. */
-const READS_PER_TURN = 32;
+const readInto = promisify(read);
 
 export function inputName(path: string): string {
   return path === '-' ? 'standard input' : path;
 }
 
-/** Reads on this thread, and so into this core's cache. */
 class FileSource implements CountingSource {
   bytesRead = 0;
-  private reads = 0;
+  private reading: Promise<unknown> = Promise.resolve();
   private closed = false;
 
   constructor(
@@ -37,11 +34,11 @@ class FileSource implements CountingSource {
   ) {}
 
   async read(into: Uint8Array, offset: number, length: number): Promise<number> {
-    if (++this.reads % READS_PER_TURN === 0) await yieldTurn();
+    if (this.closed) return 0;
     try {
-      const count = this.closed ? 0 : readSync(this.descriptor, into, offset, length, null);
-      this.bytesRead += count;
-      return count;
+      const { bytesRead } = await (this.reading = readInto(this.descriptor, into, offset, length, null));
+      this.bytesRead += bytesRead;
+      return bytesRead;
     } catch (error) {
       // Windows ends a pipe with an error.
       if (errorCode(error) === 'EOF') return 0;
@@ -50,7 +47,9 @@ class FileSource implements CountingSource {
   }
 
   close(): void {
-    if (!this.closed && this.descriptor !== STANDARD_INPUT) closeSync(this.descriptor);
+    // A read that is under way must not meet another file under the same descriptor.
+    const release = (): void => close(this.descriptor, () => undefined);
+    if (!this.closed && this.descriptor !== STANDARD_INPUT) this.reading.then(release, release);
     this.closed = true;
   }
 }

@@ -1,16 +1,28 @@
 import type { ByteSource } from './byte-source.js';
-import { READ_BYTES } from './limits.js';
+import { READ_BYTES, STRETCH_BYTES } from './limits.js';
 
-/** The bytes of a source that have been read and not yet used: [start, end). It grows to hold the longest record. */
+/** Room before each read, for the cut record that the one before it ended with. */
+const HEADROOM_BYTES = 128 * 1024;
+
+/**
+ * The bytes of a source that have been read and not yet used: [start, end). It grows to hold the longest record.
+ * The next read is always under way into a second buffer, so that another core does the copying from the kernel.
+ */
 export class ByteWindow {
-  bytes = Buffer.allocUnsafeSlow(2 * READ_BYTES);
+  bytes = Buffer.allocUnsafeSlow(HEADROOM_BYTES + READ_BYTES);
   view = new DataView(this.bytes.buffer);
   start = 0;
   end = 0;
-  /** The offset in the source of `bytes[0]`. */
+  /** The offset in the source that `bytes[0]` stands for. */
   base = 0;
+  /** What lies between `end` and here has been read, and is shown a stretch at a time. */
+  private filled = 0;
+  private spare = Buffer.allocUnsafeSlow(HEADROOM_BYTES + READ_BYTES);
+  private reading: Promise<number>;
 
-  constructor(readonly source: ByteSource) {}
+  constructor(readonly source: ByteSource) {
+    this.reading = this.readAhead();
+  }
 
   get length(): number {
     return this.end - this.start;
@@ -20,25 +32,54 @@ export class ByteWindow {
     return this.bytes.subarray(this.start, this.end);
   }
 
-  /** Reads once more, and gives false at the end of the source. */
+  /** Shows more bytes, and gives false at the end of the source. */
   async extend(): Promise<boolean> {
-    const { bytes, start, end } = this;
-    if (end - start + READ_BYTES > bytes.length) {
-      this.bytes = Buffer.allocUnsafeSlow(2 * bytes.length);
-      this.view = new DataView(this.bytes.buffer);
+    if (this.end === this.filled) {
+      const count = await this.reading;
+      if (count === 0) return false;
+      if (this.length <= Math.min(count, HEADROOM_BYTES)) this.swap();
+      else this.append(count);
+      this.filled = this.end + count;
+      this.reading = this.readAhead();
     }
-    if (start > 0 || this.bytes !== bytes) bytes.copy(this.bytes, 0, start, end);
-    this.base += start;
-    this.start = 0;
-    this.end = end - start;
-    const count = await this.source.read(this.bytes, this.end, READ_BYTES);
-    this.end += count;
-    return count > 0;
+    this.end = Math.min(this.filled, this.end + STRETCH_BYTES);
+    return true;
   }
 
   /** Reads until there are `count` bytes, and gives false if the source ends first. */
   async require(count: number): Promise<boolean> {
     while (this.length < count) if (!(await this.extend())) return false;
     return true;
+  }
+
+  private readAhead(): Promise<number> {
+    const reading = this.source.read(this.spare, HEADROOM_BYTES, READ_BYTES);
+    // A failure is thrown when its bytes are asked for, which may be never.
+    reading.catch(() => undefined);
+    return reading;
+  }
+
+  private swap(): void {
+    const used = this.bytes;
+    this.moveUnread(this.spare, HEADROOM_BYTES - this.length);
+    this.spare = used;
+  }
+
+  private append(count: number): void {
+    const { bytes, length } = this;
+    if (this.end + count > bytes.length)
+      this.moveUnread(
+        length + count <= bytes.length ? bytes : Buffer.allocUnsafeSlow(2 * (length + count)),
+        0,
+      );
+    this.spare.copy(this.bytes, this.end, HEADROOM_BYTES, HEADROOM_BYTES + count);
+  }
+
+  private moveUnread(to: Buffer<ArrayBuffer>, at: number): void {
+    this.end = at + this.bytes.copy(to, at, this.start, this.end);
+    this.base += this.start - at;
+    this.start = at;
+    this.bytes = to;
+    this.view = new DataView(to.buffer);
   }
 }

@@ -2,9 +2,9 @@ import zlib from 'node:zlib';
 import { errorMessage } from '../common/errors.js';
 import type { ByteSource } from './byte-source.js';
 import type { ByteWindow } from './byte-window.js';
-import { INFLATED_AHEAD_BYTES, READ_BYTES } from './limits.js';
+import { isGzip } from './signatures.js';
+import { INFLATED_AHEAD_BYTES, STRETCH_BYTES } from './limits.js';
 
-const MAGIC = 0x1f8b;
 const HEADER_BYTES = 10;
 const TRAILER_BYTES = 8;
 const [HAS_HEADER_CRC, HAS_EXTRA, HAS_NAME, HAS_COMMENT] = [2, 4, 8, 16];
@@ -20,10 +20,6 @@ const crc32: (bytes: Buffer, crc: number) => number =
   zlib.crc32 ??
   ((bytes: Buffer, crc: number) =>
     ~bytes.reduce((sum, byte) => CRC_TABLE[(sum ^ byte) & 255] ^ (sum >>> 8), ~crc) >>> 0);
-
-export function isGzip(head: Buffer): boolean {
-  return head.length >= 2 && head.readUInt16BE() === MAGIC;
-}
 
 class GzipFault extends Error {}
 
@@ -125,7 +121,7 @@ export class GzipSource implements ByteSource {
     const sums = { crc: 0, size: 0 };
     // With this flush a cut stream gives all that it can, and the missing trailer then shows the cut.
     const inflater = zlib.createInflateRaw({
-      chunkSize: READ_BYTES,
+      chunkSize: STRETCH_BYTES,
       finishFlush: zlib.constants.Z_SYNC_FLUSH,
     });
     this.inflater = inflater;

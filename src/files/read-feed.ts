@@ -3,7 +3,7 @@ import { inputName, openBytes, type CountingSource } from './byte-source.js';
 import { ByteWindow } from './byte-window.js';
 import { Damage, Refusal } from './feed.js';
 import type { Decoder, FeedOptions, FeedReader, FeedSink, FeedSummary } from './feed.js';
-import { GzipSource, isGzip } from './gzip-source.js';
+import { isGzip } from './signatures.js';
 import { MOST_GZIP_LAYERS } from './limits.js';
 import { recognize } from './recognize.js';
 
@@ -97,6 +97,7 @@ export async function openSource(
       if (!isGzip(window.unread())) break;
       if (layers === MOST_GZIP_LAYERS)
         throw new Refusal(`is gzipped more than ${MOST_GZIP_LAYERS} times over`);
+      const { GzipSource } = await import('./gzip-source.js');
       window = new ByteWindow(new GzipSource(window));
     }
     return new Reader(name, file, window, await recognize(window, options));

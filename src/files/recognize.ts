@@ -3,7 +3,7 @@ import { BinaryFileDecoder } from './binary-file.js';
 import type { ByteWindow } from './byte-window.js';
 import { betterFormat, formatTitle, takeCensus, type Census } from './census.js';
 import { Refusal, type Decoder, type FeedOptions } from './feed.js';
-import { describeForeignFile } from './foreign-files.js';
+import { describeForeignFile } from './signatures.js';
 import { SNIFF_BYTES } from './limits.js';
 import { MessageTypes } from './message-types.js';
 import { UnprefixedDecoder } from './unprefixed-file.js';

@@ -17,6 +17,10 @@ const SIGNATURES: readonly (readonly [number, string, string])[] = [
 ];
 const TEXT_SAMPLE_BYTES = 1024;
 
+export function isGzip(head: Buffer): boolean {
+  return head.toString('hex', 0, 2) === '1f8b';
+}
+
 function asText(head: Buffer): string | undefined {
   const sample = head.subarray(0, TEXT_SAMPLE_BYTES);
   const mark = sample.toString('hex', 0, 2);
