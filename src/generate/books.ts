@@ -2,6 +2,8 @@ import type { Listing } from './listings.js';
 
 /** Each stock has this many price levels, around its opening price. */
 const LEVELS = 256;
+/** Not a power of two, or the busy levels of all stocks would compete for the same few cache sets. */
+const ROW = LEVELS + 32;
 /** The widest that an order may lie from the spread. */
 export const DEEPEST_LEVEL = 63;
 const UNITS_PER_CENT = 100;
@@ -17,7 +19,7 @@ export class Books {
   private readonly priceSteps: Int32Array;
 
   constructor(listings: readonly Listing[]) {
-    this.orderCounts = new Uint16Array(listings.length * LEVELS);
+    this.orderCounts = new Uint16Array(listings.length * ROW);
     this.pivots = new Uint8Array(listings.length).fill(LEVELS / 2);
     this.priceSteps = Int32Array.from(listings, ({ cents }) => Math.ceil(cents / 4000) * UNITS_PER_CENT);
     this.lowestPrices = Int32Array.from(
@@ -36,11 +38,11 @@ export class Books {
   }
 
   enter(stock: number, level: number): void {
-    this.orderCounts[stock * LEVELS + level]++;
+    this.orderCounts[stock * ROW + level]++;
   }
 
   leave(stock: number, level: number): void {
-    this.orderCounts[stock * LEVELS + level]--;
+    this.orderCounts[stock * ROW + level]--;
   }
 
   /** Moves the stock's price one step, unless an order is in the way. */
@@ -48,6 +50,6 @@ export class Books {
     const pivot = this.pivots[stock];
     const next = up ? pivot + 1 : pivot - 1;
     const inBounds = next >= DEEPEST_LEVEL && next + 1 + DEEPEST_LEVEL < LEVELS;
-    if (inBounds && this.orderCounts[stock * LEVELS + (up ? next : pivot)] === 0) this.pivots[stock] = next;
+    if (inBounds && this.orderCounts[stock * ROW + (up ? next : pivot)] === 0) this.pivots[stock] = next;
   }
 }
