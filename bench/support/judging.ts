@@ -8,7 +8,8 @@ import { MOST_SYMBOLS } from '#dist/generate/limits.js';
 import { Random } from '#dist/generate/random.js';
 import { prepare, type PipelineOptions, type PreparedProgram } from '#dist/pipeline/pipeline.js';
 import { parseRules } from '#dist/rules/parse-rules.js';
-import { median } from './statistics.js';
+import type { Table } from '../suite.js';
+import { alternate, figure, median } from './statistics.js';
 
 const SEED = 1;
 
@@ -25,10 +26,13 @@ export interface Job {
   readonly singly?: boolean;
 }
 
-export interface Outcome {
+export interface Timing {
   /** Nanoseconds a message. */
   readonly ns: number;
   readonly answer: Answer;
+}
+
+export interface Outcome extends Timing {
   /** Growth of the JavaScript heap and of typed arrays, after a collection. */
   readonly keptBytes: number;
   readonly collections: number;
@@ -101,6 +105,30 @@ export async function judgeApart(job: Job): Promise<Outcome> {
   return outcome;
 }
 
-export function medianNs(outcomes: readonly { readonly ns: number }[]): number {
+export function medianNs(outcomes: readonly Timing[]): number {
   return median(outcomes.map(({ ns }) => ns));
+}
+
+export async function leverTable(rounds: number, jobs: Record<string, Job>): Promise<Table> {
+  const rows: string[][] = [];
+  for (const [work, job] of Object.entries(jobs)) {
+    const outcomes = Object.values(
+      await alternate(rounds, {
+        both: () => judgeApart(job),
+        unjoined: () => judgeApart({ ...job, levers: { join: false } }),
+        unstaged: () => judgeApart({ ...job, levers: { stage: false } }),
+        neither: () => judgeApart({ ...job, levers: { join: false, stage: false } }),
+      }),
+    );
+    expectSameAnswers(
+      work,
+      outcomes.flat().map(({ answer }) => answer),
+    );
+    rows.push([work, ...outcomes.map((each) => figure(medianNs(each)))]);
+  }
+  return {
+    title: 'What joined tables and staged batches are worth, in ns a message',
+    columns: ['Rules', 'Both', 'Not joined', 'Not staged', 'Neither'],
+    rows,
+  };
 }
