@@ -2,6 +2,7 @@ import type { Diagnostic } from '../common/source.js';
 import type { RuleSet } from '../rules/rule-set.js';
 import { Budget } from './budget.js';
 import { buildPieces, TooComplexError } from './build-pieces.js';
+import { dropCovered } from './drop-covered.js';
 import { emitProgram } from './emit-program.js';
 import { feedRules } from './feed-rules.js';
 import { Forest } from './forest.js';
@@ -38,20 +39,21 @@ function sameOrder(a: Levels, b: Levels): boolean {
 /** Compiles checked rules. It throws a `SourceError` for a single condition that is too complex. */
 export function compile(ruleSet: RuleSet, options: CompileOptions = {}): Compiled {
   const { fieldOrder, diagramWork = DIAGRAM_WORK, conditionWork = CONDITION_WORK } = options;
-  const { rules, ports, updates, aggregates } = ruleSet;
+  const { format, rules, ports, updates, aggregates } = ruleSet;
   const budget = new Budget(options.timeLimitMs);
   const building = { firstUpdate: ports.length, conditionWork };
 
+  const thinned = dropCovered(rules, format.fields.length);
   const guards = feedRules(ruleSet);
-  const uses = survey(rules, guards);
+  const uses = survey(thinned.kept, guards);
   const usualLevels = orderTests(ruleSet, uses, { fixed: fieldOrder });
 
   function compileInOrder(levels: Levels): Compiled {
     const forest = new Forest(Math.max(ports.length + updates.length, aggregates.length), budget);
-    const matchPieces = buildPieces(rules, forest, levels, { ...building, divisible: true });
+    const matchPieces = buildPieces(thinned.kept, forest, levels, { ...building, divisible: true });
     // A guard stays whole, so that no message feeds an aggregate twice.
     const feedPieces = buildPieces(guards, forest, levels, { ...building, divisible: false });
-    const neverMatching = warnOfNeverMatching(ruleSet, matchPieces, forest, levels.tests);
+    const neverMatching = warnOfNeverMatching(ruleSet, thinned, matchPieces, forest, levels.tests);
     const feedRoots = joinPieces(feedPieces, forest, levels.tests, diagramWork);
     const chainedRoots = joinPieces(matchPieces, forest, levels.tests, diagramWork);
     const matchRoots = chainedRoots.map((root) => unchain(root, forest, levels));

@@ -2,6 +2,7 @@ import { diagnose, type Diagnostic } from '../common/source.js';
 import type { Format } from '../format/format.js';
 import type { Operand, Rule, RuleSet } from '../rules/rule-set.js';
 import type { RulePiece } from './build-pieces.js';
+import type { Thinned } from './drop-covered.js';
 import { neededFields } from './feed-rules.js';
 import { NOTHING, type Forest } from './forest.js';
 import { MAX_NEVER_MATCH_WARNINGS } from './limits.js';
@@ -77,12 +78,13 @@ function typesThatMatch(ruleSet: RuleSet, forest: Forest, tests: readonly Test[]
 /** Warns of rules that contradict themselves, or that ask for fields that no one type of message has. */
 export function warnOfNeverMatching(
   ruleSet: RuleSet,
+  { kept, standIns }: Thinned,
   pieces: readonly RulePiece[],
   forest: Forest,
   tests: readonly Test[],
 ): Diagnostic[] {
   const typesAt = typesThatMatch(ruleSet, forest, tests);
-  const found: { rule: Rule; hint: string }[] = [];
+  const hints = new Map<Rule, string>();
   for (let at = 0; at < pieces.length;) {
     const { rule } = pieces[at];
     let types = 0;
@@ -95,8 +97,12 @@ export function warnOfNeverMatching(
     const hint = consistent
       ? 'No one type of message has all the fields that it asks for.'
       : 'No value meets all of its terms at once.';
-    found.push({ rule, hint });
+    hints.set(rule, hint);
   }
+  if (hints.size === 0) return [];
+  const found = ruleSet.rules
+    .map((rule, index) => ({ rule, hint: hints.get(kept[standIns[index]]) }))
+    .filter(({ hint }) => hint !== undefined);
   const unshown = found.length - MAX_NEVER_MATCH_WARNINGS;
   return found.slice(0, MAX_NEVER_MATCH_WARNINGS).map(({ rule, hint }, index) => {
     const more =

@@ -75,3 +75,17 @@ test('so do many thresholds on the same values', () => {
     .map((text) => `var v\ntype == A : v <- add(2)\ntype != A : v <- add(-1)\n${text}`);
   holdAgainstReference(rules, fc.constant({}), 60);
 });
+
+test('so do rules that differ only in a threshold', () => {
+  const rule = fc
+    .tuple(
+      mostly(['stock == AAPL', 'stock != AAPL', 'type == D', 'stock == AAPL and side == B', 'shares != 100']),
+      mostly([' and price ', ' and shares ']),
+      mostly(['<', '<=', '>', '>=']),
+      mostly([0, 1, 10, 50, 100, 200]),
+      mostly([' : fwd(1)\n', ' : fwd(2)\n'], [' : fwd(1, 2)\n']),
+    )
+    .map((parts) => parts.join(''));
+  const rules = fc.array(rule, { minLength: 10, maxLength: 20 }).map((all) => all.join(''));
+  holdAgainstReference(rules, fc.constant({}), 100);
+});
