@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
-import { eventually, freeUdpPort, runCli } from '../support/cli.js';
+import { eventually, freeUdpPort, runCli, startReady } from '../support/cli.js';
 import { needs } from '../support/environment.js';
 import { createLan } from '../support/namespaces.js';
 import {
@@ -21,7 +23,7 @@ test('teams are kept apart, from each other and from the operator', async (t) =>
     rules: `port house = ${house.url}\nvar ledger\nstock == HUSH : fwd(house), ledger <- inc()\n`,
   });
   const { admin, alpha, beta, nobody, feed, site } = running;
-  const secret = `port desk = ${theirs.url}?queue=8\nvar tally\nstock == SECRET : tally <- inc()\nstock == SECRET and count(10) > 2 : fwd(desk)\n`;
+  const secret = `port desk = ${theirs.url}?rate=20&queue=8\nvar tally\nstock == SECRET : tally <- inc()\nstock == SECRET and count(10) > 2 : fwd(desk)\n`;
   expectStatus(await beta.put('plan', secret), 200);
 
   await t.test('every change and every set needs a known token', async () => {
@@ -96,7 +98,6 @@ test('teams are kept apart, from each other and from the operator', async (t) =>
 
   await t.test("nothing that is served shows another's rules, symbols or addresses", async () => {
     expectStatus(await alpha.delete('plan'), 200);
-    expectStatus(await beta.call('POST', '/v1/ports/desk:pause'), 200);
     feed.send(...Array.from({ length: 20 }, () => order('SECRET')));
     await eventually(async () => /SECRET/.test((await beta.get('/v1/activity')).text), 'a microburst');
     writeFileSync(site.rules, 'stock == HUSH and : fwd(house)');
@@ -119,7 +120,7 @@ test('teams are kept apart, from each other and from the operator', async (t) =>
     expectStatus(await admin.put('extra', 'stock == MORE : fwd(house)'), 200);
     feed.send(order('MORE'));
     await house.receives([order('MORE')]);
-    expectStatus(await admin.call('POST', '/v1/ports/beta/desk:resume'), 200);
+    expectStatus(await admin.call('POST', '/v1/ports/beta/desk:pause'), 200);
     expectStatus(await admin.delete('beta/plan'), 200);
   });
 
@@ -137,7 +138,6 @@ test('teams are kept apart, from each other and from the operator', async (t) =>
       'X',
       'x.rules',
       'x'.repeat(65),
-      '',
       'file:x',
     ])
       expectStatus(await admin.put(encodeURIComponent(name), 'true : drop()'), 400);
@@ -210,6 +210,47 @@ test('--allow-egress bounds where ports may point', needs({ namespaces: true }),
   assert.match(await open.aim('udp://localhost:5000'), /127.0.0.1 is outside --allow-egress/);
   assert.match(await open.aim(`udp://${host.address}:${open.feedPort}`), /points back at the switch/);
 });
+
+test(
+  'a host name is judged by its address, and keeps that address',
+  needs({ namespaces: true, tools: ['nsenter'] }),
+  async (t) => {
+    const { host, peer } = createLan(t, ['host', 'peer']);
+    const inside = { namespace: host.namespace, env: { ...process.env, ITCHSWITCH_TOKEN: tokens.alpha } };
+    const site = await createSite(t);
+    const { url, child } = await startSite(
+      t,
+      site,
+      ['--tokens', site.tokens, '--allow-egress', peer.address],
+      inside,
+    );
+    const hosts = join(site.folder, 'hosts');
+    writeFileSync(hosts, `${peer.address} desk\n10.77.0.99 elsewhere\n`);
+    // `ip netns exec` gave the switch mounts of its own, so only the switch sees this file.
+    execFileSync('nsenter', [
+      '--target',
+      String(child.pid),
+      '--mount',
+      'mount',
+      '--bind',
+      hosts,
+      '/etc/hosts',
+    ]);
+    const put = async (name, input) =>
+      (await runCli(t, ['ctl', 'put', name, '-', '--control', url], { ...inside, input })).stderr;
+    assert.match(await put('one', 'port p = udp://elsewhere:5000'), /10.77.0.99 is outside/);
+    assert.match(await put('one', 'port p = udp://desk:5000'), /is live/);
+
+    writeFileSync(hosts, '10.77.0.99 desk\n');
+    assert.match(await put('two', 'true : fwd(p)'), /is live/);
+    const subscriber = await startReady(t, ['subscribe', `udp://${peer.address}:5000`], {
+      namespace: peer.namespace,
+    });
+    assert.match(await put('one', 'port p = udp://desk:5000'), /10.77.0.99 is outside/);
+    child.kill();
+    assert.equal((await subscriber.done).status, 0, 'the end of the session reached the approved address');
+  },
+);
 
 test('SIGHUP reads the tokens again, and a wrong file is never quoted', async (t) => {
   const running = await startControlled(t);

@@ -121,12 +121,27 @@ test("a team's window that outgrows its memory stops nothing else", async (t) =>
   );
   for (let sent = 0; sent < 3000; await judged((sent += 30)))
     feed.send(...Array.from({ length: 30 }, (_, index) => order('AAPL', { timestamp: sent + index })));
-  await eventually(async () =>
-    (await alpha.get('/v1/activity')).json.events.some(({ kind }) => kind === 'state-limit'),
+  const overflow = await eventually(async () =>
+    (await alpha.get('/v1/activity')).json.events.find(({ kind }) => kind === 'state-limit'),
   );
+  assert.match(overflow.detail, /sum\(shares/);
   assert.doesNotMatch((await running.beta.get('/v1/activity')).text, /sum\(/);
   feed.send(order('LAST'));
   await house.receives([order('LAST')]);
+});
+
+test('all teams together leave the operator its part of the window memory', async (t) => {
+  const greedy = lines(4, (n) => `count(${n + 1}s) > 1 : drop()`);
+  const stored = Object.fromEntries(Array.from({ length: 8 }, (_, n) => [`a${n}/greedy.rules`, greedy]));
+  const { admin, beta } = await startControlled(t, { stored: { ...stored, 'beta/greedy.rules': greedy } });
+  const faulty = (await admin.get('/v1/sets')).json.sets.filter(({ error }) => error);
+  assert.deepEqual(
+    faulty.map(({ name }) => name),
+    ['beta/greedy'],
+  );
+  expectStatus(await beta.put('greedy', greedy), 422, /^the switch cannot run these rules beside the others/);
+  expectStatus(await admin.put('beta/greedy', greedy), 422, /all teams' windows together/);
+  expectStatus(await admin.put('greedy', greedy), 200);
 });
 
 test('a compile is stopped at its limit of time or memory, and the next one works', async (t) => {

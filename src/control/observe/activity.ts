@@ -6,8 +6,15 @@ import { KEPT_EVENTS, KEPT_SAMPLES } from '../limits.js';
 
 const SAMPLE_INTERVAL_MS = 1000;
 
-function keep<Item>(items: Item[], item: Item, most: number): void {
-  if (items.push(item) > most) items.shift();
+/** Drops the oldest of the commonest kind, so that one port's overflows cannot push a loss out of sight. */
+function thinOut(events: SwitchEvent[]): void {
+  const counts = new Map<string, number>();
+  for (const { kind } of events) counts.set(kind, (counts.get(kind) ?? 0) + 1);
+  const most = Math.max(...counts.values());
+  events.splice(
+    events.findIndex(({ kind }) => counts.get(kind) === most),
+    1,
+  );
 }
 
 /** The bound of the bucket that holds a percentile of the samples between two readings. */
@@ -30,7 +37,9 @@ export class ActivityLog {
 
   constructor(private readonly running: ManagedSwitch) {
     this.last = running.counters();
-    this.stopListening = running.listen((event) => keep(this.events, event, KEPT_EVENTS));
+    this.stopListening = running.listen((event) => {
+      if (this.events.push(event) > KEPT_EVENTS) thinOut(this.events);
+    });
   }
 
   close(): void {
@@ -50,7 +59,7 @@ export class ActivityLog {
       medianSeconds: percentile(before.timeInSwitch, after.timeInSwitch, 0.5),
       p99Seconds: percentile(before.timeInSwitch, after.timeInSwitch, 0.99),
     };
-    keep(this.samples, sample, KEPT_SAMPLES);
+    if (this.samples.push(sample) > KEPT_SAMPLES) this.samples.shift();
     [this.last, this.lastMs] = [after, nowMs];
   }
 }

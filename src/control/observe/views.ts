@@ -39,8 +39,9 @@ export function viewCounters(counters: Counters, io: string, caller: Caller): Ap
 export function viewEvent(event: SwitchEvent, caller: Caller): Api.Event {
   const { time, level, kind, message, port } = event;
   const symbols = event.symbols?.map(({ symbol, messages }) => `${symbol} ${messages}`).join(', ');
-  // Every team's rules have a say in the detail of an event that names no port.
-  const isOwn = port === undefined ? caller === ADMIN : mayAccess(caller, port);
+  // The detail of an event that names neither a port nor a team may quote anyone's rules.
+  const isOwn =
+    port === undefined ? caller === ADMIN || caller === (event.team ?? ADMIN) : mayAccess(caller, port);
   return { time, level, kind, message, port, detail: isOwn ? (event.detail ?? symbols) : undefined };
 }
 

@@ -60,7 +60,7 @@ export function showSummary(
     tile(
       'Lost',
       fault(totals.lost),
-      totals.gaps === 0 ? 'no gap left open' : `in ${counted(totals.gaps, 'gap')}`,
+      totals.gaps === 0 ? 'no gap was given up' : `in ${counted(totals.gaps, 'gap')}`,
     ),
     tile(
       'Median time in the switch',

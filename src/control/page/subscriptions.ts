@@ -59,11 +59,21 @@ export class Subscriptions {
   }
 
   private render({ name, rules, ports, error }: RuleSet): Node {
-    const facts = [...(rules === undefined ? [] : [counted(rules, 'rule')]), ...ports].join(' · ');
+    const file = /^file:(?:.*[/\\])?(.*)/.exec(name)?.[1];
+    const facts =
+      file !== undefined
+        ? "the operator's file"
+        : [...(rules === undefined ? [] : [counted(rules, 'rule')]), ...ports].join(' · ');
     const note =
       error === undefined ? element('span', 'quiet', facts) : element('span', 'pill bad', 'not live');
     const text = element('pre', '');
-    const details = element('details', '', element('summary', '', element('b', '', name), note), text);
+    const details = element(
+      'details',
+      '',
+      element('summary', '', element('b', '', file ?? name), note),
+      text,
+    );
+    details.title = name;
     if (error !== undefined) text.before(element('pre', 'bad', error));
     details.addEventListener('toggle', () => {
       if (!details.open) return void this.opened.delete(name);

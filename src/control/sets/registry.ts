@@ -133,7 +133,7 @@ export class Registry {
       throw storeFailure ?? this.refusal(caller, error, Status.wrongRules, DOES_NOT_FIT);
     });
     const message = `${caller} ${text === undefined ? 'deleted' : 'put'} a set`;
-    this.running.report({ level: 'info', kind: 'rules-live', message, detail: name });
+    this.running.report({ level: 'info', kind: 'rules-live', message, team: ownerOf(name), detail: name });
     await this.revive([ownerOf(name)]);
   }
 
@@ -186,7 +186,13 @@ export class Registry {
     for (const { name, error } of sets) {
       if (error === undefined || error === this.current.find(name)?.error) continue;
       const message = `a stored set of ${ownerOf(name)} is not live, and is kept until it is replaced or deleted`;
-      this.running.report({ level: 'error', kind: 'rules-refused', message, detail: `${name}: ${error}` });
+      this.running.report({
+        level: 'error',
+        kind: 'rules-refused',
+        message,
+        team: ownerOf(name),
+        detail: `${name}: ${error}`,
+      });
     }
     this.current = this.current.with(sets);
   }
