@@ -2,7 +2,7 @@ import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import { UserError } from '../common/errors.js';
 import type { Format } from '../format/format.js';
 import { TYPE_CODES } from './field-access.js';
-import { nearestDouble } from './halves.js';
+import { highHalf, joinHalves, lowHalf, nearestDouble } from './halves.js';
 import type { JoinedTable } from './joined-table.js';
 import { LATEST_TIME_NS } from './limits.js';
 import type { Message } from './message.js';
@@ -10,6 +10,9 @@ import { INDEX_COUNT, type Skimmer } from './skimmer.js';
 
 const PREFIX = BLOCK_PREFIX_BYTES;
 const NONE = -1;
+const DAY_NS = 86_400n * 10n ** 9n;
+/** More than the longest window, so that the first time counted from an epoch is far from any at 0. */
+const DAYS_AFTER_EPOCH = 14n;
 // Where a type's symbol comes from.
 const CARRIED = 1;
 const FROM_DIRECTORY = 2;
@@ -26,6 +29,9 @@ export class Gatherer {
   private readonly symbolOfIndex = new Int32Array(INDEX_COUNT);
   private readonly leastLengths = new Int32Array(TYPE_CODES);
   private readonly symbolSources = new Uint8Array(TYPE_CODES);
+  /** The halves of the midnight that times are counted from, which is 0 unless the feed's own are too large for a double. */
+  private epochHigh = 0;
+  private epochLow = 0;
   private readonly typeOffset: number;
   private readonly symbolField: number;
   private readonly indexField: number;
@@ -96,10 +102,23 @@ export class Gatherer {
     const { message } = this;
     const { clock } = this.skimmer;
     if (this.timeField === NONE) clock[0] = Math.max(clock[0], message.origin.arrivalNs);
-    else if (message.read(this.timeField))
-      clock[0] = Math.max(clock[0], nearestDouble(message.high, message.low));
+    else if (message.read(this.timeField)) {
+      if (clock[0] === 0 && nearestDouble(message.high, message.low) > LATEST_TIME_NS) this.moveEpoch();
+      const highDifference = (message.high >>> 0) - (this.epochHigh >>> 0);
+      clock[0] = Math.max(clock[0], highDifference * 2 ** 32 + ((message.low >>> 0) - (this.epochLow >>> 0)));
+    }
     if (clock[0] > LATEST_TIME_NS && this.needsExactTime)
-      throw new UserError('a timestamp is 2^53 or more, but windows need nanoseconds after midnight');
+      throw new UserError(
+        'the timestamps of one session span more than 89 days, which is the limit for time windows',
+      );
+  }
+
+  /** For a feed whose first time counts from a date, such as 1970. */
+  private moveEpoch(): void {
+    const days = BigInt(joinHalves(this.message.high, this.message.low)) / DAY_NS;
+    const epochNs = (days - DAYS_AFTER_EPOCH) * DAY_NS;
+    this.epochHigh = highHalf(epochNs);
+    this.epochLow = lowHalf(epochNs);
   }
 
   /** 0 if the message has none. */

@@ -10,5 +10,5 @@ export const MOST_LIVE_ORDERS = 2 ** 25;
 /** Numbers held in the distinct sets of book ports that live orders went to. */
 export const MOST_BOOK_GROUP_MEMBERS = 2 ** 27;
 
-/** The latest time that windows can be driven by: 104 days after midnight. */
+/** The latest time that windows can be driven by. It lets a session last at least 89 days. */
 export const LATEST_TIME_NS = Number.MAX_SAFE_INTEGER;

@@ -6,11 +6,10 @@ import { BATCH_CAPACITY } from './batch.js';
 import { highHalf, joinHalves, lowHalf } from './halves.js';
 import { inspectFirst } from './inspect.js';
 import type { Inspection } from './inspection.js';
-import { instantiate } from './instantiate.js';
-import { LAYOUTS } from './layouts.js';
+import { makeLoops } from './make-loops.js';
 import type { PipelineOptions } from './options.js';
 import type { PreparedProgram } from './prepare.js';
-import { makeRuleLoop, type RuleLoop } from './rule-loop.js';
+import type { RuleLoop } from './rule-loop.js';
 import { Session } from './session.js';
 import { Skimmer } from './skimmer.js';
 import { VERDICT_CAPACITY, Verdicts } from './verdicts.js';
@@ -143,7 +142,7 @@ export class Pipeline {
     this.fault = undefined;
   }
 
-  /** Gets the hot path optimised on made-up messages, leaving no trace. After a `load` it is optional: the one loop that is then new is optimised within a few thousand messages. */
+  /** Gets the hot path optimised on made-up messages, leaving no trace. After a `load` it is optional: the loops that are then new are optimised within a few thousand messages. */
   warmUp(): void {
     const { session, skimmer, fault } = this;
     const { program, options } = session;
@@ -193,12 +192,7 @@ export class Pipeline {
   }
 
   private makeLoop(program: PreparedProgram): RuleLoop {
-    return instantiate(makeRuleLoop, {
-      program,
-      batch: this.skimmer.batch,
-      verdicts: this.verdicts,
-      layouts: LAYOUTS,
-    });
+    return makeLoops(program, this.skimmer.batch, this.verdicts, this.session.options.levers?.join ?? true);
   }
 
   private begin(view: DataView, origin: Origin): void {

@@ -2,6 +2,8 @@ import type { Batch } from './batch.js';
 import type { Evaluator } from './evaluator.js';
 import type { LAYOUTS } from './layouts.js';
 import type { PreparedProgram } from './prepare.js';
+import type { ShortcutLoop } from './shortcut-loop.js';
+import type { Shortcuts } from './shortcuts.js';
 import type { Verdicts } from './verdicts.js';
 
 export interface RuleLoopSetup {
@@ -19,7 +21,10 @@ export type RuleLoop = (evaluator: Evaluator) => void;
  * are not close. For any other step it makes the message the one in hand, and asks the evaluator. Messages are named by
  * their slot in the batch. Edges are picked by arithmetic, since a branch on a price is a coin toss.
  */
-export function makeRuleLoop({ program, batch, verdicts, layouts }: RuleLoopSetup): RuleLoop {
+export function makeRuleLoop(
+  setup: RuleLoopSetup & { readonly shortcut: (ShortcutLoop & { readonly table: Shortcuts }) | undefined },
+): RuleLoop {
+  const { program, batch, verdicts, layouts, shortcut } = setup;
   const { access, leafPortSet, leafUpdateSet } = program;
   const { nodes, bounds, targets, guides } = program.graph;
   const { starts: feedStarts, members: feedMembers } = program.aggregateSets;
@@ -193,11 +198,18 @@ export function makeRuleLoop({ program, batch, verdicts, layouts }: RuleLoopSetu
     const { rows } = evaluator.joined;
     const plans = evaluator.joined.plans.members;
     const { count } = batch;
+    shortcut?.table.serve(evaluator);
     if (count >= LEAST_TOUCHED) {
-      if (hasAggregates) batch.touched = touchWindows(evaluator.aggregates.heap.ints);
+      const { ints } = evaluator.aggregates.heap;
+      if (shortcut !== undefined) batch.touched = shortcut.touch(ints);
+      else if (hasAggregates) batch.touched = touchWindows(ints);
       if (book !== undefined) batch.touched = book.touch(batch);
     }
     for (let slot = 0; slot < count; slot++) {
+      if (shortcut !== undefined) {
+        slot = shortcut.take(evaluator, slot) | 0;
+        if (slot === count) return;
+      }
       const plan = rows[(Math.imul(symbols[slot], rowSize) + 1 + columnOfType[types[slot]]) | 0];
       let at = (plan + 2) | 0;
       if (hasAggregates) {
@@ -220,6 +232,7 @@ export function makeRuleLoop({ program, batch, verdicts, layouts }: RuleLoopSetu
       if (book !== undefined || hasUpdates) evaluator.takeUp(slot);
       if (book !== undefined) ports = book.route(ports) | 0;
       if (hasUpdates) evaluator.update();
+      shortcut?.table.learn(evaluator, symbols[slot], types[slot], plan);
       // A message with no ports is written too, but not counted.
       const verdict = verdicts.count;
       verdictOffsets[verdict] = starts[slot];
