@@ -1,9 +1,9 @@
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
-import { UserError } from '../common/errors.js';
 import { loadFormat } from '../format/load-format.js';
+import { LossError } from './loss-error.js';
 import { type Message, MessageReader } from './message.js';
 import { Receiver, type ReceiverOptions } from './receiver.js';
-import { describeLoss, type Loss, type SubscriptionCounters } from './updates.js';
+import type { Loss, SubscriptionCounters } from './updates.js';
 
 export type { Loss, Message, SubscriptionCounters };
 
@@ -25,12 +25,6 @@ export interface Subscription extends AsyncIterable<Message> {
   readonly counters: SubscriptionCounters;
   /** Stops listening. The loop still gets the messages that had arrived. */
   close(): Promise<void>;
-}
-
-export class LossError extends UserError {
-  constructor(readonly loss: Loss) {
-    super(describeLoss(loss));
-  }
 }
 
 /**
