@@ -1,0 +1,41 @@
+groups:
+  - name: itchswitch
+    rules:
+      - alert: SwitchDown
+        expr: up{job="itchswitch"} == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations: { summary: 'The switch does not answer' }
+      - alert: FeedLoss
+        expr: increase(itchswitch_lost_total[1m]) > 0
+        labels: { severity: critical }
+        annotations: { summary: 'Messages of the feed were lost, for every port' }
+      - alert: PortDrops
+        expr: increase(itchswitch_port_dropped_total[1m]) > 0
+        labels: { severity: critical }
+        annotations: { summary: 'Port {{ $labels.port }} dropped messages from a full queue' }
+      - alert: PortSendFailures
+        expr: increase(itchswitch_port_send_failures_total[1m]) > 0
+        labels: { severity: critical }
+        annotations: { summary: 'Port {{ $labels.port }} cannot send' }
+      - alert: LineDown
+        expr: itchswitch_line_up == 0
+        for: 30s
+        labels: { severity: warning }
+        annotations: { summary: 'Nothing arrives on line {{ $labels.line }}' }
+      - alert: KernelDrops
+        expr: increase(itchswitch_line_kernel_drops_total[1m]) > 0
+        labels: { severity: warning }
+        annotations: { summary: 'The receive buffer of line {{ $labels.line }} overflowed' }
+      - alert: BadInput
+        expr: increase(itchswitch_malformed_total[5m]) + increase(itchswitch_malformed_packets_total[5m]) > 0
+        labels: { severity: warning }
+        annotations: { summary: 'The feed holds malformed messages or packets' }
+      - alert: RulesRefused
+        expr: increase(itchswitch_reload_failures_total[5m]) > 0
+        labels: { severity: warning }
+        annotations: { summary: 'A change of rules was refused, and the old ones still run' }
+      - alert: StoredRulesNotLive
+        expr: itchswitch_faulty_sets > 0
+        labels: { severity: warning }
+        annotations: { summary: 'A stored rule set is not live' }
