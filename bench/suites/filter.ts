@@ -163,7 +163,7 @@ export async function measure({ folder, quick }: Context): Promise<Report> {
     method:
       'Whole processes, start-up and compiling included, on generated days in the page cache, writing their output to ' +
       `files. Times are medians of ${ROUNDS} runs against C and of ${GROWTH_ROUNDS} elsewhere, taken in turn with the ` +
-      'baseline. The output of `filter` is compared byte for byte with that of bench/c/filter.c.',
+      'baseline. The output of `filter` is compared byte for byte with that of bench/c/filter.c. `filter` reads and unpacks ahead on a second thread, while the baselines use one.',
     rows,
     tables: [growth(folder, 6e6 * scale)],
   };

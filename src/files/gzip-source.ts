@@ -3,7 +3,7 @@ import { errorMessage } from '../common/errors.js';
 import type { ByteSource } from './byte-source.js';
 import type { ByteWindow } from './byte-window.js';
 import { isGzip } from './signatures.js';
-import { INFLATED_AHEAD_BYTES, STRETCH_BYTES } from './limits.js';
+import { INFLATED_AHEAD_BYTES, MOST_CHUNKS_AHEAD, STRETCH_BYTES } from './limits.js';
 
 const HEADER_BYTES = 10;
 const TRAILER_BYTES = 8;
@@ -21,6 +21,12 @@ const crc32: (bytes: Buffer, crc: number) => number =
   ((bytes: Buffer, crc: number) =>
     ~bytes.reduce((sum, byte) => CRC_TABLE[(sum ^ byte) & 255] ^ (sum >>> 8), ~crc) >>> 0);
 
+/** What zlib gives with `info`. */
+interface Inflated {
+  readonly buffer: Buffer;
+  readonly engine: zlib.InflateRaw;
+}
+
 class GzipFault extends Error {}
 
 /**
@@ -32,6 +38,8 @@ export class GzipSource implements ByteSource {
   private readonly chunks: Buffer[] = [];
   private chunkOffset = 0;
   private queuedBytes = 0;
+  private memberBytes = Infinity;
+  private memberCrc = 0;
   private ended = false;
   private failure: Error | undefined;
   private inflater: zlib.InflateRaw | undefined;
@@ -75,7 +83,7 @@ export class GzipSource implements ByteSource {
     try {
       do {
         await this.readMember();
-        while (this.queuedBytes >= INFLATED_AHEAD_BYTES)
+        while (this.queuedBytes >= INFLATED_AHEAD_BYTES || this.chunks.length >= MOST_CHUNKS_AHEAD)
           await new Promise<void>((resolve) => (this.resumeMembers = resolve));
         while ((await input.require(1)) && input.bytes[input.start] === 0) input.start++;
       } while (input.length > 0 && !this.ended);
@@ -107,18 +115,41 @@ export class GzipSource implements ByteSource {
     if (flags & HAS_NAME) while ((await this.take(1))[0] !== 0);
     if (flags & HAS_COMMENT) while ((await this.take(1))[0] !== 0);
     if (flags & HAS_HEADER_CRC) await this.take(2);
-    const { crc, size } = await this.inflate();
+    const wasSmall = this.memberBytes <= STRETCH_BYTES;
+    this.memberBytes = this.memberCrc = 0;
+    if (!wasSmall || !this.inflateAtOnce()) await this.inflateStream();
     const trailer = await this.take(TRAILER_BYTES);
-    if (trailer.readUInt32LE(0) !== crc || trailer.readUInt32LE(4) !== size % 2 ** 32)
+    if (trailer.readUInt32LE(0) !== this.memberCrc || trailer.readUInt32LE(4) !== this.memberBytes % 2 ** 32)
       throw this.faultAt(
         input.start - TRAILER_BYTES,
         'earlier messages may be corrupt, since the checksum is wrong',
       );
   }
 
-  private async inflate(): Promise<{ crc: number; size: number }> {
+  private enqueue(chunk: Buffer): void {
+    if (chunk.length === 0) return;
+    this.memberCrc = crc32(chunk, this.memberCrc);
+    this.memberBytes += chunk.length;
+    this.chunks.push(chunk);
+    this.queuedBytes += chunk.length;
+    this.wakeReader();
+  }
+
+  /** For a small member, as bgzip makes, a stream costs more than the unpacking. False if it is large, cut or corrupt. */
+  private inflateAtOnce(): boolean {
+    try {
+      const options = { info: true, maxOutputLength: STRETCH_BYTES };
+      const { buffer, engine } = zlib.inflateRawSync(this.input.unread(), options) as unknown as Inflated;
+      this.input.start += engine.bytesWritten;
+      this.enqueue(buffer);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  private async inflateStream(): Promise<void> {
     const { input } = this;
-    const sums = { crc: 0, size: 0 };
     // With this flush a cut stream gives all that it can, and the missing trailer then shows the cut.
     const inflater = zlib.createInflateRaw({
       chunkSize: STRETCH_BYTES,
@@ -126,12 +157,8 @@ export class GzipSource implements ByteSource {
     });
     this.inflater = inflater;
     inflater.on('data', (chunk: Buffer) => {
-      sums.crc = crc32(chunk, sums.crc);
-      sums.size += chunk.length;
-      this.chunks.push(chunk);
-      this.queuedBytes += chunk.length;
+      this.enqueue(chunk);
       if (this.queuedBytes >= INFLATED_AHEAD_BYTES) inflater.pause();
-      this.wakeReader();
     });
     let error: unknown;
     let wake = (): void => undefined;
@@ -149,7 +176,7 @@ export class GzipSource implements ByteSource {
     }
     inflater.end();
     await closed;
-    if (error === undefined) return sums;
+    if (error === undefined) return;
     const where = `soon after byte ${input.base + input.start} of the gzip file`;
     throw new GzipFault(`the compressed data is corrupt ${where} (${errorMessage(error)})`);
   }

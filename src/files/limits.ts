@@ -6,6 +6,7 @@ export const STRETCH_BYTES = 256 * 1024;
 export const SNIFF_BYTES = 256 * 1024;
 /** How far gzip is unpacked ahead of the reader. */
 export const INFLATED_AHEAD_BYTES = 4 * 1024 * 1024;
+export const MOST_CHUNKS_AHEAD = 256;
 /** The longest capture record that is believed. Those of a longer length are damage. */
 export const LONGEST_CAPTURE_RECORD = 16 * 1024 * 1024;
 /** Fragmented datagrams that may await their other parts. */

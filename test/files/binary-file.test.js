@@ -34,6 +34,7 @@ const KINDS = {
   'no prefixes': unprefixed,
   gzip: gzipSync(day),
   'gzip of no prefixes': gzipSync(unprefixed),
+  'a gzip member for each message': Buffer.concat(dayMessages.map((bytes) => gzipSync(toBlocks([bytes])))),
   'gzip twice over': gzipSync(gzipSync(day)),
   'gzip with every header field': withHeaderFields(gzipSync(day)),
   'gzip members that part records, with an empty one and padding': Buffer.concat([
@@ -151,7 +152,8 @@ test('gzip that is corrupt, or followed by something else, says so and keeps its
 
 test('gzip far larger than the read-ahead arrives whole', async () => {
   const messages = Array(300).fill(Buffer.concat([message('P'), Buffer.alloc(60_000, 1)]));
-  assert.deepEqual((await readBytes(gzipSync(toBlocks(messages)))).messages, messages);
+  const members = [messages.slice(0, 1), messages.slice(1)].map((part) => gzipSync(toBlocks(part)));
+  assert.deepEqual((await readBytes(Buffer.concat(members))).messages, messages);
 });
 
 const HTML = '\n<!DOCTYPE html><html><head><title>404 Not Found</title></head></html>';

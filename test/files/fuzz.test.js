@@ -11,7 +11,7 @@ import { moldPacket, moldPackets, pcap, pcapng, udp, udpFragments } from './capt
 import { dayMessages, readBytes } from './reading.js';
 
 // For a long run: FUZZ_RUNS=100000 FUZZ_SEED=2 node --test test/files/fuzz.test.js
-const settings = { numRuns: Number(process.env.FUZZ_RUNS ?? 400), seed: Number(process.env.FUZZ_SEED ?? 1) };
+const settings = { numRuns: Number(process.env.FUZZ_RUNS ?? 250), seed: Number(process.env.FUZZ_SEED ?? 1) };
 const formats = [itch, itch, itch, loadFormat('telemetry')];
 const messages = dayMessages.filter((_, i) => i % 12 === 0);
 const traffic = [

@@ -9,6 +9,7 @@ import { openFeed, type FeedSummary } from '../../files/read-feed.js';
 import type { Format } from '../../format/format.js';
 import { loadFormat } from '../../format/load-format.js';
 import { showTime } from '../../format/show-value.js';
+import { columns } from '../columns.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { examples, formatOption } from '../options.js';
 import { ProgressBar } from '../progress-bar.js';
@@ -24,15 +25,18 @@ interface Flags {
 const BUSIEST_SHOWN = 20;
 
 function showStats(stats: Stats, { sequencing }: FeedSummary, format: Format): string {
-  const section = (title: string, counts: Stats['types'], note?: (name: string) => string): string[] => {
-    const rows = counts.map(([name, count]) => {
-      const share = `${((100 * count) / stats.messages).toFixed(2)}%`;
-      return `  ${escapeForTerminal(name).padEnd(9)}${String(count).padStart(12)}${share.padStart(9)}${note?.(name) ?? ''}`;
-    });
-    return rows.length === 0 ? [] : ['', title, ...rows];
+  const section = (title: string, counts: Stats['types'], label = escapeForTerminal): string[] => {
+    const rows = counts.map(([name, count]) => [
+      label(name),
+      String(count),
+      `${((100 * count) / stats.messages).toFixed(2)}%`,
+    ]);
+    return rows.length === 0 ? [] : ['', columns([[title, 'messages', 'share'], ...rows])];
   };
-  const layoutName = (type: string): string =>
-    `  ${format.messages.find(({ typeCode }) => typeCode === type.charCodeAt(0))?.name ?? '(unknown)'}`;
+  const typeLabel = (type: string): string => {
+    const layout = format.messages.find(({ typeCode }) => typeCode === type.charCodeAt(0));
+    return `${escapeForTerminal(type)} ${layout?.name ?? '(unknown)'}`;
+  };
   const { first, last, symbols } = stats;
   const lines = [`${stats.messages} messages, ${stats.malformed} malformed, ${symbols.length} symbols`];
   if (sequencing) lines.push(`${sequencing.duplicates} duplicates, ${sequencing.lost} lost`);
@@ -42,12 +46,12 @@ function showStats(stats: Stats, { sequencing }: FeedSummary, format: Format): s
     );
   return [
     ...lines,
-    ...section('By type', stats.types, format.typeOffset === undefined ? undefined : layoutName),
+    ...section('type', stats.types, format.typeOffset === undefined ? undefined : typeLabel),
     ...section(
-      symbols.length > BUSIEST_SHOWN ? 'Busiest symbols' : 'By symbol',
+      symbols.length > BUSIEST_SHOWN ? 'busiest symbols' : 'symbol',
       symbols.slice(0, BUSIEST_SHOWN),
     ),
-    ...section('By time', stats.times),
+    ...section('from', stats.times),
   ].join('\n');
 }
 

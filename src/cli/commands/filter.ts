@@ -4,6 +4,7 @@ import { refuseToOverwrite } from '../../files/binary-file-writer.js';
 import { filterFile, type FilterResult } from '../../filter/filter-file.js';
 import { namedSymbols } from '../../filter/named-symbols.js';
 import { portPath } from '../../filter/port-files.js';
+import { columns } from '../columns.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { loadProgram } from '../load-program.js';
 import { examples, formatOption, workersOption } from '../options.js';
@@ -20,11 +21,8 @@ interface Flags {
 
 function showCounts({ messages, malformed, duplicates, lost, ports }: FilterResult): string {
   const sequencing = lost === undefined ? '' : `, ${duplicates} duplicates, ${lost} lost`;
-  const width = Object.keys(ports).reduce((widest, name) => Math.max(widest, name.length), 0);
-  const rows = Object.entries(ports).map(
-    ([name, count]) => `  port ${name.padEnd(width)}  ${String(count).padStart(String(messages).length)}`,
-  );
-  return [`${messages} messages, ${malformed} malformed${sequencing}`, ...rows].join('\n');
+  const rows = Object.entries(ports).map(([name, count]) => [name, String(count)]);
+  return `${messages} messages, ${malformed} malformed${sequencing}\n${columns([['port', 'messages'], ...rows])}`;
 }
 
 async function filter(rules: string[], flags: Flags): Promise<void> {
