@@ -100,8 +100,8 @@ export function emitProgram(
     ports: ports.map(({ name, url, book }) => ({ name, url, book })),
     variables: variables.map(({ name, tumblingNs, scale }) => ({ name, tumblingNs, scale })),
     aggregates: aggregates.map((aggregate) => {
-      const { key, label, field, weightField, window, bySymbol } = aggregate;
-      return { key, label, function: aggregate.function, field, weightField, window, bySymbol };
+      const { key, label, field, weightField, window, bySymbol, maxBytes } = aggregate;
+      return { key, label, function: aggregate.function, field, weightField, window, bySymbol, maxBytes };
     }),
     comparisons,
     updates,

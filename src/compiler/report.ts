@@ -1,3 +1,4 @@
+import { sum } from '../common/sum.js';
 import type { Diagram, IndexSets, Program } from './program.js';
 import { sliceTables } from './tables.js';
 
@@ -17,10 +18,6 @@ export interface Report {
   readonly nodes: number;
   /** Bytes of diagrams, cuts and sets. */
   readonly memory: number;
-}
-
-function sum(numbers: readonly number[]): number {
-  return numbers.reduce((total, number) => total + number, 0);
 }
 
 function count(items: Iterable<unknown>): number {

@@ -9,6 +9,7 @@ import { reportOn, type Report } from '../../compiler/report.js';
 import { refuseToOverwrite } from '../../files/binary-file-writer.js';
 import { loadProgram } from '../load-program.js';
 import { examples, formatOption } from '../options.js';
+import { showCount } from '../text-table.js';
 import { addP4Options, writeP4Image, type P4Flags } from '../p4-options.js';
 
 const CHUNK_LENGTH = 1 << 16;
@@ -33,10 +34,7 @@ function* inChunks(lines: Iterable<string>): Generator<string> {
 }
 
 function summarise({ rules, diagrams, nodes, entries, tables, groups, memory }: Report): string {
-  const line = (count: number, what: string): string =>
-    `${String(count)
-      .replace(/\B(?=(\d{3})+$)/g, ',')
-      .padStart(11)} ${what}`;
+  const line = (count: number, what: string): string => `${showCount(count).padStart(11)} ${what}`;
   const counted = (count: number, one: string, many = `${one}s`): string =>
     line(count, count === 1 ? one : many);
   const unlisted = tables.slice(MOST_TABLES_LISTED);

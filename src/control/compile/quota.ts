@@ -1,5 +1,6 @@
 import { UsageError } from '../../common/errors.js';
 import { type Place, SourceError } from '../../common/source.js';
+import { sum } from '../../common/sum.js';
 import type { IndexSets, Program } from '../../compiler/program.js';
 import { reportOn } from '../../compiler/report.js';
 import { MOST_WINDOW_BYTES } from '../../pipeline/limits.js';
@@ -12,10 +13,6 @@ const MIB = 2 ** 20;
 
 function pastQuota(limit: number, what: string): string {
   return `this passes a team's limit of ${limit.toLocaleString('en-US')} ${what}`;
-}
-
-function sum(numbers: readonly number[]): number {
-  return numbers.reduce((total, number) => total + number, 0);
 }
 
 /** Points at the item that takes the total past the limit. */
