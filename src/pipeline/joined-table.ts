@@ -81,6 +81,7 @@ export class JoinedTable {
     while (target >= 0) {
       const subject = graph.nodes[target + NODE.SUBJECT];
       const otherwise = graph.nodes[target + NODE.OTHERWISE];
+      const firstEdge = graph.nodes[target + NODE.FIRST_EDGE];
       if (graph.nodes[target + NODE.KIND] === NODE_KIND.COMPARISON) {
         if (this.comparisons.mayHold(subject, type, mayFeed)) break;
         target = otherwise;
@@ -93,6 +94,12 @@ export class JoinedTable {
         message.high = 0;
         message.low = type;
         target = this.walker.follow(target);
+      } else if (
+        format.fields[subject].source === 'message' &&
+        firstEdge === graph.nodes[target + NODE.LAST_EDGE]
+      ) {
+        // The node asks only whether the field is there.
+        target = graph.targets[firstEdge];
       } else {
         break;
       }

@@ -237,3 +237,18 @@ test('past the limit on symbols it gives all earlier verdicts, and then a clear 
   pipeline.reset();
   assert.equal(tally(pipeline, [add({})]), '1');
 });
+
+test('windows are exact when times count from 1970', () => {
+  const format = parseFormat({
+    name: 'epoch.p4',
+    text: '@framing(datagram)\nheader m_t { @time bit<64> sent; }',
+  });
+  const feed = times(60, (index) =>
+    message(
+      format.messages[0].name,
+      { sent: 1_800_000_000_000_000_001n + BigInt(index * 3 + scatter(index, 5)) },
+      format,
+    ),
+  );
+  assertLikeReference('count(7ns) == 3 : fwd(1)\ncount(tumbling 10ns) == 2 : fwd(2)', feed, { format });
+});
