@@ -50,6 +50,10 @@ export class Server {
     }
   }
 
+  get pid(): number {
+    return this.child.pid!;
+  }
+
   /** Of all its threads, in the kernel too. */
   cpuSeconds(): number {
     const tasks = `/proc/${this.child.pid}/task`;

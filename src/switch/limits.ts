@@ -37,9 +37,9 @@ export const RELAY_RING_BYTES = 1 << 20;
 export const RING_FULL_WAIT_MS = 0.05;
 export const RING_BYTES_PER_STEP = 1 << 16;
 
-/** Enough for V8 to optimise what runs once in a step. A slow machine stops at the time limit. */
-export const REHEARSAL_ROUNDS = 8000;
-export const LONGEST_REHEARSAL_NS = 300e6;
+/** Of each of a rehearsal's two acts: enough for V8 to optimise what runs once in a step. Slow rules stop at the time limit. */
+export const REHEARSAL_ROUNDS = { batch: 5000, dgram: 500 };
+export const LONGEST_REHEARSAL_NS = 500e6;
 
 /** How often the kernel's drops are read, and the counters are looked over for events. */
 export const MONITOR_PERIOD_MS = 250;

@@ -155,13 +155,14 @@ export class Supervisor {
   }
 
   private noteLive({ ruleCount, warnings }: Compiled, ports: readonly PortPlan[], added = ports): void {
+    const isNew = new Set(added);
     const warn = (message: string, detail: string, port?: string): void =>
       this.log.report({ level: 'warning', kind: 'rules-warning', message, detail, port });
     this.live = ports;
     this.settings.feed.switchCells[SWITCH.rules] = ruleCount;
     for (const { text } of warnings) warn('the rules have a warning', text);
     for (const [first, second] of findClashes(ports)) {
-      if (!added.includes(first) && !added.includes(second)) continue;
+      if (!isNew.has(first) && !isNew.has(second)) continue;
       // The parser has warned of those that are written alike, unless they were compiled apart.
       if (warnings.length > 0 && first.url.split('?')[0] === second.url.split('?')[0]) continue;
       const message = `ports ${first.name} and ${second.name} send to the same address, where a subscriber will follow only one`;

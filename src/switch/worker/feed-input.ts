@@ -19,6 +19,8 @@ export class FeedInput implements Input {
   receivedNs = 0;
   private readonly clock: Clock;
   private readonly pipeline: Pipeline;
+  private readonly switchCells: Float64Array;
+  private readonly lineCells: readonly Float64Array[];
   /** The pipeline's counts at the end of the rehearsal. */
   private readonly before: Pick<Pipeline, 'judged' | 'unmatched' | 'malformed'>;
   private askKernelAtNs = -Infinity;
@@ -28,7 +30,7 @@ export class FeedInput implements Input {
 
   private constructor(
     { network, pipeline }: WorkerContext,
-    private readonly feed: FeedSetup,
+    feed: FeedSetup,
     private readonly receiver: FeedReceiver,
     /** Reaches every worker. */
     readonly sink: StreamSink,
@@ -36,6 +38,8 @@ export class FeedInput implements Input {
   ) {
     this.clock = network.clock;
     this.pipeline = pipeline;
+    this.switchCells = feed.switchCells;
+    this.lineCells = feed.lineCells;
     this.before = { judged: pipeline.judged, unmatched: pipeline.unmatched, malformed: pipeline.malformed };
   }
 
@@ -114,12 +118,12 @@ export class FeedInput implements Input {
     const { lines } = this.receiver;
     this.askKernelAtNs = this.clock.nowNs + MONITOR_PERIOD_MS * 1e6;
     for (let line = 0; line < lines.length; line++)
-      this.feed.lineCells[line][LINE.kernelDrops] = lines[line].socket.kernelDrops();
+      this.lineCells[line][LINE.kernelDrops] = lines[line].socket.kernelDrops();
   }
 
   private publishCounters(): void {
     const { pipeline, before, receiver } = this;
-    const { switchCells: cells, lineCells } = this.feed;
+    const { switchCells: cells, lineCells } = this;
     const { counters, lines } = receiver.sequencer;
     cells[SWITCH.messages] = pipeline.judged - before.judged;
     cells[SWITCH.unmatched] = pipeline.unmatched - before.unmatched;

@@ -1,5 +1,6 @@
 import { type Clock, LONGEST_SLEEP_US } from '../../common/clock.js';
 import { showAddress } from '../../common/ipv4.js';
+import { LARGEST_UDP_PAYLOAD } from '../../common/url.js';
 import { Packer } from '../../mold/packer.js';
 import { HEADER_BYTES, type PacketSink } from '../../mold/packet.js';
 import { RewindRing } from '../../mold/rewind-ring.js';
@@ -11,7 +12,7 @@ import type { Outlet } from './outlet.js';
 import type { Reporter } from './reporter.js';
 import type { Sender, SenderUser } from './senders.js';
 
-const { packets: PACKETS, bytes: BYTES, oversized: OVERSIZED } = PORT;
+const { packets: PACKETS, bytes: BYTES } = PORT;
 
 export interface MoldOutletContext {
   readonly clock: Clock;
@@ -21,6 +22,9 @@ export interface MoldOutletContext {
 
 /** A port's MoldUDP64 stream. */
 export class MoldOutlet implements Outlet, PacketSink, SenderUser {
+  readonly address: number;
+  readonly port: number;
+  private readonly mtu: number;
   private readonly cells: Float64Array;
   private ring: RewindRing | undefined = undefined;
   private packer: Packer;
@@ -30,10 +34,13 @@ export class MoldOutlet implements Outlet, PacketSink, SenderUser {
 
   constructor(
     private readonly plan: PortPlan,
-    readonly endpoint: Endpoint,
+    endpoint: Endpoint,
     private readonly sender: Sender,
     private readonly context: MoldOutletContext,
   ) {
+    this.address = endpoint.address;
+    this.port = endpoint.port;
+    this.mtu = endpoint.url.mtu;
     this.cells = plan.cells;
     this.packer = this.newPacker();
     sender.join(this);
@@ -70,7 +77,7 @@ export class MoldOutlet implements Outlet, PacketSink, SenderUser {
   }
 
   add(view: DataView, start: number, end: number): void {
-    if (HEADER_BYTES + end - start > this.packer.mtu) this.cells[OVERSIZED]++;
+    if (HEADER_BYTES + end - start > this.mtu) this.countOversized(end - start);
     this.packer.add(view, start, end);
   }
 
@@ -102,7 +109,7 @@ export class MoldOutlet implements Outlet, PacketSink, SenderUser {
   takePacket(view: DataView, start: number, end: number): void {
     this.cells[PACKETS]++;
     this.cells[BYTES] += end - start;
-    this.sender.send(view, start, end, this.endpoint.address, this.endpoint.port);
+    this.sender.send(view, start, end, this.address, this.port);
   }
 
   sendFailed(reason: string): void {
@@ -117,13 +124,18 @@ export class MoldOutlet implements Outlet, PacketSink, SenderUser {
       kind: 'send-failed',
       port: this.plan.name,
       message: `port ${this.plan.name} cannot send (${reason}); its packets are counted in sendFailures`,
-      detail: `to ${showAddress(this.endpoint.address)}:${this.endpoint.port}`,
+      detail: `to ${showAddress(this.address)}:${this.port}`,
     });
+  }
+
+  private countOversized(bytes: number): void {
+    if (HEADER_BYTES + bytes > LARGEST_UDP_PAYLOAD) this.sendFailed('EMSGSIZE');
+    else this.cells[PORT.oversized]++;
   }
 
   private newPacker(): Packer {
     const { clock, rewindBytes } = this.context;
     this.ring = rewindBytes === undefined ? undefined : new RewindRing(rewindBytes);
-    return new Packer({ clock, sink: this, mtu: this.endpoint.url.mtu, ring: this.ring });
+    return new Packer({ clock, sink: this, mtu: this.mtu, ring: this.ring });
   }
 }

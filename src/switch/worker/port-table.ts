@@ -46,7 +46,7 @@ export class PortTable {
   /** Opens the ports that are new. They send nothing until `switchOver`. */
   async stage(plans: readonly PortPlan[]): Promise<void> {
     for (const plan of plans) {
-      if (plan.worker !== this.context.index || this.live.has(plan.id)) continue;
+      if (plan.worker !== this.context.index || this.live.has(plan.id) || this.staged.has(plan.id)) continue;
       const outlet = await this.openOutlet(plan).catch((error: unknown) => {
         throw new UserError(`port ${plan.name}: ${errorMessage(error)}`);
       });
@@ -62,10 +62,11 @@ export class PortTable {
   switchOver(plans: readonly PortPlan[]): void {
     const { live, staged } = this;
     const kept = new Set(plans.map((plan) => plan.id));
+    const newAddresses = new Set(plans.map(destination));
     for (const [id, port] of live) {
       if (kept.has(id)) continue;
       const address = destination(port.plan);
-      if (address !== undefined && plans.some((plan) => destination(plan) === address)) port.endNow(true);
+      if (address !== undefined && newAddresses.has(address)) port.endNow(true);
       port.close();
       live.delete(id);
     }

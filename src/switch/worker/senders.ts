@@ -6,15 +6,16 @@ const FLUSH_PACKETS = SEND_BATCH_PACKETS / 2;
 const FLUSH_BYTES = 128 << 10;
 
 export interface SenderUser {
-  readonly endpoint: Endpoint;
+  readonly address: number;
+  readonly port: number;
   sendFailed(reason: string): void;
 }
 
 /** A socket and the ports that share it. */
 export class Sender {
-  readonly users = new Set<SenderUser>();
   isListed = false;
-  private readonly usersByTarget = new Map<number, SenderUser>();
+  /** Failures are put down to the newest of the ports with one address. */
+  private readonly usersByTarget = new Map<number, SenderUser[]>();
   private packets = 0;
   private bytes = 0;
 
@@ -24,19 +25,24 @@ export class Sender {
     private readonly owner: Senders,
   ) {
     socket.onSendFailure = (address, port, reason) =>
-      this.usersByTarget.get(targetKey(address, port))?.sendFailed(reason);
+      this.usersByTarget.get(targetKey(address, port))?.[0].sendFailed(reason);
+  }
+
+  get isClosed(): boolean {
+    return this.usersByTarget.size === 0;
   }
 
   join(user: SenderUser): void {
-    this.users.add(user);
-    this.usersByTarget.set(targetKey(user.endpoint.address, user.endpoint.port), user);
+    const key = targetKey(user.address, user.port);
+    this.usersByTarget.set(key, [user, ...(this.usersByTarget.get(key) ?? [])]);
   }
 
   leave(user: SenderUser): void {
-    this.users.delete(user);
-    this.usersByTarget.delete(targetKey(user.endpoint.address, user.endpoint.port));
-    for (const other of this.users) if (other.endpoint.port === user.endpoint.port) this.join(other);
-    if (this.users.size > 0) return;
+    const key = targetKey(user.address, user.port);
+    const others = this.usersByTarget.get(key)?.filter((other) => other !== user) ?? [];
+    if (others.length > 0) this.usersByTarget.set(key, others);
+    else this.usersByTarget.delete(key);
+    if (!this.isClosed) return;
     this.flush();
     for (let left = this.socket.backlog; left > 0; left--) user.sendFailed('ENOBUFS');
     this.owner.close(this);
@@ -93,7 +99,7 @@ export class Senders {
     for (let index = 0; index < listedCount; index++) {
       const sender = listed[index];
       sender.isListed = false;
-      if (sender.users.size === 0) continue;
+      if (sender.isClosed) continue;
       sender.flush();
       if (sender.socket.backlog > 0) this.list(sender);
     }
@@ -104,7 +110,7 @@ export class Senders {
   flushBacklogs(): void {
     for (let index = 0; index < this.listedCount; index++) {
       const sender = this.listed[index];
-      if (sender.socket.backlog > 0 && sender.users.size > 0) sender.flush();
+      if (sender.socket.backlog > 0 && !sender.isClosed) sender.flush();
     }
   }
 

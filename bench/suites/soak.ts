@@ -1,0 +1,78 @@
+import { readFileSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
+import type { Measure } from '../suite.js';
+import { applyLoad, drive, writeLiveFeed } from '../support/live-feed.js';
+import { buildC } from '../support/programs.js';
+import { loopbackUrl, newPort, Server, switchCommand } from '../support/servers.js';
+import { count, figure, median } from '../support/statistics.js';
+
+const RATE = 1e6;
+const SAMPLE_MS = 500;
+const SAMPLES_PER_RELOAD = 4;
+const PARTS = 10;
+const MOST_GROWTH = 1.05;
+
+function residentMiB(pid: number): number {
+  return Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
+}
+
+export const measure: Measure = async ({ folder, quick }) => {
+  const seconds = quick ? 20 : 600;
+  const messages = RATE * seconds;
+  const { path, stocks } = writeLiveFeed(folder);
+  const [load, expect] = ['load', 'expect'].map((name) => buildC(name, folder));
+  const [feed, rewind, checked, book, stateful, shaped] = Array.from({ length: 6 }, newPort);
+  const rules = `
+    port checked = ${loopbackUrl(checked)}
+    port bids = ${loopbackUrl(book)} book
+    port stateful = ${loopbackUrl(stateful)}
+    port shaped = ${loopbackUrl(shaped)}?rate=1000
+    stock == "${stocks[0].symbol}" : fwd(checked)
+    side == buy and shares >= 500 : fwd(bids)
+    type == A and price > 1.001 * avg(price, 20, by stock) : fwd(stateful)
+    type == D : fwd(shaped)`;
+  const flags = ['--workers', 2, '--serve-rewind', loopbackUrl(rewind), '--rewind-size', 1];
+
+  const samples: number[] = [];
+  const outcome = await Server.during(switchCommand(folder, rules, feed, ...flags), (server) => {
+    const sampler = setInterval(() => {
+      if (samples.push(residentMiB(server.pid)) % SAMPLES_PER_RELOAD === 0)
+        process.kill(server.pid, 'SIGHUP');
+    }, SAMPLE_MS);
+    const command = [load, path, feed, 'full', RATE, messages, checked];
+    return applyLoad(server, command).finally(() => clearInterval(sampler));
+  });
+  const expected: unknown = JSON.parse(await drive([expect, path, stocks[0].locate, messages]));
+  if (!isDeepStrictEqual(outcome.sinks, [expected]))
+    throw new Error('the checked port did not get its messages');
+
+  const length = samples.length / PARTS;
+  const parts = Array.from({ length: PARTS }, (_, part) =>
+    median(samples.slice(part * length, (part + 1) * length)),
+  );
+  const [early, last] = [parts[2], parts[PARTS - 1]];
+  return {
+    title: 'Soak',
+    method:
+      `\`run\` takes ${count(messages)} messages over ${seconds} s, with two workers, \`--serve-rewind\`, a book port, an average ` +
+      `for each symbol, a shaped port that always overflows, and a reload every ${(SAMPLE_MS * SAMPLES_PER_RELOAD) / 1000} s. One port's ` +
+      'messages are checked against a C filter. Each figure is the median of the resident memory over a tenth of the run.',
+    rows: [
+      {
+        work: 'memory in the last tenth, against the third',
+        ours: `${figure(last)} MiB`,
+        baseline: `${figure(early)} MiB`,
+        result: `${figure(last / early)}×`,
+        target: `flat: at most ${MOST_GROWTH}×`,
+        met: last <= MOST_GROWTH * early,
+      },
+    ],
+    tables: [
+      {
+        title: 'Resident memory over the soak',
+        columns: ['Until (s)', 'MiB'],
+        rows: parts.map((mib, part) => [count(((part + 1) * seconds) / PARTS), figure(mib)]),
+      },
+    ],
+  };
+};
