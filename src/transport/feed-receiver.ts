@@ -1,11 +1,10 @@
 import { BLOCK_PREFIX_BYTES, type BlockSink, Origin } from '../common/blocks.js';
-import { microsecondsUntil } from '../common/clock.js';
 import { UsageError } from '../common/errors.js';
 import { isLoopback } from '../common/ipv4.js';
 import type { SequencerEvents } from '../mold/sequencer-types.js';
 import { Sequencer } from '../mold/sequencer.js';
 import type { Endpoint, Network, Socket } from '../net/udp.js';
-import { LINE_SILENCE_NS, MOST_LINES, REQUEST_BUFFER_BYTES } from './limits.js';
+import { LINE_SILENCE_NS, MOST_LINES, REQUEST_BUFFER_BYTES, SILENCE_CHECK_US } from './limits.js';
 import { requireUnicast } from './rewind-server.js';
 
 const DAY_MS = 86_400_000;
@@ -116,7 +115,7 @@ export class FeedReceiver {
     ) {
       rewindSocket.flush();
     }
-    return packets + replies > 0 ? 0 : Math.min(sleepUs, this.untilSilenceUs());
+    return packets + replies > 0 ? 0 : Math.min(sleepUs, SILENCE_CHECK_US);
   }
 
   /** Packets that the kernel dropped on all lines. It asks the kernel, so call it seldom. */
@@ -190,13 +189,6 @@ export class FeedReceiver {
       line.isSilent = true;
       this.events.onLineSilent?.(index);
     }
-  }
-
-  private untilSilenceUs(): number {
-    let dueNs = Infinity;
-    for (const line of this.lines)
-      if (!line.isSilent) dueNs = Math.min(dueNs, line.heardNs + LINE_SILENCE_NS);
-    return microsecondsUntil(this.network.clock, dueNs);
   }
 }
 

@@ -2,6 +2,7 @@
 export const REQUEST_BUFFER_BYTES = 1 << 20;
 /** A line that has missed three heartbeats is silent. */
 export const LINE_SILENCE_NS = 3e9;
+export const SILENCE_CHECK_US = 250_000;
 /** How soon to try again when the kernel had no room for a packet. */
 export const BACKLOG_RETRY_US = 100;
 export const MOST_LINES = 2;

@@ -1,6 +1,6 @@
-import { microsecondsUntil } from '../../common/clock.js';
 import { type Agent, type Network, STOP } from '../../net/udp.js';
 import type { FloodGate } from '../flood-gate.js';
+import { MONITOR_PERIOD_MS } from '../limits.js';
 import { COMMANDS_POSTED } from '../protocol.js';
 import { recordTime } from '../shared-counters.js';
 import type { Forwarder } from './forwarder.js';
@@ -45,6 +45,6 @@ export class DutyCycle implements Agent {
     input.afterSending();
     if (clock.nowNs >= events.dueNs) events.closeWindow();
     if (Atomics.load(this.bell, COMMANDS_POSTED) !== this.commandsTaken || this.isFinished) return STOP;
-    return sleepUs === 0 ? 0 : Math.min(sleepUs, microsecondsUntil(clock, events.dueNs));
+    return Math.min(sleepUs, MONITOR_PERIOD_MS * 1000);
   }
 }

@@ -79,8 +79,7 @@ export class FeedInput implements Input {
     this.receivedNs = this.clock.nowNs;
     const sleepUs = this.receiver.step();
     this.writer?.publish();
-    if (this.stopByNs !== Infinity) return this.windDown(sleepUs);
-    return sleepUs === 0 ? 0 : Math.min(sleepUs, microsecondsUntil(this.clock, this.askKernelAtNs));
+    return this.stopByNs === Infinity ? sleepUs : this.windDown(sleepUs);
   }
 
   afterSending(): void {

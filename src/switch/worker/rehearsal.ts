@@ -22,6 +22,8 @@ import { Signal } from './stream.js';
 
 const RING_BYTES = 1 << 18;
 const ROUNDS_PER_PAUSE = 128;
+/** A port that queues and overflows, for the rules that have a `rate`. */
+const OVERLOADED = { rate: 20_000, queue: 64, priority: 0 };
 
 interface Stage {
   /** It plays the feed, and gets what the port sends. */
@@ -80,7 +82,8 @@ async function act(
   const reporter = new Reporter(network.clock, () => undefined);
   const context = { ...real, rewindBytes: real.rewindBytes && RING_BYTES, reporter };
   const forwarder = new Forwarder(context);
-  const shaping = { rate: undefined, queue: undefined, priority: 0 };
+  const isShaped = program !== setup.rules.program && setup.rules.ports.some((plan) => plan.shaping.rate);
+  const shaping = isShaped ? OVERLOADED : { rate: undefined, queue: undefined, priority: 0 };
   const target = { ...loopback, port: audience.localPort };
   const port = { id: 0, name: '', url: '', worker: index, shaping, cells: createCells(PORT), target };
   await forwarder.stage({ program, limited: new Map(), ports: program.ports.map(() => port) });

@@ -1,4 +1,4 @@
-import { type Clock, microsecondsUntil } from '../../common/clock.js';
+import { type Clock, LONGEST_SLEEP_US } from '../../common/clock.js';
 import { BLOCKED_RETRY_NS, TIMER_GRAIN_NS, TIMERS_PER_STEP } from '../limits.js';
 import type { Port } from './port.js';
 import type { Senders } from './senders.js';
@@ -49,7 +49,9 @@ export class Scheduler {
     const isFlushed = this.senders.flush();
     if (this.timerCursor >= 0) return 0;
     if (!isFlushed) this.serveAtNs = Math.min(this.serveAtNs, clock.nowNs + BLOCKED_RETRY_NS);
-    return microsecondsUntil(clock, Math.min(this.serveAtNs, this.nextRoundNs));
+    // Not `microsecondsUntil`: V8 has often stopped inlining by here, and then allocates for the argument in every step.
+    const waitUs = (Math.min(this.serveAtNs, this.nextRoundNs) - clock.nowNs) / 1000;
+    return Math.ceil(Math.max(0, Math.min(waitUs, LONGEST_SLEEP_US))) | 0;
   }
 
   private serveActive(): void {
