@@ -1,10 +1,11 @@
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import type { BookLayout } from '../format/format.js';
-import type { Batch } from './batch.js';
+import { BATCH_CAPACITY, type Batch } from './batch.js';
 import { TYPE_CODES } from './field-access.js';
 import type { FollowedOrders } from './followed-orders.js';
 import type { Inspection } from './inspection.js';
 import type { Message } from './message.js';
+import { hashOrder } from './order-table.js';
 import type { SetTable } from './set-table.js';
 
 const EFFECTS = { none: 0, always: 1, add: 2, reduce: 3, delete: 4, replace: 5 } as const;
@@ -36,6 +37,7 @@ export class BookRouter {
   /** The group of the book ports in each of the program's sets, once it is known. */
   private readonly groupOfSet: Int32Array;
   private readonly draft: Int32Array;
+  private readonly hashes = new Int32Array(2 * BATCH_CAPACITY);
 
   constructor(
     layout: BookLayout,
@@ -57,17 +59,20 @@ export class BookRouter {
 
   /** Loads the orders of a batch of messages side by side, so that their cache misses overlap. */
   touch({ starts, types, count }: Batch): number {
-    const { steps } = this;
-    const { orders } = this.followed;
+    const { steps, hashes } = this;
     const { view } = this.message;
-    let touched = 0;
-    for (let index = 0; index < count; index++) {
-      const step = types[index] * STEP_SIZE;
-      if (steps[step + EFFECT] < ADD) continue;
-      const ref = starts[index] + steps[step + REF];
-      touched |= orders.touch(view.getInt32(ref), view.getInt32(ref + 4));
+    let hashCount = 0;
+    for (let slot = 0; slot < count; slot++) {
+      const step = types[slot] * STEP_SIZE;
+      const effect = steps[step + EFFECT];
+      if (effect < ADD) continue;
+      const ref = starts[slot] + steps[step + REF];
+      hashes[hashCount++] = hashOrder(view.getInt32(ref), view.getInt32(ref + 4));
+      if (effect !== REPLACE) continue;
+      const newRef = starts[slot] + steps[step + NEW_REF];
+      hashes[hashCount++] = hashOrder(view.getInt32(newRef), view.getInt32(newRef + 4));
     }
-    return touched;
+    return this.followed.orders.touch(hashes, hashCount);
   }
 
   /** Takes the set of ports that the rules name for the message in hand, and returns the set that gets it. */

@@ -8,9 +8,20 @@ const REF_LOW = 1;
 const SHARES = 2;
 const GROUP = 3;
 const SLOT_SIZE = 4;
-const SHARD_BITS = 8;
+const SHARD_BITS = 10;
+const NEIGHBOUR_BITS = 10;
 const FIRST_SLOTS = 8;
 const MOST_LOAD = 0.6;
+
+/**
+ * The top bits pick the shard, and the rest the slot. References come nearly in order and most orders end young, so
+ * neighbours share a shard, which keeps the work within a few pages of memory. Within it they are scattered.
+ */
+export function hashOrder(high: number, low: number): number {
+  const neighbours = hashHalves(high, low >>> NEIGHBOUR_BITS);
+  const mixed = Math.imul(neighbours ^ low, 0x9e3779b1);
+  return (neighbours & (-1 << (32 - SHARD_BITS))) | ((mixed ^ (mixed >>> 16)) & (-1 >>> SHARD_BITS));
+}
 
 /**
  * Live orders by their 64-bit reference: their shares, and the group of book ports that got them. It is open-addressed,
@@ -24,11 +35,18 @@ export class OrderTable {
   );
   private readonly shardSizes = new Int32Array(1 << SHARD_BITS);
 
-  /** Starts bringing an order's slot into the cache. The caller must keep the result, or V8 drops the load. */
-  touch(high: number, low: number): number {
-    const hash = hashHalves(high, low);
-    const shard = this.shards[hash >>> (32 - SHARD_BITS)];
-    return shard[((hash << 2) & (shard.length - 1)) + GROUP];
+  /** Brings the slots of these hashes into the cache. The loop is short, so that many loads are under way at once. */
+  touch(hashes: Int32Array, count: number): number {
+    const { shards } = this;
+    let touched = 0;
+    for (let index = 0; index < count; index++) {
+      const hash = hashes[index];
+      const shard = shards[hash >>> (32 - SHARD_BITS)];
+      const mask = shard.length - 1;
+      // A search often goes on past the first slot, and so into the next cache line.
+      touched |= shard[(hash << 2) & mask] | shard[((hash + 2) << 2) & mask];
+    }
+    return touched;
   }
 
   /** Takes the place of any order with the same reference. With group 0, that is all it does. */
@@ -37,7 +55,7 @@ export class OrderTable {
       this.remove(high, low);
       return;
     }
-    const hash = hashHalves(high, low);
+    const hash = hashOrder(high, low);
     const index = hash >>> (32 - SHARD_BITS);
     if (this.shardSizes[index] * SLOT_SIZE > this.shards[index].length * MOST_LOAD)
       this.rebuild(index, this.shards[index].length * 2);
@@ -57,7 +75,7 @@ export class OrderTable {
 
   /** Returns the order's group, or 0 if there is no such order. It is forgotten once it has no shares left. */
   reduce(high: number, low: number, shares: number): number {
-    const hash = hashHalves(high, low);
+    const hash = hashOrder(high, low);
     const index = hash >>> (32 - SHARD_BITS);
     const shard = this.shards[index];
     const slot = findSlot(shard, hash, high, low);
@@ -100,7 +118,7 @@ export class OrderTable {
       if (old[from + GROUP] === 0) continue;
       const high = old[from + REF_HIGH];
       const low = old[from + REF_LOW];
-      copySlot(old, from, shard, findSlot(shard, hashHalves(high, low), high, low));
+      copySlot(old, from, shard, findSlot(shard, hashOrder(high, low), high, low));
     }
     this.shards[index] = shard;
   }
@@ -127,7 +145,7 @@ function vacate(shard: Int32Array, slot: number): void {
   const mask = shard.length - 1;
   let hole = slot;
   for (let next = (slot + SLOT_SIZE) & mask; shard[next + GROUP] !== 0; next = (next + SLOT_SIZE) & mask) {
-    const home = (hashHalves(shard[next + REF_HIGH], shard[next + REF_LOW]) << 2) & mask;
+    const home = (hashOrder(shard[next + REF_HIGH], shard[next + REF_LOW]) << 2) & mask;
     if (((next - home) & mask) < ((next - hole) & mask)) continue;
     copySlot(shard, next, shard, hole);
     hole = next;
