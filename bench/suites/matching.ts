@@ -55,7 +55,7 @@ export const measure: Measure = async ({ quick }) => {
     title: 'Matching',
     method:
       `The pipeline alone, over a generated day of ${count(messages)} messages, in runs that are in the cache as they ` +
-      `are after a read. The rules are those of "Packet Subscriptions", \`stock == S and price > P : fwd(H)\`, drawn ` +
+      `are after a read, and with the directory already learnt. The rules are those of "Packet Subscriptions", \`stock == S and price > P : fwd(H)\`, drawn ` +
       `uniformly from the day's ${PAPER_SYMBOLS} busiest symbols, 1,000 prices and 200 hosts. The baseline looks up the ` +
       `locate, and checks that symbol's rules in a typed array without branches. Each message's ports go into a ` +
       `checksum that must be the same for both. Rows are medians of ${rounds} rounds.`,

@@ -5,11 +5,17 @@ import { BLOCK_PREFIX_BYTES, Origin } from '#dist/common/blocks.js';
 import { Pipeline } from '#dist/pipeline/pipeline.js';
 import { Answer, RunTimer, type Feed, type Job, type Outcome } from './judging.js';
 
-const { program, feed, prelude = [], levers, singly = false } = workerData as Job;
+const {
+  program,
+  feed,
+  prelude = feed.slice(0, Math.ceil(feed.length / 10)),
+  levers,
+  singly = false,
+} = workerData as Job;
 const portNames = Int32Array.from(program.ports, ({ name }) => Number(name));
 const origin = new Origin();
 const timer = new RunTimer();
-const answer = new Answer();
+let answer = new Answer();
 const bytesBefore = await bytesInUse();
 const pipeline = new Pipeline(program, { levers, reloadable: singly });
 const portSums = new Int32Array(pipeline.fixedSetCount);
@@ -58,6 +64,7 @@ function judgeAll(runs: Feed): void {
 
 pipeline.warmUp();
 judgeAll(prelude);
+answer = new Answer();
 const judgedBefore = pipeline.judged;
 const profiler = new GCProfiler();
 timer.elapsedNs = 0;

@@ -19,7 +19,7 @@ export type Feed = readonly Uint8Array[];
 export interface Job {
   readonly program: PreparedProgram;
   readonly feed: Feed;
-  /** Judged first, and not timed. */
+  /** Judged first, and not timed. By default the feed's first tenth, which makes its symbols known. */
   readonly prelude?: Feed;
   readonly levers?: PipelineOptions['levers'];
   /** Calls `judge` once for each message, as for one-message packets. */

@@ -3,10 +3,10 @@ import { hashHalves } from './halves.js';
 
 /** Numbers each distinct list of integers. List `i` is `members` from `starts[i]` to before `starts[i + 1]`; 0 is empty. */
 export class ListTable {
-  starts: Int32Array = new Int32Array(64);
-  members: Int32Array = new Int32Array(256);
+  starts: Int32Array = new Int32Array(2);
+  members: Int32Array = new Int32Array(0);
   count = 1;
-  private slots = new Int32Array(128);
+  private slots = new Int32Array(2);
 
   get memberCount(): number {
     return this.starts[this.count];

@@ -6,9 +6,9 @@ import { MOST_SYMBOLS } from './limits.js';
 /** Numbers the symbols of a session from 1, in the order in which they come. */
 export class SymbolTable {
   /** Symbol `id` has its high half at `2 * id`, and its low half next. */
-  halves: Int32Array = new Int32Array(1 << 12);
+  halves: Int32Array = new Int32Array(2);
   private count = 0;
-  private slots = new Int32Array(1 << 12);
+  private slots = new Int32Array(4);
 
   /** 0 if it has not come. */
   find(high: number, low: number): number {

@@ -48,7 +48,8 @@ function writeMessage(
   samples.forEach((values, field) => {
     if (values.length > 0 && pick(-field, 4) > 0) write(field, values[pick(field, values.length)]);
   });
-  const symbol = pick(-1, SYMBOLS);
+  // Now and then a new one, as at the start of a day.
+  const symbol = pick(-2, 4) === 0 ? SYMBOLS + serial : pick(-1, SYMBOLS);
   write(format.symbolField, samples[format.symbolField ?? -1]?.[symbol] ?? 2 ** 52 + symbol);
   write(format.directory?.indexField, 1 + symbol);
   write(format.timeField, serial * TIME_STEP_NS);

@@ -20,8 +20,8 @@ function reserve(wanted: number, least: number): Float64Array {
 
 /** The memory of all windows: blocks of 8-byte words, named by their offset. The first line stays zero, and reads as an empty cell. */
 export class WindowHeap {
-  /** Both views are replaced when the heap grows. */
-  words: Float64Array = new Float64Array(1 << 10);
+  /** Both views are replaced when the heap grows. They start small, so that V8 sees this before it optimises. */
+  words: Float64Array = new Float64Array(LINE_WORDS);
   ints: Int32Array = new Int32Array(this.words.buffer);
   /** The words that the aggregate in hand may still take. */
   allowance = Infinity;
