@@ -1,12 +1,11 @@
 import type { Command } from 'commander';
 import { UsageError } from '../../common/errors.js';
 import { refuseToOverwrite } from '../../files/binary-file-writer.js';
-import { filterFile, type FilterResult } from '../../filter/filter-file.js';
+import type { FilterResult } from '../../filter/filter-file.js';
 import { namedSymbols } from '../../filter/named-symbols.js';
 import { portPath } from '../../filter/port-files.js';
 import { columns } from '../columns.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
-import { loadProgram } from '../load-program.js';
 import { examples, formatOption, workersOption } from '../options.js';
 import { ProgressBar } from '../progress-bar.js';
 
@@ -29,6 +28,9 @@ async function filter(rules: string[], flags: Flags): Promise<void> {
   const { out, workers, feed } = flags;
   if (out === '-' || out === '')
     throw new UsageError('--out names a folder, which gets one file for each port');
+  // Node opens all modules of one import at once, and these together would not fit `ulimit -n 64`.
+  const { loadProgram } = await import('../load-program.js');
+  const { filterFile } = await import('../../filter/filter-file.js');
   const { sources, ruleSet, program } = loadProgram(rules, flags.format);
   if (out !== undefined) {
     const paths = program.ports.map(({ name }) => portPath(out, name));
