@@ -10,7 +10,8 @@ const SHORT_BLOCK_BYTES = 8;
 const PARTS = 64;
 const OLDEST = 0;
 const PUBLISHED = 1;
-const HEADER_BYTES = 24;
+const RELEASED = 2;
+const HEADER_BYTES = 32;
 
 /** Plain data, to post to the thread that answers requests. */
 export interface RewindMemory {
@@ -26,7 +27,7 @@ export class RewindRing {
   readonly memory: RewindMemory;
   readonly view: DataView;
   private readonly capacity: number;
-  /** `OLDEST` and `PUBLISHED`. Atomics stop at 32 bits without BigInt, so the low bits are kept twice. */
+  /** `OLDEST` and `PUBLISHED`. Atomics stop at 32 bits without BigInt, so the low bits are kept twice. `RELEASED` follows. */
   private readonly bounds: Float64Array;
   private readonly lowBounds: Int32Array;
   /** Where each marked message lies, in bytes since the start, counting every lap as `capacity`. */
@@ -51,7 +52,7 @@ export class RewindRing {
     this.memory = { buffer, capacity };
     this.capacity = this.clearedTo = capacity;
     this.bounds = new Float64Array(buffer, 0, 2);
-    this.lowBounds = new Int32Array(buffer, this.bounds.byteLength, 2);
+    this.lowBounds = new Int32Array(buffer, this.bounds.byteLength, 3);
     this.marks = new Float64Array(buffer, HEADER_BYTES, markCount);
     this.view = new DataView(buffer, blocksStart);
   }
@@ -98,6 +99,22 @@ export class RewindRing {
   /** Where the block starts that follows one that ends at `end`. */
   wrap(end: number): number {
     return end >= this.capacity ? 0 : end;
+  }
+
+  /** The reader's word that it will read no more. */
+  release(): void {
+    Atomics.store(this.lowBounds, RELEASED, 1);
+  }
+
+  get isReleased(): boolean {
+    return Atomics.load(this.lowBounds, RELEASED) === 1;
+  }
+
+  /** An empty ring in the memory of this released one. V8 is slow to free shared memory, which it does not count. */
+  reuse(): RewindRing {
+    this.bounds.fill(0);
+    this.lowBounds.fill(0);
+    return new RewindRing(this.memory);
   }
 
   private mark(): void {

@@ -31,6 +31,9 @@ export const SHUTDOWN_RECEIVE_NS = 2e9;
 export const ABORT_PATIENCE_MS = 2000;
 
 export const DEFAULT_PORT_REWIND_BYTES = 16 << 20;
+/** How many ended sessions of a port are served at once, and how many of their rings wait to be used again. */
+export const PAST_SESSIONS_SERVED = 3;
+export const SPARE_REWIND_RINGS = 64;
 /** The ring from the first worker to the others, and that of each relayed port. Powers of two. */
 export const STREAM_RING_BYTES = 8 << 20;
 export const RELAY_RING_BYTES = 1 << 20;

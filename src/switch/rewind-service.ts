@@ -5,14 +5,24 @@ import { Session } from '../mold/session.js';
 import { openNetwork } from '../net/open-network.js';
 import { type Endpoint, type Network, STOP } from '../net/udp.js';
 import { RewindServer } from '../transport/rewind-server.js';
-import { MONITOR_PERIOD_MS } from './limits.js';
+import { MONITOR_PERIOD_MS, PAST_SESSIONS_SERVED } from './limits.js';
 import { SWITCH } from './shared-counters.js';
+
+interface Served {
+  readonly session: ServedSession;
+  readonly ring: RewindRing;
+}
+
+function forget({ session, ring }: Served): void {
+  session.remove();
+  ring.release();
+}
 
 /** Answers re-requests for all ports on the main thread, from the rings that the workers fill, so none waits for it. */
 export class RewindService {
-  private readonly current = new Map<number, ServedSession>();
-  /** Sessions that have ended, and whose last messages may still be asked for. */
-  private readonly past = new Set<ServedSession>();
+  private readonly current = new Map<number, Served>();
+  /** By port, newest first: sessions that have ended, and whose last messages may still be asked for. */
+  private readonly past = new Map<number, Served[]>();
   private readonly running: Promise<void>;
   private isClosed = false;
 
@@ -44,24 +54,30 @@ export class RewindService {
 
   serve(port: number, name: string, mtu: number, memory: RewindMemory): void {
     this.retire(port);
-    const stream = { session: Session.named(name), mtu };
-    this.current.set(port, this.server.responder.serve(stream, new RewindRing(memory)));
+    const ring = new RewindRing(memory);
+    this.current.set(port, {
+      ring,
+      session: this.server.responder.serve({ session: Session.named(name), mtu }, ring),
+    });
   }
 
   retire(port: number): void {
     const served = this.current.get(port);
     if (served === undefined) return;
     this.network.tick();
-    served.end();
+    served.session.end();
     this.current.delete(port);
-    this.past.add(served);
+    const past = [served, ...(this.past.get(port) ?? [])];
+    past.splice(PAST_SESSIONS_SERVED).forEach(forget);
+    this.past.set(port, past);
   }
 
   forgetUnwanted(): void {
-    for (const served of this.past) {
-      if (served.isWanted()) continue;
-      served.remove();
-      this.past.delete(served);
+    for (const [port, past] of this.past) {
+      const wanted = past.filter(({ session }) => session.isWanted());
+      past.filter((served) => !wanted.includes(served)).forEach(forget);
+      if (wanted.length > 0) this.past.set(port, wanted);
+      else this.past.delete(port);
     }
   }
 

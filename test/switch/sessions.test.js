@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { packet, range } from '../mold/wire.js';
+import { header, packet, range } from '../mold/wire.js';
 import { eventually } from '../support/cli.js';
 import { needs } from '../support/environment.js';
 import * as rig from './rig.js';
@@ -71,6 +71,24 @@ test('the next feed session clears the state and gives every port a new session'
     tap.assertGapless();
   }
   assert.equal(new Set(taps.flatMap((tap) => tap.sessions())).size, 4);
+});
+
+test('re-requests get the messages of their own session, though sessions take turns with their memory', async (t) => {
+  const { taps, running, feed } = await twoPorts(t, 'true : fwd(1)', { serveRewind: rig.ANY_PORT });
+  const asker = await rig.openTap(t);
+  const ask = (session) =>
+    asker.socket.send(header(1, 100, session), rig.portOf(running.serveRewind), '127.0.0.1');
+  for (const day of range(0, 7)) {
+    await feed.orders(1, 10 - day, { session: `DAY${day}`, shares: day });
+    await feed.end(11 - day, `DAY${day}`);
+    const { session } = await taps[0].ended(day);
+    if (day > 4) ask(taps[0].sessions()[0]);
+    const reply = await eventually(
+      () => asker.packets.find((one) => one.session === session) ?? ask(session),
+    );
+    assert.deepEqual(reply.messages, taps[0].messages(session));
+  }
+  assert.ok((await running.stop()).requestsIgnored >= 3);
 });
 
 test('a silent feed and a line that comes back are events', async (t) => {

@@ -5,7 +5,7 @@ import { Packer } from '../../mold/packer.js';
 import { HEADER_BYTES, type PacketSink } from '../../mold/packet.js';
 import { RewindRing } from '../../mold/rewind-ring.js';
 import type { Endpoint } from '../../net/udp.js';
-import { HASTY_END_PACKETS, SEND_FAILURE_QUIET_NS } from '../limits.js';
+import { HASTY_END_PACKETS, SEND_FAILURE_QUIET_NS, SPARE_REWIND_RINGS } from '../limits.js';
 import type { PortPlan } from '../protocol.js';
 import { PORT } from '../shared-counters.js';
 import type { Outlet } from './outlet.js';
@@ -27,6 +27,8 @@ export class MoldOutlet implements Outlet, PacketSink, SenderUser {
   private readonly mtu: number;
   private readonly cells: Float64Array;
   private ring: RewindRing | undefined = undefined;
+  /** Those of earlier sessions, oldest first. */
+  private readonly pastRings: RewindRing[] = [];
   private packer: Packer;
   private hasBegun = false;
   private wasCutShort = false;
@@ -133,9 +135,16 @@ export class MoldOutlet implements Outlet, PacketSink, SenderUser {
     else this.cells[PORT.oversized]++;
   }
 
+  private nextRing(bytes: number): RewindRing {
+    const { pastRings, ring } = this;
+    if (ring !== undefined && pastRings.push(ring) > SPARE_REWIND_RINGS) pastRings.shift();
+    const released = pastRings.findIndex((past) => past.isReleased);
+    return released < 0 ? new RewindRing(bytes) : pastRings.splice(released, 1)[0].reuse();
+  }
+
   private newPacker(): Packer {
     const { clock, rewindBytes } = this.context;
-    this.ring = rewindBytes === undefined ? undefined : new RewindRing(rewindBytes);
+    if (rewindBytes !== undefined) this.ring = this.nextRing(rewindBytes);
     return new Packer({ clock, sink: this, mtu: this.mtu, ring: this.ring });
   }
 }
