@@ -88,7 +88,7 @@ test('teams are kept apart, from each other and from the operator', async (t) =>
     feed.send(...orders.slice(0, 2));
     await running.judged(2);
     expectStatus(
-      await alpha.put('plan', `${secret.replace(theirs.url, ours.url)}tally > 2 : fwd(desk)`),
+      await alpha.put('copy', `${secret.replace(theirs.url, ours.url)}tally > 2 : fwd(desk)`),
       200,
     );
     feed.send(...orders.slice(2));
@@ -97,7 +97,7 @@ test('teams are kept apart, from each other and from the operator', async (t) =>
   });
 
   await t.test("nothing that is served shows another's rules, symbols or addresses", async () => {
-    expectStatus(await alpha.delete('plan'), 200);
+    expectStatus(await alpha.delete('copy'), 200);
     feed.send(...Array.from({ length: 20 }, () => order('SECRET')));
     await eventually(async () => /SECRET/.test((await beta.get('/v1/activity')).text), 'a microburst');
     writeFileSync(site.rules, 'stock == HUSH and : fwd(house)');
