@@ -3,11 +3,13 @@ import { execFileSync } from 'node:child_process';
 import { openSync, readFileSync, writeFileSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
-import { eventually, startProgram } from '../support/cli.js';
-import { temporaryFolder } from '../support/environment.js';
+import { eventually, runCli, startProgram } from '../support/cli.js';
+import { needs, temporaryFolder } from '../support/environment.js';
+import { fromBlocks } from '../support/messages.js';
 import { createLan } from '../support/namespaces.js';
-import { PCAP_HEADER, pcapFrames, pcapRecords, readFrame } from './frames.js';
+import { PCAP_HEADER, pcapFrames, pcapRecords, readFrame, streamOf } from './frames.js';
 
+export const TOOLS = needs({ tools: ['p4c-bm2-ss', 'simple_switch', 'simple_switch_CLI'], namespaces: true });
 const SWITCH_PORTS = 32;
 
 /** Compiles an image's program beside it, and fails on any warning. */
@@ -77,4 +79,22 @@ export async function startBmv2(t, json) {
       return packets;
     },
   };
+}
+
+export const hex = (messages) => messages.map((bytes) => bytes.toString('hex'));
+
+/** Checks each port's packets against what `filter` makes of a capture of the frames. Gives the count of messages. */
+export async function assertSameAsFilter(t, image, frames, packets, flags = []) {
+  const folder = temporaryFolder(t);
+  const [rules, capture, out] = ['a.rules', 'feed.pcap', 'out'].map((name) => join(folder, name));
+  writeFileSync(rules, image.text);
+  writeFileSync(capture, Buffer.concat([PCAP_HEADER, pcapRecords(frames)]));
+  const { stderr } = await runCli(t, ['filter', rules, '--in', capture, '--out', out, ...flags]);
+  let total = 0;
+  for (const [name, some] of packets) {
+    const wanted = fromBlocks(readFileSync(join(out, `${name}.itch`)));
+    assert.deepEqual(hex(streamOf(some)), hex(wanted), `port ${name} differs for\n${image.text}\n${stderr}`);
+    total += wanted.length;
+  }
+  return total;
 }

@@ -1,30 +1,16 @@
 import assert from 'node:assert/strict';
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
-import { loadFormat } from '#dist/format/load-format.js';
 import { runtimeId } from '#dist/p4/tables.js';
 import { arbitraryMessages, SYMBOLS } from '../support/arbitrary-messages.js';
-import { runCli } from '../support/cli.js';
-import { needs, sharedPath, temporaryFolder } from '../support/environment.js';
+import { needs, sharedPath } from '../support/environment.js';
 import { fromBlocks, message } from '../support/messages.js';
-import { runP4c, startBmv2 } from './bmv2.js';
-import {
-  END_OF_SESSION,
-  FEED,
-  moldPacket,
-  PCAP_HEADER,
-  pcapFrames,
-  pcapRecords,
-  sessionFrames,
-  streamOf,
-  udpFrame,
-} from './frames.js';
+import { assertSameAsFilter, hex, runP4c, startBmv2, TOOLS } from './bmv2.js';
+import { END_OF_SESSION, FEED, moldPacket, pcapFrames, sessionFrames, streamOf, udpFrame } from './frames.js';
 import { imageMaker, sharedThresholds, supportedRules } from './images.js';
 
-const TOOLS = needs({ tools: ['p4c-bm2-ss', 'simple_switch', 'simple_switch_CLI'], namespaces: true });
 const RANDOM_RUNS = Number(process.env.P4_RANDOM_RUNS ?? 10);
 /** Few symbols, so that their hashes collide. */
 const CAPACITIES = { symbols: 16, windows: 4096, samples: 65_536 };
@@ -46,27 +32,10 @@ blocks > 3 : fwd(busy)
 type == P and price > last : fwd(uptick)
 type == P : last <- set(price)`;
 
-const hex = (messages) => messages.map((bytes) => bytes.toString('hex'));
 const heartbeat = (session, sequence) => (options) => udpFrame(moldPacket(session, sequence, []), options);
 const ending = (session, sequence) => (options) =>
   udpFrame(moldPacket(session, sequence, [], END_OF_SESSION), options);
 const orders = (...prices) => prices.map((price) => message('A', { stock: 'AAPL', price: price * 1e4 }));
-
-/** Checks each port's packets against what `filter` makes of a capture of the frames. Gives the count of messages. */
-async function assertSameAsFilter(t, image, frames, packets, flags = []) {
-  const folder = temporaryFolder(t);
-  const [rules, capture, out] = ['a.rules', 'feed.pcap', 'out'].map((name) => join(folder, name));
-  writeFileSync(rules, image.text);
-  writeFileSync(capture, Buffer.concat([PCAP_HEADER, pcapRecords(frames)]));
-  const { stderr } = await runCli(t, ['filter', rules, '--in', capture, '--out', out, ...flags]);
-  let total = 0;
-  for (const [name, some] of packets) {
-    const wanted = fromBlocks(readFileSync(join(out, `${name}.itch`)));
-    assert.deepEqual(hex(streamOf(some)), hex(wanted), `port ${name} differs for\n${image.text}\n${stderr}`);
-    total += wanted.length;
-  }
-  return total;
-}
 
 test('the ITCH 5.0 image on p4c and bmv2', TOOLS, async (t) => {
   const makeImage = imageMaker(t, { capacities: CAPACITIES });
@@ -193,13 +162,19 @@ test('the ITCH 5.0 image on p4c and bmv2', TOOLS, async (t) => {
     assert.deepEqual(streamOf(after.get('comes')), [all[3]]);
   });
 
-  await t.test('rules that change under a running feed lose and double nothing', async () => {
-    const all = orders(...Array.from({ length: 3000 }, (_, index) => index % 7));
+  await t.test('rules that change under a running feed lose and double nothing', async (t) => {
     const splitAt = (price) =>
       `stock == AAPL and price > ${price} : fwd(1)\nstock == AAPL and price <= ${price} : fwd(2)`;
     await change(splitAt(2));
-    bmv2.send(sessionFrames('LIVE', all, [1, 3]));
+    const all = [];
+    const feeding = setInterval(() => {
+      const some = orders(all.length % 7, (all.length + 3) % 7);
+      bmv2.send(sessionFrames('LIVE', some, [2], all.length + 1));
+      all.push(...some);
+    }, 5);
+    t.after(() => clearInterval(feeding));
     for (const price of [4, 1, 5]) await change(splitAt(price), { feedRuns: true });
+    clearInterval(feeding);
     const packets = await collect(ending('LIVE', all.length + 1));
     assert.deepEqual(hex([...packets.values()].flatMap(streamOf)).sort(), hex(all).sort());
   });
@@ -260,6 +235,38 @@ test('the ITCH 5.0 image on p4c and bmv2', TOOLS, async (t) => {
     assert.ok((await runSession(t, [...Array(104).fill(message('S')), ...messages], [104, 9])) > 150);
   });
 
+  await t.test('negative values, the widest values and the edges of windows are exact', async (t) => {
+    await change(`
+      var debt
+      true : debt <- add(-3)
+      debt < -7 and debt >= -30 : fwd(1)
+      debt == -9 : fwd(2)
+      avg(order_ref, 2) == 18446744073709551614.5 : fwd(3)
+      sum(order_ref, 3) > 36893488147419103230 : fwd(4)
+      count(tumbling 7ns) == 1 : fwd(5)
+      vwap(2) > 429496.72945 : fwd(6)
+      debt > -2.5 * count(50) : fwd(7)`);
+    const messages = Array.from({ length: 30 }, (_, n) => {
+      const wide = {
+        order_ref: 2n ** 64n - 1n - BigInt(n % 3),
+        shares: 2n ** 64n - 1n - BigInt(n % 4),
+        price: 2 ** 32 - 1 - (n % 2),
+      };
+      return message(n % 5 ? 'P' : 'Q', { ...wide, timestamp: 2 ** 48 - 30 + n });
+    });
+    assert.ok((await runSession(t, messages, [4])) > 50);
+  });
+
+  await t.test('handles stay right when a row has been freed hundreds of times', async () => {
+    const scripts = [];
+    for (let run = 0; run < 540; run++) {
+      image = makeImage(`${NUMBERED_PORTS}true : fwd(${1 + (run % 2)})`, { since: image });
+      scripts.push(...image.scripts);
+    }
+    assert.match(scripts.join(''), /table_delete \S+ -\d/);
+    await bmv2.run(scripts.join(''));
+  });
+
   for (const stateful of [false, true]) {
     await t.test(`random ${stateful ? 'stateful' : 'stateless'} rules`, async (t) => {
       const cases = fc.tuple(supportedRules(stateful), arbitraryMessages({ minLength: 150, maxLength: 150 }));
@@ -288,44 +295,3 @@ test('the ITCH 5.0 image on p4c and bmv2', TOOLS, async (t) => {
     assert.deepEqual(await bmv2.counts('symbol_overflows'), { symbol_overflows: 1 });
   });
 });
-
-test('a format of one message a datagram, with fields that are not whole bytes', TOOLS, async (t) => {
-  const format = loadFormat('telemetry');
-  const image = imageMaker(t, { format, capacities: { ...CAPACITIES, stages: 1 } })(`
-    port slow = udp://10.0.0.7:31001
-    switch_id == 2 and hop_latency > avg(hop_latency, 4) : fwd(slow)
-    flow_destination == 192.168.0.0/16 and ipv4.dstAddr == 239.1.1.0/24 : fwd(storage)
-    dropped == 1 or egress_port > 4000 : fwd(alarms)
-    version == 15 : fwd(slow, storage, alarms)`);
-  const bmv2 = await startBmv2(t, (await runP4c(t, image.folder)).json);
-  await bmv2.run(image.scripts[0]);
-  const hop = (values) => message(format.messages[0].name, values, format);
-  const frames = Array.from({ length: 200 }, (_, n) => {
-    const values = {
-      switch_id: n % 3,
-      hop_latency: (n * 7919) % 1000,
-      dropped: Number(n % 11 === 0),
-      egress_port: (n * 97) % 4096,
-    };
-    const bytes = hop({ ...values, flow_destination: 0xc0a70000 + n * 1000 });
-    return udpFrame(n % 50 === 49 ? bytes.subarray(1) : bytes, { trailer: 'pad' });
-  });
-  bmv2.send(frames);
-  const last = (options) => udpFrame(hop({ version: 15 }), options);
-  const packets = await bmv2.collect(image.resources.ports, last);
-  assert.ok(
-    (await assertSameAsFilter(t, image, [...frames, last()], packets, ['--format', 'telemetry'])) > 100,
-  );
-});
-
-test(
-  'p4c takes the program for ITCH 4.1, which has no directory and no time',
-  needs({ tools: ['p4c-bm2-ss'] }),
-  async (t) => {
-    const { folder } = imageMaker(t, {
-      format: loadFormat('itch41'),
-      capacities: { stages: 1, messages: 2 },
-    })('');
-    assert.equal((await runP4c(t, folder)).p4info.tables.length, 14);
-  },
-);
