@@ -6,7 +6,7 @@ import { buildC } from '../support/programs.js';
 import { loopbackUrl, newPort, Server, switchCommand } from '../support/servers.js';
 import { count, figure, median } from '../support/statistics.js';
 
-const RATE = 1e6;
+const RATE = 250_000;
 const SAMPLE_MS = 500;
 const SAMPLES_PER_RELOAD = 4;
 const PARTS = 10;
@@ -34,17 +34,22 @@ export const measure: Measure = async ({ folder, quick }) => {
   const flags = ['--workers', 2, '--serve-rewind', loopbackUrl(rewind), '--rewind-size', 1];
 
   const samples: number[] = [];
-  const outcome = await Server.during(switchCommand(folder, rules, feed, ...flags), (server) => {
+  const expected: unknown = JSON.parse(await drive([expect, path, stocks[0].locate, messages]));
+  await Server.during(switchCommand(folder, rules, feed, ...flags), async (server) => {
     const sampler = setInterval(() => {
       if (samples.push(residentMiB(server.pid)) % SAMPLES_PER_RELOAD === 0)
         process.kill(server.pid, 'SIGHUP');
     }, SAMPLE_MS);
-    const command = [load, path, feed, 'full', RATE, messages, checked];
-    return applyLoad(server, command).finally(() => clearInterval(sampler));
+    const command = [load, path, feed, 'one', RATE, messages, checked];
+    const { sinks } = await applyLoad(server, command).finally(() => clearInterval(sampler));
+    if (isDeepStrictEqual(sinks, [expected])) return;
+    const losses = server.stderr.match(/^.* (loss|kernel-drops): .*$/gm) ?? [];
+    throw new Error(
+      [`the checked port got ${JSON.stringify(sinks)}, not ${JSON.stringify(expected)}`, ...losses].join(
+        '\n',
+      ),
+    );
   });
-  const expected: unknown = JSON.parse(await drive([expect, path, stocks[0].locate, messages]));
-  if (!isDeepStrictEqual(outcome.sinks, [expected]))
-    throw new Error('the checked port did not get its messages');
 
   const length = samples.length / PARTS;
   const parts = Array.from({ length: PARTS }, (_, part) =>
@@ -54,7 +59,7 @@ export const measure: Measure = async ({ folder, quick }) => {
   return {
     title: 'Soak',
     method:
-      `\`run\` takes ${count(messages)} messages over ${seconds} s, with two workers, \`--serve-rewind\`, a book port, an average ` +
+      `\`run\` takes ${count(messages)} one-message packets over ${seconds} s, with two workers, \`--serve-rewind\`, a book port, an average ` +
       `for each symbol, a shaped port that always overflows, and a reload every ${(SAMPLE_MS * SAMPLES_PER_RELOAD) / 1000} s. One port's ` +
       'messages are checked against a C filter. Each figure is the median of the resident memory over a tenth of the run.',
     rows: [

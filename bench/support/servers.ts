@@ -23,7 +23,7 @@ export function onCore(core: 0 | 1, command: readonly (string | number)[]): stri
 /** A process that runs until it is stopped. */
 export class Server {
   stdout = '';
-  private stderr = '';
+  stderr = '';
 
   private constructor(private readonly child: ChildProcess) {
     child.stdout!.setEncoding('utf8').on('data', (text: string) => (this.stdout += text));
