@@ -4,7 +4,7 @@ COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json ./
 COPY src src
-RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund && chmod +x dist/cli/main.js
+RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund
 
 FROM node:22-slim
 WORKDIR /opt/itchswitch
@@ -13,7 +13,7 @@ COPY --from=build /opt/itchswitch/dist dist
 COPY package.json ./
 COPY feeds feeds
 COPY subscribers subscribers
-RUN ln -s /opt/itchswitch/dist/cli/main.js /usr/local/bin/itchswitch
+RUN ln -s /opt/itchswitch/dist/cli/itchswitch.cjs /usr/local/bin/itchswitch
 # The image's `node` user, by number so that Kubernetes can tell that it is not root.
 USER 1000:1000
 ENTRYPOINT ["itchswitch"]

@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 export const projectRoot = fileURLToPath(new URL('../../..', import.meta.url));
 
 /** The start of a command line that runs itchswitch. */
-export const ITCHSWITCH = [process.execPath, join(projectRoot, 'dist/cli/main.js')] as const;
+export const ITCHSWITCH = [process.execPath, join(projectRoot, 'dist/cli/itchswitch.cjs')] as const;
 
 /** Builds bench/c/NAME.c into `folder`, and gives the program's path. */
 export function buildC(name: string, folder: string): string {

@@ -10,9 +10,21 @@ interface CommandModule {
   define(command: Command): void;
 }
 
-const COMMANDS = 'demo run filter compile explain replay subscribe dump generate ctl latency calibrate'.split(
-  ' ',
-);
+/** Loading only the command that was asked for keeps start-up short. */
+const COMMANDS: Record<string, () => Promise<CommandModule>> = {
+  demo: () => import('./commands/demo.js'),
+  run: () => import('./commands/run.js'),
+  filter: () => import('./commands/filter.js'),
+  compile: () => import('./commands/compile.js'),
+  explain: () => import('./commands/explain.js'),
+  replay: () => import('./commands/replay.js'),
+  subscribe: () => import('./commands/subscribe.js'),
+  dump: () => import('./commands/dump.js'),
+  generate: () => import('./commands/generate.js'),
+  ctl: () => import('./commands/ctl.js'),
+  latency: () => import('./commands/latency.js'),
+  calibrate: () => import('./commands/calibrate.js'),
+};
 
 async function buildProgram(wanted: string | undefined): Promise<Command> {
   const manifest = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
@@ -24,11 +36,8 @@ async function buildProgram(wanted: string | undefined): Promise<Command> {
     .exitOverride()
     .showHelpAfterError('(add --help for usage and an example)')
     .addHelpText('after', '\nExample:\n  itchswitch demo');
-  // Loading only the command that was asked for keeps start-up short.
-  for (const name of wanted !== undefined && COMMANDS.includes(wanted) ? [wanted] : COMMANDS) {
-    const module = (await import(`./commands/${name}.js`)) as CommandModule;
-    module.define(program.command(name));
-  }
+  const names = wanted !== undefined && Object.hasOwn(COMMANDS, wanted) ? [wanted] : Object.keys(COMMANDS);
+  for (const name of names) (await COMMANDS[name]()).define(program.command(name));
   return program;
 }
 
@@ -54,8 +63,6 @@ process.stdout.on('error', (error) => {
 process.stderr.on('error', () => undefined);
 process.on('uncaughtException', (error) => process.exit(report(error)));
 
-try {
-  await (await buildProgram(process.argv[2])).parseAsync();
-} catch (error) {
-  process.exitCode = report(error);
-}
+buildProgram(process.argv[2])
+  .then((program) => program.parseAsync())
+  .catch((error) => (process.exitCode = report(error)));

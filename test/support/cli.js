@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { projectRoot } from './environment.js';
 
-export const cliPath = join(projectRoot, 'dist/cli/main.js');
+export const cliPath = join(projectRoot, 'dist/cli/itchswitch.cjs');
 
 /** Polls until `check` gives something truthy, and returns that. The patience suits a loaded machine. */
 export async function eventually(check, what = () => 'a condition', patienceMs = 60_000) {
