@@ -47,7 +47,7 @@ export const PORT_COUNTERS = {
   queueHighWater: gauge('The most messages that have waited in the queue'),
   packets: counter('Packets sent, heartbeats included'),
   bytes: counter('UDP payload bytes sent'),
-  sendFailures: counter('Packets that could not be sent'),
+  sendFailures: counter('Packets that could not be sent, or messages that a NATS server did not confirm'),
   oversized: counter('Messages that left alone in a packet larger than the mtu'),
   microbursts: counter('Bursts that filled half of the queue'),
   paused: gauge('1 while the port is paused'),

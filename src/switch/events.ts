@@ -13,6 +13,7 @@ export type EventKind =
   | 'queue-overflow'
   | 'microburst'
   | 'send-failed'
+  | 'port-connected'
   | 'port-paused'
   | 'port-resumed'
   | 'rules-live'

@@ -1,4 +1,3 @@
-import { UsageError } from '../common/errors.js';
 import { Packer } from '../mold/packer.js';
 import { Session } from '../mold/session.js';
 import { openNetwork } from '../net/open-network.js';
@@ -23,7 +22,7 @@ export class OpenPorts {
   constructor(
     private readonly log: EventLog,
     private readonly rewind: RewindService | undefined,
-    private readonly openRelay: OpenRelay | undefined,
+    private readonly openRelay: OpenRelay,
   ) {}
 
   planOf(id: number): PortPlan | undefined {
@@ -62,9 +61,7 @@ export class OpenPorts {
 
   private async startRelay({ name, target, cells }: PortPlan): Promise<OpenPort['closeRelay']> {
     if (!('ring' in target)) return undefined;
-    if (this.openRelay === undefined)
-      throw new UsageError(`port ${name}: this switch cannot send to nats:// URLs`);
-    const source = new RelaySource(target);
+    const source = new RelaySource(target, name, (count) => (cells[PORT.sendFailures] += count));
     const relay = await this.openRelay(source, (event) => this.log.report({ ...event, port: name }));
     return () => relay.close().finally(() => source.drain(() => cells[PORT.sendFailures]++));
   }

@@ -31,7 +31,13 @@ export class RelaySource {
   private readonly reader: RingReader;
   private readonly bytes: Buffer;
 
-  constructor(private readonly memory: RelayMemory) {
+  constructor(
+    private readonly memory: RelayMemory,
+    /** The port's. */
+    readonly name: string,
+    /** For messages that were drained and may not have arrived. */
+    readonly countFailures: (count: number) => void,
+  ) {
     this.url = memory.url;
     this.reader = new RingReader(memory.ring, 0);
     this.bytes = Buffer.from(memory.ring.bytes);

@@ -21,9 +21,13 @@ function chooseIo(log: EventLog): IoKind {
   return 'dgram';
 }
 
+/** The client library is loaded only when a port needs it. */
+const openNatsRelay: OpenRelay = async (source, report) =>
+  (await import('../nats/nats-relay.js')).openNatsRelay(source, report);
+
 export async function startManagedSwitch(
   options: SwitchOptions,
-  openRelay?: OpenRelay,
+  openRelay: OpenRelay = openNatsRelay,
 ): Promise<ManagedSwitch> {
   const log = new EventLog();
   if (options.onEvent) log.listen(options.onEvent);

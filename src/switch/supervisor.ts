@@ -55,7 +55,7 @@ export class Supervisor {
     settings: Settings,
     log: EventLog,
     compiled: Compiled,
-    openRelay?: OpenRelay,
+    openRelay: OpenRelay,
   ): Promise<Supervisor> {
     const { feed, serveRewind, workers } = settings;
     const planner = new PortPlanner(workers);

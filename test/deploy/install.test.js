@@ -58,9 +58,10 @@ function filesIn(folder) {
   return readdirSync(folder, { recursive: true }).filter((name) => statSync(join(folder, name)).isFile());
 }
 
-/** What each source becomes: code and its types, the page's scripts, and assets as they are. */
+/** Code and its types, the page's scripts, assets as they are, and the bundled command. The build's own code stays out. */
 function expectedFiles(project) {
   const built = filesIn(join(project, 'src')).flatMap((name) => {
+    if (name.startsWith('build/')) return [];
     if (!name.endsWith('.ts')) return [`dist/${name}`];
     const endings = name.startsWith('control/page/') ? ['.js'] : ['.js', '.d.ts'];
     return endings.map((ending) => `dist/${name.replace(/\.ts$/, ending)}`);
@@ -69,7 +70,9 @@ function expectedFiles(project) {
     filesIn(join(project, folder)).map((name) => `${folder}/${name}`),
   );
   const top = readdirSync(project).filter((name) => /^(package\.json|README|LICENSE)/.test(name));
-  return [...built, ...examples, ...top].filter((name) => !name.endsWith('tsconfig.json')).sort();
+  return [...built, 'dist/cli/itchswitch.cjs', ...examples, ...top]
+    .filter((name) => !name.endsWith('tsconfig.json'))
+    .sort();
 }
 
 async function checkInstall({ project, app, run }, source) {
