@@ -4,11 +4,13 @@ type Parser = (text: string) => number;
 
 function numberOption(shape: RegExp, what: string, least: number, most: number): Parser {
   return (text) => {
-    const [, digits = '', suffix = ''] = /^([\d_.e]+)([kKM]?)$/.exec(text) ?? [];
-    const value = Number(digits.replaceAll('_', '') || NaN) * ({ k: 1e3, K: 1e3, M: 1e6 }[suffix] ?? 1);
+    // As an exponent a suffix is exact, while 4.1 * 1e6 is not a whole number.
+    const digits = text.replaceAll('_', '').replace(/[kK]$/, 'e3').replace(/M$/, 'e6');
+    const value = /^[\d.]+(e\d+)?$/.test(digits) ? Number(digits) : NaN;
     if (shape.test(String(value)) && value >= least && value <= most) return value;
     const range = most === Number.MAX_SAFE_INTEGER ? `of at least ${least}` : `from ${least} to ${most}`;
-    throw new InvalidArgumentError(`It must be ${what} ${range}.`);
+    const hint = text.includes(',') ? ' Write it with no comma, as in 1000, 1_000, 1k or 1.5M.' : '';
+    throw new InvalidArgumentError(`It must be ${what} ${range}.${hint}`);
   };
 }
 

@@ -2,7 +2,7 @@ import { UsageError } from './errors.js';
 import { isMulticast, parseAddress } from './ipv4.js';
 import { nearest } from './nearest.js';
 
-export const DEFAULT_MTU = 1400;
+const DEFAULT_MTU = 1400;
 /** A MoldUDP64 header and the longest ITCH 5.0 message. */
 const LEAST_MTU = 72;
 export const LARGEST_UDP_PAYLOAD = 65_507;

@@ -110,14 +110,3 @@ export async function openSource(
     );
   }
 }
-
-/** Hands a whole file to `sink`. Damage is in the summary, not thrown, since the messages before it are good. */
-export async function readFeed(path: string, sink: FeedSink, options: FeedOptions): Promise<FeedSummary> {
-  const reader = await openFeed(path, options);
-  try {
-    while (await reader.read(sink));
-    return reader.summary();
-  } finally {
-    reader.close();
-  }
-}

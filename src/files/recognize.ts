@@ -116,7 +116,8 @@ export async function recognize(window: ByteWindow, options: FeedOptions): Promi
     if (!more || window.length > SNIFF_BYTES) break;
   }
   const bytes = window.bytes.subarray(head.start, head.end);
-  if (bytes.length === 0) throw new Refusal('is empty, so it has no messages to read');
+  if (bytes.length === 0)
+    throw new Refusal('is empty: it is the file of a port that got no message, or what made it has failed');
   const foreign = describeForeignFile(bytes);
   if (foreign !== undefined) throw new Refusal(foreign);
   const unprefixed = unprefixedDecoder(head);

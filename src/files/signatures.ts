@@ -16,6 +16,7 @@ const SIGNATURES: readonly (readonly [number, string, string])[] = [
   [0, '7f454c46', 'a program'],
 ];
 const TEXT_SAMPLE_BYTES = 1024;
+const PAGE_START = /^<(!doctype|html|head|body|\?xml|!--|h1>|title)/i;
 
 export function isGzip(head: Buffer): boolean {
   return head.toString('hex', 0, 2) === '1f8b';
@@ -27,7 +28,9 @@ function asText(head: Buffer): string | undefined {
   const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[mark] ?? 'utf-8';
   const text = new TextDecoder(encoding).decode(sample, { stream: true });
   const unreadable = text.split('\ufffd').length - 1;
-  return /(?![\t\n\r\f])\p{Cc}/u.test(text) || unreadable * 10 > text.length ? undefined : text.trim();
+  const isBinary = /(?![\t\n\r\f])\p{Cc}/u.test(text) || unreadable * 10 > text.length;
+  // A page gives itself away by its start, whatever its encoding has made of the rest.
+  return isBinary && !PAGE_START.test(text.trim()) ? undefined : text.trim();
 }
 
 /** What a file that is plainly no feed seems to be. */
@@ -36,7 +39,7 @@ export function describeForeignFile(head: Buffer): string | undefined {
   if (signature !== undefined) return `seems to be ${signature[2]}`;
   const text = asText(head);
   if (text === undefined) return undefined;
-  if (/^<(!doctype|html|head|body|\?xml|!--|h1|title)/i.test(text)) {
+  if (PAGE_START.test(text)) {
     const title = /<(?:title|message)>([^<]{1,80})/i.exec(text)?.[1].replace(/\s+/g, ' ');
     return `seems to be an HTML or XML page${title ? ` ("${title}")` : ''}, not a feed; the download may have failed`;
   }

@@ -46,10 +46,9 @@ export interface Scenario extends Schedule {
   readonly measurements: readonly [direct: Measurement, switched: Measurement];
 }
 
-/** The processes, sockets and files of one run. */
+/** The processes and sockets of one run. */
 class Run {
   private readonly children: Child[] = [];
-  private readonly folder = mkdtempSync(join(tmpdir(), 'itchswitch-latency-'));
   private network: Network | undefined;
 
   constructor(
@@ -71,7 +70,7 @@ class Run {
     });
     const subscriberUrl = `udp://127.0.0.1:${await subscriber.reply<number>()}`;
     const middle = path === 'switched' ? await this.startSwitch(subscriberUrl) : undefined;
-    const url = middle === undefined ? subscriberUrl : await middle.reply<string>();
+    const url = middle?.feedUrl ?? subscriberUrl;
     const { schedule } = this;
     const publisher = this.start('publisher', {
       feed: feed.blocks,
@@ -82,8 +81,8 @@ class Run {
     });
     const startNs = await publisher.reply<number>();
     // The switch forwards all that it has before it stops, so a late message is never taken for a lost one.
-    middle?.tell('the feed is over');
-    await middle?.reply();
+    middle?.child.tell('the feed is over');
+    await middle?.child.reply();
     subscriber.tell('the feed is over');
     const { arrivalsNs, cpuSeconds } = await subscriber.reply<SubscriberResult>();
     return { path, cpuSeconds, ...this.record(arrivalsNs, startNs) };
@@ -92,7 +91,6 @@ class Run {
   async close(): Promise<void> {
     for (const child of this.children) child.kill();
     await this.network?.close();
-    rmSync(this.folder, { recursive: true, force: true });
   }
 
   /** Times count from when a message was due, so a stall anywhere shows in every message that it held up. */
@@ -108,7 +106,7 @@ class Run {
   }
 
   /** The rules' other ports go to sockets that nobody reads, so that the switch does all its work. */
-  private async startSwitch(subscriberUrl: string): Promise<Child> {
+  private async startSwitch(subscriberUrl: string): Promise<{ child: Child; feedUrl: string }> {
     const { rules, program, port } = this.subscription;
     const { formatPath, io, spin } = this.setup;
     const anyPort = await resolveEndpoint(parseUdpUrl('udp://127.0.0.1:0'));
@@ -118,9 +116,17 @@ class Run {
       const unread = index === port ? undefined : await network.listen(anyPort, { receiveBufferBytes: 4096 });
       lines.push(`port ${name} = ${unread ? `udp://127.0.0.1:${unread.localPort}` : subscriberUrl}`);
     }
-    const path = join(this.folder, 'latency.rules');
-    writeFileSync(path, lines.join('\n'));
-    return this.start('switch', { rules: [path], feeds: [anyPort.url.text], format: formatPath, io, spin });
+    // The file goes as soon as it is read, so that Ctrl-C during the run leaves no copy of the rules behind.
+    const folder = mkdtempSync(join(tmpdir(), 'itchswitch-latency-'));
+    try {
+      const path = join(folder, 'latency.rules');
+      writeFileSync(path, lines.join('\n'));
+      const feeds = [anyPort.url.text];
+      const child = this.start('switch', { rules: [path], feeds, format: formatPath, io, spin });
+      return { child, feedUrl: await child.reply<string>() };
+    } finally {
+      rmSync(folder, { recursive: true, force: true });
+    }
   }
 
   private start(role: 'publisher', orders: PublisherOrders): Child;

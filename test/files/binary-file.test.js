@@ -159,7 +159,7 @@ test('gzip far larger than the read-ahead arrives whole', async () => {
 const HTML = '\n<!DOCTYPE html><html><head><title>404 Not Found</title></head></html>';
 const old = toBlocks(['T', 'S', 'R', 'A', 'D'].map((type) => message(type, {}, itch41)));
 const REFUSALS = [
-  ['nothing', '', /is empty/],
+  ['nothing', '', /is empty.*a port that got no message/],
   ['gzip of nothing', gzipSync(''), /is empty/],
   ['a gzip header alone', gzipSync(day).subarray(0, 10), /cut short at byte 10/],
   ['an end marker alone', END_MARKER, /no messages/],
@@ -168,6 +168,7 @@ const REFUSALS = [
   ['text of type letters', 'A'.repeat(360), /text/],
   ['UTF-16 text', Buffer.from('\ufeffstock,price', 'utf16le'), /text.*"stock,price"/],
   ['an error page', HTML, /HTML.*404 Not Found/],
+  ['an error page in another encoding', Buffer.from(`${HTML}${'\xb4\xed'.repeat(99)}`, 'latin1'), /HTML/],
   ['a gzipped error page', gzipSync(HTML), /HTML/],
   ['zip', Buffer.concat([Buffer.from('PK\x03\x04'), day]), /zip archive/],
   ['zstd', Buffer.concat([Buffer.from('28b52ffd', 'hex'), day]), /zstd -dc/],

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { readFeed } from '#dist/files/read-feed.js';
+import { openFeed } from '#dist/files/read-feed.js';
 import { parseRules } from '#dist/rules/parse-rules.js';
 import { readRuleSources } from '#dist/rules/read-rules.js';
 import { arbitraryMessages, arbitraryOrigin } from '../support/arbitrary-messages.js';
@@ -22,7 +22,9 @@ async function readMessages(path) {
       return at;
     },
   };
-  await readFeed(path, sink, { format: itch });
+  const reader = await openFeed(path, { format: itch });
+  while (await reader.read(sink));
+  reader.close();
   return fromBlocks(Buffer.concat(runs));
 }
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { advise, type Advice } from '../../calibrate/advise.js';
 import { measureHost, type HostFigures } from '../../calibrate/measure-host.js';
-import { columns } from '../columns.js';
+import { columns } from '../../common/columns.js';
 import { examples } from '../options.js';
 
 export function define(command: Command): void {

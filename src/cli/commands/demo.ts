@@ -7,6 +7,7 @@ import type { Desk } from '../../demo/desk.js';
 import type { IoKind } from '../../net/udp.js';
 import { controlAddress } from '../control-options.js';
 import { examples, ioOption } from '../options.js';
+import { stopSignal } from '../stop-signal.js';
 import { showCount, textTable } from '../text-table.js';
 
 const SYMBOLS_NAMED = 3;
@@ -74,9 +75,7 @@ function summarise({ io, counters: { messages, malformed, duplicates, lost }, de
 }
 
 async function run({ ui, io, json }: Flags): Promise<void> {
-  const stopping = new AbortController();
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stopping.abort());
-  const result = await runDemo({ ui, io, signal: stopping.signal, onStart: introduce });
+  const result = await runDemo({ ui, io, signal: stopSignal(), onStart: introduce });
   console.log(json ? JSON.stringify(summarise(result)) : describe(result));
   const faults = findFaults(result);
   if (faults.length > 0) throw new UserError(faults.join('\n'));

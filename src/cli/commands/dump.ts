@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { fstatSync } from 'node:fs';
 import { Option, type Command } from 'commander';
+import { columns } from '../../common/columns.js';
 import { refuseToOverwrite } from '../../files/binary-file-writer.js';
 import { FeedStats, type Stats } from '../../files/feed-stats.js';
 import { MessagePrinter } from '../../files/message-printer.js';
@@ -9,7 +10,6 @@ import { openFeed, type FeedSummary } from '../../files/read-feed.js';
 import type { Format } from '../../format/format.js';
 import { loadFormat } from '../../format/load-format.js';
 import { showTime } from '../../format/show-value.js';
-import { columns } from '../columns.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { examples, formatOption } from '../options.js';
 import { ProgressBar } from '../progress-bar.js';

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
+import { columns } from '../../common/columns.js';
 import { UsageError } from '../../common/errors.js';
 import { refuseToOverwrite } from '../../files/binary-file-writer.js';
 import type { FilterResult } from '../../filter/filter-file.js';
 import { namedSymbols } from '../../filter/named-symbols.js';
 import { portPath } from '../../filter/port-files.js';
-import { columns } from '../columns.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { examples, formatOption, workersOption } from '../options.js';
 import { ProgressBar } from '../progress-bar.js';

@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import type { Command } from 'commander';
+import { columns } from '../../common/columns.js';
 import { UsageError } from '../../common/errors.js';
 import { loadFormat } from '../../format/load-format.js';
 import { runScenario, type Scenario, type Setup } from '../../latency/experiment.js';
@@ -12,7 +13,6 @@ import {
   type Subscription,
 } from '../../latency/subscription.js';
 import type { IoKind } from '../../net/udp.js';
-import { columns } from '../columns.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { loadProgram } from '../load-program.js';
 import { decimalNumber, examples, formatOption, ioOption, wholeNumber } from '../options.js';
@@ -135,7 +135,7 @@ async function measure(paths: string[], flags: Flags): Promise<void> {
     }
   }
   const summary = summarise(scenarios);
-  console.log(flags.json ? JSON.stringify(summary) : columns(tabulate(summary), 2));
+  console.log(flags.json ? JSON.stringify(summary) : columns(tabulate(summary), (column) => column > 1));
   writeReport(flags.out, scenarios);
   console.error(`wrote cdf.svg, latency.json and the .hgrm files to ${flags.out}`);
 }

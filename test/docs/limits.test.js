@@ -1,0 +1,116 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import * as client from '#dist/client/limits.js';
+import { LARGEST_UDP_PAYLOAD, LONGEST_QUEUE, parseUdpUrl } from '#dist/common/url.js';
+import * as control from '#dist/control/limits.js';
+import * as files from '#dist/files/limits.js';
+import * as format from '#dist/format/limits.js';
+import { MOST_GENERATED_MESSAGES } from '#dist/generate/limits.js';
+import * as mold from '#dist/mold/limits.js';
+import { LARGEST_BATCH_SIZE } from '#dist/net/udp.js';
+import { CAPACITIES } from '#dist/p4/limits.js';
+import * as pipeline from '#dist/pipeline/limits.js';
+import * as rules from '#dist/rules/limits.js';
+import * as live from '#dist/switch/limits.js';
+import { MOST_LINES } from '#dist/transport/limits.js';
+import { section, tableRows } from './manual.js';
+
+const UNITS = { MiB: 2 ** 20, GiB: 2 ** 30, days: 86_400e9 };
+const team = control.TEAM_QUOTA;
+const compiling = ({ seconds, memoryMiB }) => [seconds, memoryMiB * UNITS.MiB];
+
+/** For each section, the figures of each row, in order. */
+const FIGURES = {
+  Rules: [
+    [rules.MOST_RULE_BYTES],
+    [rules.MOST_RULES],
+    [rules.MOST_TERMS],
+    [rules.DEEPEST_NESTING],
+    [rules.LONGEST_LIST],
+    [rules.MOST_PORTS],
+    [rules.MOST_AGGREGATES],
+    [rules.MOST_VARIABLES],
+    [rules.MOST_UPDATES],
+    [rules.MOST_STATEFUL_COMPARISONS],
+    [rules.LONGEST_COUNT_WINDOW, rules.LONGEST_DURATION_NS],
+    [rules.LONGEST_NAME],
+    [rules.MOST_DIGITS],
+  ],
+  State: [[pipeline.MOST_WINDOW_BYTES], [pipeline.MOST_SYMBOLS], [pipeline.MOST_LIVE_ORDERS]],
+  Formats: [
+    [format.MAX_FORMAT_FILE_BYTES],
+    [format.MAX_FORMAT_MEMBERS],
+    [format.MAX_MESSAGE_BYTES],
+    [format.MAX_FIELD_BITS],
+    [format.MAX_SCALE],
+  ],
+  Files: [
+    [files.MOST_GZIP_LAYERS],
+    [files.LONGEST_CAPTURE_RECORD],
+    [files.MOST_FRAGMENTED_DATAGRAMS],
+    [files.MOST_CAPTURE_FLOWS],
+    [files.MOST_DUMPED_SYMBOLS],
+    [MOST_GENERATED_MESSAGES],
+  ],
+  Receiving: [
+    [MOST_LINES],
+    [mold.HOLD_BYTES],
+    [mold.MOST_OPEN_GAPS],
+    [mold.LONGEST_TRUSTED_JUMP],
+    [mold.MOST_OPEN_REQUESTS, mold.MESSAGES_PER_REQUEST],
+    [LARGEST_BATCH_SIZE],
+    [client.DEFAULT_BUFFER_BYTES],
+  ],
+  Sending: [
+    [1, live.MOST_WORKERS],
+    [parseUdpUrl('udp://127.0.0.1:1').mtu, LARGEST_UDP_PAYLOAD],
+    [live.DEFAULT_QUEUE, LONGEST_QUEUE],
+    [live.DEFAULT_PORT_REWIND_BYTES, mold.LARGEST_REWIND_BYTES],
+    [mold.DEFAULT_REWIND_BYTES, mold.LARGEST_REWIND_BYTES],
+    [mold.REPLIES_PER_CLIENT.perSecond, mold.REPLIES_PER_HOST.perSecond],
+  ],
+  'The control API': [
+    [team.sets],
+    [team.rules, team.textBytes],
+    [team.ports, team.bookPorts],
+    [team.queuedMessages],
+    [0],
+    [...new Set([team.variables, team.aggregates, team.comparisons])],
+    [team.updates],
+    [team.stepsPerMessage],
+    [team.windowBytes],
+    [team.diagrams, team.tableBytes],
+    compiling(control.TEAM_COMPILE),
+    [control.LARGEST_BODY_BYTES],
+    [control.MOST_PENDING_CHANGES, control.MOST_PENDING_BYTES],
+    compiling(control.WHOLE_COMPILE),
+    [control.TEAMS_SHARE_OF_WINDOWS * pipeline.MOST_WINDOW_BYTES],
+    [control.MOST_CONNECTIONS, control.MOST_CONNECTIONS_PER_ADDRESS],
+    [control.HEADERS_TIMEOUT_MS / 1000, control.TRANSFER_TIMEOUT_MS / 1000],
+  ],
+};
+
+function figuresIn(cells) {
+  const figures = cells.join(' | ').matchAll(/(2\^)?(\d[\d,]*)(?: (MiB|GiB|days))?/g);
+  return [...figures].map(([, power, digits, unit]) => {
+    const value = Number(digits.replaceAll(',', ''));
+    return power ? 2 ** value : value * (UNITS[unit] ?? 1);
+  });
+}
+
+for (const [title, expected] of Object.entries(FIGURES)) {
+  test(`the limits page agrees with the constants: ${title}`, () => {
+    const rows = tableRows(section('docs/limits.md', title));
+    for (const [index, [what, ...cells]] of rows.entries())
+      assert.deepEqual({ [what]: figuresIn(cells) }, { [what]: expected[index] });
+    assert.equal(rows.length, expected.length);
+  });
+}
+
+test('the P4 page agrees with the capacities', () => {
+  const rows = tableRows(section('docs/p4.md', 'Capacities'));
+  assert.deepEqual(
+    rows.map(([name, standard, most]) => [name, ...figuresIn([standard, most])]),
+    Object.entries(CAPACITIES).map(([name, { standard, most }]) => [`\`${name}\``, standard, most]),
+  );
+});
