@@ -41,12 +41,15 @@ export interface FilterResult {
 /** Gives the feed to this thread's share, and what that has taken to the others. */
 class Fanout implements FeedSink {
   readonly day: DayWatch | undefined;
+  /** The rules have windows of time, and a message came with no time to move them by. */
+  lacksTime = false;
 
   constructor(
     program: Program,
     readonly own: Share,
     readonly others: WorkerShares | undefined,
     private unseen: readonly WireValue[],
+    private readonly needsArrival: boolean,
   ) {
     this.day = DayWatch.for(program.format);
   }
@@ -54,6 +57,7 @@ class Fanout implements FeedSink {
   takeBlocks(view: DataView, start: number, end: number, origin: Origin): number {
     const stop = this.own.takeBlocks(view, start, end, origin);
     this.others?.addRun(view, start, stop, origin);
+    this.lacksTime ||= this.needsArrival && !origin.inDatagram;
     this.day?.see(view, start, stop);
     return stop;
   }
@@ -98,7 +102,8 @@ async function startShares(
   // Threads and their library are loaded only when asked for, to keep start-up short.
   const threads =
     others.length > 0 ? new (await import('./worker-shares.js')).WorkerShares(others) : undefined;
-  return new Fanout(program, ownShare, threads, options.expectedSymbols ?? []);
+  const needsArrival = prepared.usesTime && program.format.timeField === undefined;
+  return new Fanout(program, ownShare, threads, options.expectedSymbols ?? [], needsArrival);
 }
 
 async function pump(
@@ -135,6 +140,10 @@ export async function filterFile(program: Program, options: FilterOptions): Prom
     const { judged, malformed } = fanout.own.pipeline;
     const unseen = fanout.unseenSymbols();
     if (unseen.length > 0) onWarning?.(describeUnseen(unseen, program.format));
+    if (fanout.lacksTime)
+      onWarning?.(
+        'windows of time never move on here: the format has no @time field, and the file has no arrival times',
+      );
     if (fanout.day?.isUnfinished)
       onWarning?.(
         'the day starts but has no end-of-messages event (S with code C), so the input may be incomplete',

@@ -1,6 +1,9 @@
 import { nearest } from '../common/nearest.js';
 import { SourceError } from '../common/source.js';
-import { isMark, numberValue, type Token, type Tokens } from './tokens.js';
+import { numberValue } from './expression.js';
+import { isMark, type Token } from './lexer.js';
+import { MAX_ANNOTATION_ARGUMENTS, MAX_ANNOTATIONS } from './limits.js';
+import type { Tokens } from './tokens.js';
 
 export interface Annotation {
   readonly name: AnnotationName;
@@ -40,6 +43,10 @@ export function subjectOf(annotation: Annotation): 'format' | 'header' | 'field'
   return ANNOTATIONS[annotation.name][0];
 }
 
+export function isQuery({ name }: Annotation): boolean {
+  return name.startsWith('query_field');
+}
+
 export function misuse(
   annotation: Annotation,
   problem = `@${annotation.name} is not written like this`,
@@ -69,17 +76,41 @@ function readArguments(tokens: Tokens, isPragma: boolean): Token[] {
   return args;
 }
 
-/** Reads what follows an `@`. An annotation that is meant for another tool gives undefined. */
-export function readAnnotation(tokens: Tokens): Annotation | undefined {
-  const isPragma = tokens.accept('pragma');
-  const place = tokens.name('the name of an annotation');
-  const args = readArguments(tokens, isPragma).filter((token) => !isMark(token, ',') && !isMark(token, ';'));
-  const name = place.text.toLowerCase() as AnnotationName;
-  if (!Object.hasOwn(ANNOTATIONS, name)) {
-    const guess = name.length > 4 ? nearest(name, Object.keys(ANNOTATIONS)) : undefined;
-    if (guess === undefined) return undefined;
-    throw SourceError.at(place, `unknown annotation @${place.text}`, `did you mean @${guess}?`);
-  }
+const TAKES_NUMBER: readonly AnnotationName[] = ['scale', 'message_type', 'query_counter'];
+
+/** Makes the reader of what follows an `@`. An annotation that is meant for another tool gives undefined. */
+export function annotationReader(
+  tokens: Tokens,
+  constants: ReadonlyMap<string, number>,
+): () => Annotation | undefined {
+  const foreign = new Set<string>();
+  let count = 0;
+  return () => {
+    const isPragma = tokens.accept('pragma');
+    const place = tokens.name('the name of an annotation');
+    const args = readArguments(tokens, isPragma).filter(
+      (token) => !isMark(token, ',') && !isMark(token, ';'),
+    );
+    const name = place.text.toLowerCase() as AnnotationName;
+    if (foreign.has(name)) return undefined;
+    if (++count > MAX_ANNOTATIONS)
+      throw SourceError.at(place, `the format has more than the limit of ${MAX_ANNOTATIONS} annotations`);
+    if (!Object.hasOwn(ANNOTATIONS, name)) {
+      const guess = name.length > 4 ? nearest(name, Object.keys(ANNOTATIONS)) : undefined;
+      if (guess) throw SourceError.at(place, `unknown annotation @${place.text}`, `did you mean @${guess}?`);
+      foreign.add(name);
+      return undefined;
+    }
+    if (args.length > MAX_ANNOTATION_ARGUMENTS)
+      throw SourceError.at(place, `an annotation takes at most ${MAX_ANNOTATION_ARGUMENTS} arguments`);
+    const last = args.at(-1);
+    if (TAKES_NUMBER.includes(name) && last?.kind === 'name' && constants.has(last.text))
+      args[args.length - 1] = { ...last, kind: 'number', text: String(constants.get(last.text)) };
+    return annotationOf(name, place, args);
+  };
+}
+
+function annotationOf(name: AnnotationName, place: Token, args: readonly Token[]): Annotation {
   const ownNames = name === 'extends' || name === 'book' ? 1 : 0;
   const hasTarget = ANNOTATIONS[name][0] !== 'format' && args.length > ownNames && args[0].kind === 'name';
   return { name, place, target: hasTarget ? args[0] : undefined, args: hasTarget ? args.slice(1) : args };

@@ -2,6 +2,7 @@ import { SourceError } from '../common/source.js';
 import {
   findAnnotation,
   integerArgument,
+  isQuery,
   misuse,
   type Annotation,
   type AnnotationName,
@@ -22,7 +23,7 @@ function has(slot: Slot, ...names: AnnotationName[]): boolean {
 }
 
 function queryOf(slot: Slot): Annotation | undefined {
-  return slot.annotations.findLast((annotation) => annotation.name in MATCHES);
+  return slot.annotations.findLast(isQuery);
 }
 
 /** A file that has only the `query_field` annotations does not mark text, so its `stock` is known by name. */
@@ -109,8 +110,12 @@ function fieldOf(name: string, slots: readonly Slot[]): Omit<Field, 'id'> {
 
 function groupSlots(slots: readonly Slot[], namesOf: (slot: Slot) => readonly string[]): [string, Slot[]][] {
   const groups = new Map<string, Slot[]>();
-  for (const slot of slots)
-    for (const name of namesOf(slot)) groups.set(name, [...(groups.get(name) ?? []), slot]);
+  for (const slot of slots) {
+    for (const name of namesOf(slot)) {
+      if (!groups.has(name)) groups.set(name, []);
+      groups.get(name)!.push(slot);
+    }
+  }
   return [...groups];
 }
 
@@ -122,13 +127,14 @@ export function typeField(layouts: readonly Layout[]): Omit<Field, 'id'> {
 
 /**
  * Every field has its full name. Its short name covers all messages in which a field of that name is marked for
- * queries; in a format of one message, every field counts as marked.
+ * queries; in a format of one message, every field counts as marked unless a marked one has its name.
  */
 export function messageFields(layouts: readonly Layout[], taken: readonly string[]): Omit<Field, 'id'>[] {
   const slots = layouts.flatMap((layout) => layout.slots).filter(canQuery);
-  const marked = slots.filter(
-    (slot) => layouts.length === 1 || queryOf(slot) || isSymbol(slot) || has(slot, 'time'),
-  );
+  const isMarked = (slot: Slot): boolean =>
+    queryOf(slot) !== undefined || isSymbol(slot) || has(slot, 'time');
+  const claimed = new Set(slots.filter(isMarked).map((slot) => slot.name));
+  const marked = slots.filter((slot) => isMarked(slot) || (layouts.length === 1 && !claimed.has(slot.name)));
   const short = groupSlots(marked, (slot) => [slot.name])
     .filter(
       ([name, group]) =>

@@ -1,11 +1,12 @@
 import { nearest } from '../common/nearest.js';
 import { SourceError, type Source } from '../common/source.js';
 import { findAnnotation, integerArgument, misuse, subjectOf, type Annotation } from './annotations.js';
-import type { Declarations, Header } from './declarations.js';
-import type { Span } from './format.js';
+import { withoutTypeSuffix, type Declarations, type Header } from './declarations.js';
+import type { Format, Span } from './format.js';
+import type { Token } from './lexer.js';
 import { MAX_FORMAT_MEMBERS, MAX_MESSAGE_BYTES } from './limits.js';
-import type { Token } from './tokens.js';
-import { isTransportHeader } from './transport.js';
+import { impliedHeaders, withoutMold } from './message-headers.js';
+import { isTransportHeader, isTransportName } from './transport.js';
 
 /** A field of a header, at its place in one message. */
 export interface Slot extends Span {
@@ -36,7 +37,10 @@ interface Part {
 
 function headerNamed(headers: readonly Header[], token: Token): Header {
   const name = token.text.toLowerCase();
-  const header = headers.find((each) => each.name === name || each.name === name.replace(/_[th]$/, ''));
+  const typeName = withoutTypeSuffix(name);
+  const header =
+    headers.find((each) => each.name === name) ??
+    headers.find((each) => each.name === typeName || each.typeName === typeName);
   if (header !== undefined) return header;
   const guess = nearest(
     name,
@@ -70,10 +74,16 @@ function layOut(parts: readonly Part[], typeAnnotation: Annotation | undefined):
   const { header: last } = parts[parts.length - 1];
   const typeCode = typeAnnotation ? typeCodeOf(typeAnnotation) : 0;
   const slots: Slot[] = [];
+  const taken = new Set<string>();
   let bitOffset = 0;
   for (const { header, owners } of parts) {
-    if (header.isStack && header !== last) {
-      throw SourceError.at(header.place, `what follows the header stack ${header.name} has no fixed place`);
+    if (header.isOpen && header !== last) {
+      const hint = 'declare it in full, or list the headers of the message with @message(first, second)';
+      throw SourceError.at(
+        header.place,
+        `${header.name} has no known length, so what follows it has no fixed place`,
+        hint,
+      );
     }
     for (const { name: place, bitWidth, signed, annotations } of header.fields) {
       if (!(Number.isInteger(bitWidth) && bitWidth > 0)) {
@@ -85,9 +95,8 @@ function layOut(parts: readonly Part[], typeAnnotation: Annotation | undefined):
       }
       const name = place.text.toLowerCase();
       const fullNames = owners.map((owner) => `${owner}.${name}`);
-      if (slots.some((slot) => slot.fullNames.includes(fullNames[0]))) {
-        throw SourceError.at(place, `${fullNames[0]} is declared twice`);
-      }
+      if (taken.has(fullNames[0])) throw SourceError.at(place, `${fullNames[0]} is declared twice`);
+      for (const fullName of fullNames) taken.add(fullName);
       slots.push({
         name,
         place,
@@ -146,11 +155,11 @@ function typedLayouts(headers: readonly Header[]): Layout[] {
   return layouts;
 }
 
-function onlyLayout(source: Source, headers: readonly Header[], listing: Annotation | undefined): Layout {
-  const payload = headers.filter((header) => !isTransportHeader(header.name));
-  const instances = payload.filter((header) => header.isInstance);
-  const chosen =
-    listing?.args.map((name) => headerNamed(headers, name)) ?? (instances.length ? instances : payload);
+function onlyLayout(source: Source, declarations: Declarations, framing: Format['framing']): Layout {
+  const listing = findAnnotation(declarations.annotations, 'message');
+  const listed = listing?.args.map((name) => headerNamed(declarations.headers, name));
+  const all = listed ?? impliedHeaders(declarations);
+  const chosen = framing === 'moldudp64' ? withoutMold(all) : all;
   if (chosen.length === 0) {
     const hint = 'declare one, such as: header quote_t { bit<32> price; }';
     throw SourceError.at(listing?.place ?? { source, offset: 0 }, 'the format has no message header', hint);
@@ -162,17 +171,21 @@ function onlyLayout(source: Source, headers: readonly Header[], listing: Annotat
 }
 
 /** Hands each annotation that names a field to the slots of that name. */
-function annotateSlots(slots: readonly Slot[], annotations: readonly Annotation[]): void {
+function annotateSlots(slots: readonly Slot[], { headers, annotations }: Declarations): void {
+  const transport = new Set(headers.filter(isTransportHeader).map(({ name }) => name));
   const slotsByName = new Map<string, Slot[]>();
   for (const slot of slots) {
-    for (const name of [slot.name, ...slot.fullNames])
-      slotsByName.set(name, [...(slotsByName.get(name) ?? []), slot]);
+    for (const name of [slot.name, ...slot.fullNames]) {
+      if (!slotsByName.has(name)) slotsByName.set(name, []);
+      slotsByName.get(name)!.push(slot);
+    }
   }
   for (const annotation of annotations.filter((each) => subjectOf(each) === 'field')) {
     const target = annotation.target!;
     const name = target.text.toLowerCase().replace(/^\w+\.(?=\w+\.)/, '');
     const named = slotsByName.get(name);
-    if (named === undefined && !isTransportHeader(name.split('.')[0])) {
+    const [owner] = name.split('.');
+    if (named === undefined && !transport.has(owner) && !isTransportName(owner)) {
       const guess = nearest(name, slotsByName.keys());
       throw SourceError.at(
         target,
@@ -188,15 +201,18 @@ function annotateSlots(slots: readonly Slot[], annotations: readonly Annotation[
 }
 
 /** One layout for each `@message_type`; without any, the program's headers follow one another in a single message. */
-export function buildLayouts(source: Source, declarations: Declarations): Layout[] {
+export function buildLayouts(
+  source: Source,
+  declarations: Declarations,
+  framing: Format['framing'],
+): Layout[] {
   if (declarations.headers.length > MAX_FORMAT_MEMBERS) throw tooManyMembers(declarations.headers[0].place);
   const headers = withNamedAnnotations(declarations);
   const layouts = typedLayouts(headers);
-  if (layouts.length === 0)
-    layouts.push(onlyLayout(source, headers, findAnnotation(declarations.annotations, 'message')));
+  if (layouts.length === 0) layouts.push(onlyLayout(source, { ...declarations, headers }, framing));
   annotateSlots(
     layouts.flatMap((layout) => layout.slots),
-    declarations.annotations,
+    declarations,
   );
   return layouts;
 }

@@ -1,6 +1,8 @@
 import { existsSync } from 'node:fs';
+import { dirname, isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { readSource } from '../common/read-source.js';
+import type { Source } from '../common/source.js';
 import type { Format } from './format.js';
 import { MAX_FORMAT_FILE_BYTES } from './limits.js';
 import { parseFormat } from './parse-format.js';
@@ -15,7 +17,12 @@ function locate(path: string): string {
   return name !== undefined && !existsSync(path) && existsSync(shippedPath(name)) ? shippedPath(name) : path;
 }
 
+function readInclude(path: string, from: Source): Source | undefined {
+  const beside = isAbsolute(path) ? path : join(dirname(from.name), path);
+  return existsSync(beside) ? readSource(beside, MAX_FORMAT_FILE_BYTES) : undefined;
+}
+
 /** The default is ITCH 5.0. */
 export function loadFormat(path: string = shippedPath('itch50')): Format {
-  return parseFormat(readSource(locate(path), MAX_FORMAT_FILE_BYTES));
+  return parseFormat(readSource(locate(path), MAX_FORMAT_FILE_BYTES), readInclude);
 }

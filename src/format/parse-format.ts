@@ -2,17 +2,19 @@ import { parse } from 'node:path';
 import { SourceError, type Source } from '../common/source.js';
 import { findAnnotation, integerArgument, misuse, type Annotation } from './annotations.js';
 import { bookLayoutOf } from './book-layout.js';
-import { readDeclarations } from './declarations.js';
+import { readDeclarations, type Declarations } from './declarations.js';
 import { isSymbol, memberOf, messageFields, typeField } from './fields.js';
 import type { Directory, Field, Format } from './format.js';
 import { buildLayouts, type Layout, type Slot } from './layouts.js';
 import { findField } from './lookup.js';
-import { transportFields } from './transport.js';
+import type { ReadInclude } from './preprocess.js';
+import { isMoldHeader, transportFields } from './transport.js';
 
 const LONGEST_COUNTER_WINDOW_US = 86_400e6;
 
-function framingOf(annotation: Annotation | undefined): Format['framing'] {
-  if (annotation === undefined) return 'datagram';
+function framingOf({ annotations, headers }: Declarations): Format['framing'] {
+  const annotation = findAnnotation(annotations, 'framing');
+  if (annotation === undefined) return headers.some(isMoldHeader) ? 'moldudp64' : 'datagram';
   const framing = annotation.args.at(0)?.text.toLowerCase();
   if (framing !== 'moldudp64' && framing !== 'datagram') throw misuse(annotation);
   return framing;
@@ -77,10 +79,11 @@ function countersOf(annotations: readonly Annotation[]): Format['counters'] {
 }
 
 /** Reads message layouts from annotated P4 headers. Throws a `SourceError`. */
-export function parseFormat(source: Source): Format {
-  const declarations = readDeclarations(source);
+export function parseFormat(source: Source, readInclude?: ReadInclude): Format {
+  const declarations = readDeclarations(source, readInclude);
   const { annotations, headers } = declarations;
-  const layouts = buildLayouts(source, declarations);
+  const framing = framingOf(declarations);
+  const layouts = buildLayouts(source, declarations, framing);
   const slots = layouts.flatMap((layout) => layout.slots);
   const typeOffset = typeOffsetOf(layouts);
   const own = typeOffset === undefined ? [] : [typeField(layouts)];
@@ -94,7 +97,7 @@ export function parseFormat(source: Source): Format {
   ].map((field, id) => ({ id, ...field }));
   const format = {
     name: parse(source.name).name,
-    framing: framingOf(findAnnotation(annotations, 'framing')),
+    framing,
     typeOffset,
     messages: layouts.map(({ header, typeCode, length, slots: members }) => {
       return { name: header.name, typeCode, length, members: members.map(memberOf) };

@@ -12,11 +12,6 @@ import {
 
 type Refusal = readonly [reason: string, hint?: string];
 
-const NO_CLOCK: Refusal = [
-  'the format has no time field, and a switch does not know the time of day',
-  'mark a field of the format with @time',
-];
-
 function portRefusal({ book, url }: Port): Refusal | undefined {
   if (book)
     return ['a book port must follow millions of live orders', 'serve this port with `itchswitch run`'];
@@ -33,7 +28,7 @@ function portRefusal({ book, url }: Port): Refusal | undefined {
   return undefined;
 }
 
-function aggregateRefusal(aggregate: Aggregate, hasClock: boolean): Refusal | undefined {
+function aggregateRefusal(aggregate: Aggregate): Refusal | undefined {
   const { kind } = aggregate.window;
   if (kind === 'sliding') {
     return [
@@ -44,7 +39,7 @@ function aggregateRefusal(aggregate: Aggregate, hasClock: boolean): Refusal | un
   if (kind === 'count' && (aggregate.function === 'min' || aggregate.function === 'max')) {
     return ['it must search the window when its extreme leaves', 'use a tumbling window'];
   }
-  return kind === 'tumbling' && !hasClock ? NO_CLOCK : undefined;
+  return undefined;
 }
 
 function factorRefusal(...factors: bigint[]): Refusal | undefined {
@@ -72,13 +67,8 @@ export function refuseUnsupported(ruleSet: RuleSet): void {
     if (refusal === undefined || found.length >= MOST_REFUSALS_SHOWN) return;
     found.push(diagnose('error', place, `the P4 image cannot do ${subject}: ${refusal[0]}`, refusal[1]));
   };
-  const hasClock = ruleSet.format.timeField !== undefined;
   for (const port of ruleSet.ports) check(port.place, `port ${port.name}`, portRefusal(port));
-  for (const each of ruleSet.aggregates) check(each.place, each.label, aggregateRefusal(each, hasClock));
-  for (const index of usedVariables(ruleSet)) {
-    const { place, name, tumblingNs } = ruleSet.variables[index];
-    if (tumblingNs !== undefined && !hasClock) check(place, `the tumbling variable ${name}`, NO_CLOCK);
-  }
+  for (const each of ruleSet.aggregates) check(each.place, each.label, aggregateRefusal(each));
   for (const rule of ruleSet.rules) {
     for (const index of comparisonsIn(rule.condition)) {
       const { label, leftFactor, rightFactor } = ruleSet.comparisons[index];

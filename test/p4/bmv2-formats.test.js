@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { loadFormat } from '#dist/format/load-format.js';
 import { needs } from '../support/environment.js';
 import { message } from '../support/messages.js';
@@ -14,6 +15,7 @@ test('a format of one message a datagram, with fields that are not whole bytes',
     switch_id == 2 and hop_latency > avg(hop_latency, 4) : fwd(slow)
     flow_destination == 192.168.0.0/16 and ipv4.dstAddr == 239.1.1.0/24 : fwd(storage)
     dropped == 1 or egress_port > 4000 : fwd(alarms)
+    traffic_class == 7 and count(tumbling 1ms) == 1 and count(tumbling 60min) > 1 : fwd(slow)
     version == 15 : fwd(slow, storage, alarms)`);
   const bmv2 = await startBmv2(t, (await runP4c(t, image.folder)).json);
   await bmv2.run(image.scripts[0]);
@@ -34,6 +36,15 @@ test('a format of one message a datagram, with fields that are not whole bytes',
   assert.ok(
     (await assertSameAsFilter(t, image, [...frames, last()], packets, ['--format', 'telemetry'])) > 100,
   );
+
+  // The format has no time field, so the switch's clock ends the short window between these, and not the long one.
+  const forwarded = [];
+  for (let round = 0; round < 3; round++) {
+    await sleep(5);
+    bmv2.send([udpFrame(hop({ traffic_class: 7 }))]);
+    forwarded.push((await bmv2.collect(image.resources.ports, last)).get('slow').length - 1);
+  }
+  assert.deepEqual(forwarded, [0, 1, 1]);
 });
 
 test(

@@ -25,12 +25,10 @@ test('what the target cannot do is refused with its place and the reason', (t) =
     ['stock in (A, B, C) and count(2, by stock) > 1 : fwd(1)', /2 symbols/, { symbols: 2 }],
     ['true : v <- inc(), v <- inc()\nvar v', /1 updates/, { updates: 1 }],
     ['var w\nvar v\nv > w : fwd(1)', /variable v.*1 variables/, { variables: 1 }, 3],
-    ['count(tumbling 1s) > 1 : fwd(1)', /no time field/, {}, 2, 'itch41'],
-    ['var v tumbling 1s\nv > 1 : fwd(1)', /variable v.*no time field/, {}, 2, 'itch41'],
   ];
-  for (const [text, reason, capacities, line = 2, format] of cases) {
+  for (const [text, reason, capacities, line = 2] of cases) {
     assert.throws(
-      () => imageMaker(t, { capacities, format: loadFormat(format) })(FIRST_RULE + text),
+      () => imageMaker(t, { capacities })(FIRST_RULE + text),
       (error) => {
         assert.match(error.message, reason);
         assert.deepEqual([error.exitStatus, error.diagnostics[0].line], [2, line], text);

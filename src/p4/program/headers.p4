@@ -124,7 +124,7 @@ register<bit<448>>(MAX_AGGREGATES) aggregate_values;  // serial, denominator, nu
 
 register<bit<128>>(MAX_VARIABLES) variable_stamps;  // epoch, instance, period
 register<bit<256>>(MAX_VARIABLES) variable_values;
-register<bit<64>>(1) now;  // The largest time in any message so far.
+register<bit<64>>(1) now;  // In ns: the largest time in any message so far, or else the packet's arrival.
 
 // There is no division, so time / duration is time * ceil(2^128 / duration) >> 128, which is exact for 64 bits.
 typedef bit<136> reciprocal_t;

@@ -121,6 +121,9 @@ control SwitchIngress(inout headers_t hdr, inout metadata_t meta, inout standard
 #endif
             }
             if (wanted && meta.message_count > 0) {
+#ifndef TIME_FIELD
+                now.write(0, (bit<64>)standard.ingress_global_timestamp * 1000);
+#endif
                 meta.phase = JUDGE;
                 resubmit_preserving_field_list(KEPT);
                 exit;
