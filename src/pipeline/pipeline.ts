@@ -13,7 +13,7 @@ import type { RuleLoop } from './rule-loop.js';
 import { Session } from './session.js';
 import { Skimmer } from './skimmer.js';
 import { VERDICT_CAPACITY, Verdicts } from './verdicts.js';
-import { makeUpMessages } from './warm-up.js';
+import { makeUpDirectory, makeUpMessages } from './warm-up.js';
 
 export type { Inspection } from './inspection.js';
 export { checkWindowMemory, windowBytes } from './lower-aggregates.js';
@@ -149,6 +149,7 @@ export class Pipeline {
     const [nowNs] = skimmer.clock;
     const counts = this.counts.slice();
     const view = makeUpMessages(program);
+    const directory = makeUpDirectory(program);
     const origin = new Origin();
     origin.inDatagram = true;
     // V8 takes a field that was never replaced for a constant, so sessions and programs come and go here too.
@@ -156,6 +157,7 @@ export class Pipeline {
       this.session = new Session(program, { ...options, onOverflow: undefined }, skimmer);
       this.session.load(program, options.ownsPort);
       this.fault = undefined;
+      this.rehearse(directory, WARM_UP_PACKET_BYTES, origin);
       for (let round = 0; round < WARM_UP_ROUNDS; round++) {
         origin.arrivalNs += 2 ** 32;
         this.rehearse(view, round % 2 === 0 ? view.byteLength : WARM_UP_PACKET_BYTES, origin);

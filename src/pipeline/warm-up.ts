@@ -1,5 +1,5 @@
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
-import type { Format, MessageLayout } from '../format/format.js';
+import type { Format, MessageLayout, Span } from '../format/format.js';
 import { writeValue, type WireValue } from '../format/wire-value.js';
 import { hashHalves, joinHalves } from './halves.js';
 import { NODE, NODE_KIND } from './lower-diagrams.js';
@@ -7,6 +7,7 @@ import type { PreparedProgram } from './prepare.js';
 
 const MESSAGES = 1024;
 const SYMBOLS = 8;
+const NEW_SYMBOLS = 6000;
 const MOST_SAMPLES = 64;
 /** Enough to cross most windows, and to pass 2^32 as real times do. */
 const TIME_STEP_NS = 1e9;
@@ -76,5 +77,29 @@ export function makeUpMessages(program: PreparedProgram): DataView {
     writeMessage(view, at + BLOCK_PREFIX_BYTES, format, layout, serial, samples);
     at += BLOCK_PREFIX_BYTES + layout.length;
   });
+  return view;
+}
+
+/** Messages that each bring a new symbol, as the thousands at the start of a day do. */
+export function makeUpDirectory({ format }: PreparedProgram): DataView {
+  const [symbolSpan] = format.fields[format.symbolField ?? -1]?.spans ?? [];
+  const layout = format.messages.find(({ typeCode }) => typeCode === symbolSpan?.typeCode);
+  if (layout === undefined || layout.length > LARGEST_LAYOUT) return new DataView(new ArrayBuffer(0));
+  const indexSpans = format.fields[format.directory?.indexField ?? -1]?.spans ?? [];
+  const indexSpan = indexSpans.find(({ typeCode }) => typeCode === layout.typeCode);
+  const blockBytes = BLOCK_PREFIX_BYTES + layout.length;
+  const view = new DataView(new ArrayBuffer(NEW_SYMBOLS * blockBytes));
+  // Small values keep the writing cheap, so they go in the last bits of each span.
+  const writeLowBits = (start: number, { bitOffset, bitWidth }: Span, value: number): void => {
+    const width = Math.min(16, bitWidth);
+    writeValue(view, start, { bitOffset: bitOffset + bitWidth - width, bitWidth: width }, value);
+  };
+  for (let symbol = 0; symbol < NEW_SYMBOLS; symbol++) {
+    const start = symbol * blockBytes + BLOCK_PREFIX_BYTES;
+    view.setUint16(start - BLOCK_PREFIX_BYTES, layout.length);
+    if (format.typeOffset !== undefined) view.setUint8(start + format.typeOffset, layout.typeCode);
+    writeLowBits(start, symbolSpan, symbol);
+    if (indexSpan !== undefined) writeLowBits(start, indexSpan, MESSAGES + SYMBOLS + symbol);
+  }
   return view;
 }
