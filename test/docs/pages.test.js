@@ -7,6 +7,7 @@ import { idleProgram, pages, readPage, section, tableRows } from './manual.js';
 
 /** `npm run bench` writes these. */
 const MEASURED = /^docs\/(performance\.md|latency-.*\.svg)$/;
+const IMPORT = /(^import type [^;]*? from |from |import\()'(\.[^']+)'/gm;
 
 function anchorsOf({ prose }) {
   const titles = prose.match(/(?<=^#+ ).*/gm);
@@ -56,16 +57,23 @@ test('the commands page has every flag of every command, and no other', () => {
 test('imports run one way, as the architecture page says', () => {
   const above = [];
   const faults = [];
-  for (const [name, , imports] of tableRows(section('docs/architecture.md', 'Folders'))) {
+  for (const [name, , cell] of tableRows(section('docs/architecture.md', 'Folders'))) {
     const folder = name.replaceAll('`', '');
+    const [imports, typesOf] = cell.replaceAll('`', '').split(', and types of ');
     const named = imports === 'all above' ? [...above] : (imports.match(/\w+/g) ?? []);
     for (const other of named) assert.ok(above.includes(other), `${other} must stand above ${folder}`);
     const files = readdirSync(join(projectRoot, 'src', folder), { recursive: true });
     for (const file of files.filter((each) => each.endsWith('.ts'))) {
       const path = posix.join('src', folder, file.replaceAll('\\', '/'));
-      for (const target of readPage(path).match(/(?<=from '|import\(')\.[^']+/g) ?? []) {
+      for (const [, statement, target] of readPage(path).matchAll(IMPORT)) {
         const other = posix.join(posix.dirname(path), target).split('/')[1];
-        if (![folder, 'common', ...named].includes(other)) faults.push(`${path} imports ${other}`);
+        const allowed = [
+          folder,
+          'common',
+          ...named,
+          ...(statement.startsWith('import type') ? [typesOf] : []),
+        ];
+        if (!allowed.includes(other)) faults.push(`${path} imports ${other}`);
       }
     }
     above.push(folder);

@@ -16,6 +16,7 @@ import {
   wholeNumber,
   workersOption,
 } from '../options.js';
+import { stopSignal } from '../stop-signal.js';
 import { gapTimeoutOption, rewindOption, rewindSizeOption, serveRewindOption } from '../stream-options.js';
 
 const MIB = 2 ** 20;
@@ -78,11 +79,10 @@ function obeySignals(started: Promise<ManagedSwitch>): void {
     'SIGHUP',
     when((running) => running.reload()),
   );
-  for (const signal of ['SIGINT', 'SIGTERM'])
-    process.on(
-      signal,
-      when((running) => running.stop()),
-    );
+  stopSignal().addEventListener(
+    'abort',
+    when((running) => running.stop()),
+  );
 }
 
 async function run(rules: string[], flags: RunFlags): Promise<void> {
