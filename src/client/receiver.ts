@@ -82,7 +82,8 @@ export class Receiver {
       gapTimeoutMs,
       io,
       bufferBytes,
-      framing: format.framing,
+      // A switch's ports send MoldUDP64 whatever the format's own framing is.
+      framing: format.framing === 'datagram' ? 'either' : 'moldudp64',
       waker: createWaker(),
       control: new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT)),
       counters: new Float64Array(new SharedArrayBuffer(4 * Float64Array.BYTES_PER_ELEMENT)),

@@ -37,7 +37,7 @@ export const [MESSAGES, LOST, RECOVERED, DUPLICATES] = [0, 1, 2, 3];
 export interface ReceiverData {
   readonly lines: readonly Endpoint[];
   readonly rewind: Endpoint | undefined;
-  readonly framing: 'moldudp64' | 'datagram';
+  readonly framing: 'moldudp64' | 'either';
   readonly session: string | undefined;
   readonly gapTimeoutMs: number | undefined;
   readonly bufferBytes: number;

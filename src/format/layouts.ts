@@ -4,7 +4,7 @@ import { findAnnotation, integerArgument, misuse, subjectOf, type Annotation } f
 import { withoutTypeSuffix, type Declarations, type Header } from './declarations.js';
 import type { Format, Span } from './format.js';
 import type { Token } from './lexer.js';
-import { MAX_FORMAT_MEMBERS, MAX_MESSAGE_BYTES } from './limits.js';
+import { MAX_DECLARED_FIELDS, MAX_FORMAT_MEMBERS, MAX_MESSAGE_BYTES } from './limits.js';
 import { impliedHeaders, withoutMold } from './message-headers.js';
 import { isTransportHeader, isTransportName } from './transport.js';
 
@@ -35,24 +35,26 @@ interface Part {
   readonly owners: readonly string[];
 }
 
-function headerNamed(headers: readonly Header[], token: Token): Header {
-  const name = token.text.toLowerCase();
-  const typeName = withoutTypeSuffix(name);
-  const header =
-    headers.find((each) => each.name === name) ??
-    headers.find((each) => each.name === typeName || each.typeName === typeName);
-  if (header !== undefined) return header;
-  const guess = nearest(
-    name,
-    headers.map((each) => each.name),
-  );
-  throw SourceError.at(token, `no header is named ${token.text}`, guess && `did you mean ${guess}?`);
+type FindHeader = (name: Token) => Header;
+
+/** Finds a header by its name, or else by its type's. */
+function headerFinder(headers: readonly Header[]): FindHeader {
+  const byName = new Map(headers.toReversed().map((header) => [header.name, header]));
+  const byType = new Map(headers.toReversed().map((header) => [header.typeName, header]));
+  return (token) => {
+    const [name, typeName] = [token.text.toLowerCase(), withoutTypeSuffix(token.text)];
+    const header = byName.get(name) ?? byName.get(typeName) ?? byType.get(typeName);
+    if (header !== undefined) return header;
+    const guess = nearest(name, byName.keys());
+    throw SourceError.at(token, `no header is named ${token.text}`, guess && `did you mean ${guess}?`);
+  };
 }
 
 function withNamedAnnotations({ headers, annotations }: Declarations): Header[] {
+  const headerNamed = headerFinder(headers);
   const added = new Map<Header, Annotation[]>();
   for (const annotation of annotations.filter((each) => subjectOf(each) === 'header')) {
-    const header = headerNamed(headers, annotation.target!);
+    const header = headerNamed(annotation.target!);
     if (!added.has(header)) added.set(header, []);
     added.get(header)!.push(annotation);
   }
@@ -123,11 +125,11 @@ function tooManyMembers(place: Token): SourceError {
 }
 
 /** The prefix headers, then those that `header` extends, then itself. Each lends its name to all before it. */
-function partsOf(header: Header, headers: readonly Header[]): Part[] {
+function partsOf(header: Header, headers: readonly Header[], headerNamed: FindHeader): Part[] {
   const chain = [header];
   for (let link; (link = findAnnotation(chain[0].annotations, 'extends'));) {
     if (link.args.length !== 1) throw misuse(link);
-    const base = headerNamed(headers, link.args[0]);
+    const base = headerNamed(link.args[0]);
     if (chain.includes(base)) throw misuse(link, `${base.name} extends itself`);
     if (chain.length >= 16) throw misuse(link, 'more than 16 headers extend one another');
     chain.unshift(base);
@@ -142,11 +144,12 @@ function partsOf(header: Header, headers: readonly Header[]): Part[] {
 
 function typedLayouts(headers: readonly Header[]): Layout[] {
   const layouts: Layout[] = [];
+  const headerNamed = headerFinder(headers);
   let members = 0;
   for (const header of headers) {
     const annotation = findAnnotation(header.annotations, 'message_type');
     if (annotation === undefined) continue;
-    const layout = layOut(partsOf(header, headers), annotation);
+    const layout = layOut(partsOf(header, headers, headerNamed), annotation);
     const twin = layouts.find((each) => each.typeCode === layout.typeCode);
     if (twin) throw SourceError.at(annotation.place, `${twin.header.name} has this type already`);
     if ((members += layout.slots.length) > MAX_FORMAT_MEMBERS) throw tooManyMembers(header.place);
@@ -157,7 +160,7 @@ function typedLayouts(headers: readonly Header[]): Layout[] {
 
 function onlyLayout(source: Source, declarations: Declarations, framing: Format['framing']): Layout {
   const listing = findAnnotation(declarations.annotations, 'message');
-  const listed = listing?.args.map((name) => headerNamed(declarations.headers, name));
+  const listed = listing?.args.map(headerFinder(declarations.headers));
   const all = listed ?? impliedHeaders(declarations);
   const chosen = framing === 'moldudp64' ? withoutMold(all) : all;
   if (chosen.length === 0) {
@@ -206,7 +209,9 @@ export function buildLayouts(
   declarations: Declarations,
   framing: Format['framing'],
 ): Layout[] {
-  if (declarations.headers.length > MAX_FORMAT_MEMBERS) throw tooManyMembers(declarations.headers[0].place);
+  let declared = 0;
+  for (const { fields, place } of declarations.headers)
+    if ((declared += 1 + fields.length) > MAX_DECLARED_FIELDS) throw tooManyMembers(place);
   const headers = withNamedAnnotations(declarations);
   const layouts = typedLayouts(headers);
   if (layouts.length === 0) layouts.push(onlyLayout(source, { ...declarations, headers }, framing));

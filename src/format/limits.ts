@@ -1,6 +1,8 @@
 export const MAX_FORMAT_FILE_BYTES = 4 * 2 ** 20;
 /** Summed over all messages of a format. */
 export const MAX_FORMAT_MEMBERS = 4096;
+/** Headers and their fields, whether a message uses them or not. */
+export const MAX_DECLARED_FIELDS = 4 * MAX_FORMAT_MEMBERS;
 export const MAX_MESSAGE_BYTES = 65_000;
 export const MAX_FIELD_BITS = 64;
 export const MAX_SCALE = 18;

@@ -1,6 +1,7 @@
 import { BLOCK_PREFIX_BYTES, type BlockSink, Origin } from '../common/blocks.js';
 import { UsageError } from '../common/errors.js';
 import { isLoopback } from '../common/ipv4.js';
+import { isWellFormed, SESSION_BYTES } from '../mold/packet.js';
 import type { SequencerEvents } from '../mold/sequencer-types.js';
 import { Sequencer } from '../mold/sequencer.js';
 import type { Endpoint, Network, Socket } from '../net/udp.js';
@@ -21,7 +22,8 @@ export interface FeedOptions {
   readonly lines: readonly Endpoint[];
   /** The re-request server. */
   readonly rewind?: Endpoint;
-  readonly framing: 'moldudp64' | 'datagram';
+  /** With `either`, the first datagram decides. */
+  readonly framing: 'moldudp64' | 'datagram' | 'either';
   readonly sink: BlockSink;
   readonly events?: FeedEvents;
   readonly session?: string;
@@ -45,6 +47,7 @@ export class FeedReceiver {
   readonly sequencer: Sequencer;
   private readonly origin = new Origin();
   private readonly events: FeedEvents;
+  private framing: FeedOptions['framing'];
   /** Turns the monotonic clock into nanoseconds after midnight, UTC. */
   private readonly midnightNs: number;
 
@@ -62,6 +65,7 @@ export class FeedReceiver {
       };
     const { clock } = network;
     this.events = events;
+    this.framing = options.framing === 'either' && needsNumbers(options) ? 'moldudp64' : options.framing;
     this.sequencer = new Sequencer({
       clock,
       sink,
@@ -133,7 +137,8 @@ export class FeedReceiver {
     const { socket } = line;
     const packets = socket.receive();
     this.watchSilence(index, packets);
-    if (this.options.framing === 'datagram') this.passDatagrams(socket, packets);
+    if (this.framing === 'either' && packets > 0) this.framing = framingOfFirst(socket);
+    if (this.framing === 'datagram') this.passDatagrams(socket, packets);
     else {
       const { origin, sequencer } = this;
       for (let packet = 0; packet < packets; packet++) {
@@ -192,11 +197,23 @@ export class FeedReceiver {
   }
 }
 
-function checkOptions({ lines, rewind, framing, session }: FeedOptions): void {
+function framingOfFirst(socket: Socket): 'moldudp64' | 'datagram' {
+  const [view, start] = [socket.received, socket.start(0)];
+  if (!isWellFormed(view, start, start + socket.length(0))) return 'datagram';
+  const session = new Uint8Array(view.buffer, view.byteOffset + start, SESSION_BYTES);
+  return /^[ -~]+$/.test(String.fromCharCode(...session)) ? 'moldudp64' : 'datagram';
+}
+
+function needsNumbers({ lines, rewind, session }: FeedOptions): boolean {
+  return lines.length > 1 || rewind !== undefined || session !== undefined;
+}
+
+function checkOptions(options: FeedOptions): void {
+  const { lines, rewind, framing } = options;
   if (lines.length < 1 || lines.length > MOST_LINES) {
     throw new UsageError(`a feed is one line or an A/B pair, not ${lines.length} lines`);
   }
-  if (framing === 'datagram' && (lines.length > 1 || rewind !== undefined || session !== undefined)) {
+  if (framing === 'datagram' && needsNumbers(options)) {
     throw new UsageError(
       'this format has no sequence numbers, so it cannot have a second line, a session or re-requests',
     );

@@ -145,5 +145,4 @@ test('wrong options are refused', async () => {
   await assert.rejects(subscribe(loopback(0), { session: 'FAR_TOO_LONG' }), /session name/);
   await assert.rejects(subscribe(loopback(0), { bufferBytes: NaN }), /bufferBytes/);
   await assert.rejects(subscribe(loopback(0), { rewind: loopback(0) }), /port 0/);
-  await assert.rejects(subscribe(loopback(0), { format: 'telemetry', session: 'A' }), /no sequence numbers/);
 });
