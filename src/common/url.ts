@@ -6,6 +6,7 @@ const DEFAULT_MTU = 1400;
 /** A MoldUDP64 header and the longest ITCH 5.0 message. */
 const LEAST_MTU = 72;
 export const LARGEST_UDP_PAYLOAD = 65_507;
+const LONGEST_URL = 2048;
 export const LONGEST_QUEUE = 1 << 24;
 
 export interface UdpUrl {
@@ -54,6 +55,7 @@ class UrlReader {
   readonly options: URLSearchParams;
 
   constructor(readonly text: string) {
+    if (text.length > LONGEST_URL) this.refuse(`it is longer than ${LONGEST_URL} characters`);
     const parts = URL_SHAPE.exec(text);
     if (parts === null) {
       this.refuse(

@@ -1,9 +1,11 @@
-import { diagnose, SourceError } from '../common/source.js';
+import { SourceError } from '../common/source.js';
+import { sum } from '../common/sum.js';
 import type { Condition, Rule } from '../rules/rule-set.js';
 import { ConditionBuilder } from './condition-builder.js';
 import { NOTHING, type Forest } from './forest.js';
-import { CONDITION_WORK_PER_VALUE, COSTLY_CONDITIONS } from './limits.js';
+import { CONDITION_WORK_PER_VALUE, COSTLY_CONDITIONS, MOST_MULTIPLYING, MOST_SPELT_TESTS } from './limits.js';
 import type { Levels } from './order-tests.js';
+import type { Speller } from './spell-out.js';
 
 /** The diagram of a rule, or of one of its alternatives. */
 export interface Piece {
@@ -22,13 +24,16 @@ export interface PieceOptions {
   /** Whether a rule may become several pieces, so that a message may meet its actions more than once. */
   readonly divisible: boolean;
   readonly conditionWork: number;
+  readonly speller: Speller;
 }
 
-export class TooComplexError extends SourceError {
-  constructor(readonly rule: Rule) {
-    const hint = 'Write it as several rules, or with fewer different fields and aggregates inside its `or`s.';
-    super([diagnose('error', rule, 'this condition has too many combinations to compile', hint)]);
-  }
+function tooComplex(rule: Rule): SourceError {
+  const limit = MOST_SPELT_TESTS.toLocaleString('en-US');
+  return SourceError.at(
+    rule,
+    `with this one, conditions that have too many combinations for a diagram pass the limit of ${limit} comparisons`,
+    'Write them with fewer different fields and aggregates inside their `or`s.',
+  );
 }
 
 function countValues(condition: Condition): number {
@@ -58,6 +63,12 @@ function isChoice(condition: Condition): boolean {
   return termsOf('or', condition).length > 1;
 }
 
+/** Whether multiplying out all of these `or`s gives few more alternatives than they have terms. */
+function multipliesGently(choices: readonly Condition[]): boolean {
+  const widths = choices.map((choice) => termsOf('or', choice).length);
+  return widths.reduce((product, width) => product * width, 1) <= MOST_MULTIPLYING * sum(widths);
+}
+
 /** Multiplies out one `or` of an `and`: `a and (b or c)` gives `a and b` and `a and c`. */
 function distribute(terms: readonly Condition[], choice: Condition): Condition[] {
   const others: Condition = { kind: 'and', terms: terms.filter((term) => term !== choice) };
@@ -69,7 +80,7 @@ export function buildPieces(
   rules: readonly Rule[],
   forest: Forest,
   levels: Levels,
-  { firstUpdate, divisible, conditionWork }: PieceOptions,
+  { firstUpdate, divisible, conditionWork, speller }: PieceOptions,
 ): RulePiece[] {
   const { budget } = forest;
   const builder = new ConditionBuilder(forest, levels);
@@ -83,13 +94,22 @@ export function buildPieces(
     return root !== undefined;
   }
 
+  function spellOut(rule: Rule, condition: Condition, leaf: number): void {
+    const before = budget.spent;
+    const root = speller.spellOut(condition, leaf);
+    if (root === undefined) throw tooComplex(rule);
+    pieces.push({ root, steps: budget.spent - before, rule });
+    // The rules that follow keep their own allowances.
+    limit = Math.max(limit, budget.spent);
+  }
+
   function add(rule: Rule, condition: Condition, leaf: number, allowance: number): void {
     if (tryToAdd(rule, condition, leaf, allowance)) return;
     const terms = termsOf('and', condition);
     const choices = divisible ? terms.filter(isChoice) : [];
     // A lone `or` multiplies out to no more than its own length, so it is not worth a costly second try.
     if (choices.length !== 1 && tryToAdd(rule, condition, leaf, allowance + conditionWork)) return;
-    if (choices.length === 0 || budget.spent >= limit) throw new TooComplexError(rule);
+    if (budget.spent >= limit || !multipliesGently(choices)) return spellOut(rule, condition, leaf);
     const largest = choices.reduce((a, b) => (countValues(b) > countValues(a) ? b : a));
     for (const part of distribute(terms, largest)) add(rule, part, leaf, allowanceOf(part));
   }

@@ -1,7 +1,7 @@
 import type { Condition } from '../rules/rule-set.js';
 import { LEAF_LEVEL, NOTHING, type Forest } from './forest.js';
 import { MAX_COMBINED_DEPTH } from './limits.js';
-import type { FieldCoding, Levels } from './order-tests.js';
+import type { Codings, FieldCoding } from './order-tests.js';
 
 const NODE_ID_SPAN = 2 ** 26;
 const MEMO_STEPS = 6;
@@ -11,7 +11,7 @@ const NO_MORE_EDGES = 0x3fffffff;
 export class ConditionBuilder {
   constructor(
     private readonly forest: Forest,
-    private readonly levels: Levels,
+    private readonly levels: Codings,
   ) {}
 
   build(condition: Condition, leaf: number): number {
@@ -19,7 +19,7 @@ export class ConditionBuilder {
   }
 
   /** Negation swaps the two targets, so the absent edge needs no case of its own. */
-  private branch(condition: Condition, yes: number, no: number): number {
+  branch(condition: Condition, yes: number, no: number): number {
     const { forest, levels } = this;
     switch (condition.kind) {
       case 'constant':

@@ -21,6 +21,12 @@ export const CONDITION_WORK_PER_VALUE = 48;
 /** All conditions together may cost this many times `CONDITION_WORK`, beyond their allowances. */
 export const COSTLY_CONDITIONS = 4;
 
+/** The `or`s of one `and` are multiplied out if that gives at most this many alternatives for each of their terms. */
+export const MOST_MULTIPLYING = 8;
+
+/** The comparisons in all the conditions that are spelt out. A message may meet each of them. */
+export const MOST_SPELT_TESTS = 100_000;
+
 /** The most tests on one path while a condition's terms are combined, which is by recursion. */
 export const MAX_COMBINED_DEPTH = 1500;
 

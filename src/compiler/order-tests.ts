@@ -1,9 +1,9 @@
 import type { Format } from '../format/format.js';
 import { largestValue, wireValue, type WireValue } from '../format/wire-value.js';
-import type { Rule, RuleSet } from '../rules/rule-set.js';
+import type { RuleSet } from '../rules/rule-set.js';
 import { chainComparisons } from './chain-comparisons.js';
 import type { Test } from './program.js';
-import { survey, type FieldUse, type Survey } from './survey.js';
+import type { FieldUse, Survey } from './survey.js';
 
 export interface FieldCoding {
   readonly level: number;
@@ -20,22 +20,19 @@ export interface ComparisonCoding {
   readonly rank: number;
 }
 
-/** A level is an index into `tests`. Until it is unchained, a whole chain stands at the first of its levels. */
-export interface Levels {
-  readonly tests: readonly Test[];
+export interface Codings {
   /** By field id. */
-  readonly fields: readonly FieldCoding[];
+  readonly fields: Readonly<Record<number, FieldCoding>>;
   /** By comparison. */
-  readonly comparisons: readonly ComparisonCoding[];
-  /** For each chain of several comparisons, by its first level: the level of each rank's own test. */
-  readonly chains: ReadonlyMap<number, readonly number[]>;
+  readonly comparisons: Readonly<Record<number, ComparisonCoding>>;
 }
 
-export interface OrderHints {
-  /** Ids of the fields to test first. */
-  readonly fixed?: readonly number[];
-  /** A rule that needs its tests in the order in which it names them. */
-  readonly leader?: Rule;
+/** A level is an index into `tests`. Until it is unchained, a whole chain stands at the first of its levels. */
+export interface Levels extends Codings {
+  /** A condition that is spelt out adds its own at the end. */
+  readonly tests: Test[];
+  /** For each chain of several comparisons, by its first level: the level of each rank's own test. */
+  readonly chains: ReadonlyMap<number, readonly number[]>;
 }
 
 /**
@@ -46,7 +43,6 @@ function orderFields(
   uses: Survey,
   format: Format,
   first: readonly number[] | undefined,
-  led: Survey,
 ): FieldUse[] {
   const typeField = format.fields.find((field) => field.source === 'type')?.id;
   const rest = [...uses.fields.values()].sort(
@@ -54,7 +50,6 @@ function orderFields(
   );
   const ids = [
     ...(first ?? [format.symbolField, typeField]),
-    ...led.fields.keys(),
     ...rest.map((use) => use.field),
   ];
   return [...new Set(ids)].flatMap((id) => (id === undefined ? [] : (uses.fields.get(id) ?? [])));
@@ -66,7 +61,7 @@ function successor(value: WireValue): WireValue {
     : wireValue(BigInt(value) + 1n);
 }
 
-function codeField(use: FieldUse, bitWidth: number, level: number): [Test, FieldCoding] {
+export function codeField(use: FieldUse, bitWidth: number, level: number): [Test, FieldCoding] {
   const largest = largestValue(bitWidth);
   const points = new Set([0, ...use.lows, ...use.values]);
   for (const high of [...use.highs, ...use.values]) if (high < largest) points.add(successor(high));
@@ -86,13 +81,12 @@ function searchOrder(length: number): number[] {
   return Array.from({ length }, (_, index) => index + 1).sort((a, b) => (b & -b) - (a & -a));
 }
 
-/** Chooses the order of the tests, and cuts each field's values into codes. */
-export function orderTests(ruleSet: RuleSet, uses: Survey, { fixed, leader }: OrderHints): Levels {
+/** Chooses the order of the tests, and cuts each field's values into codes. The fields in `fixed` come first. */
+export function orderTests(ruleSet: RuleSet, uses: Survey, fixed?: readonly number[]): Levels {
   const { format } = ruleSet;
-  const led = survey(leader ? [leader] : []);
   const tests: Test[] = [];
   const fields: FieldCoding[] = [];
-  for (const use of orderFields(uses, format, fixed, led)) {
+  for (const use of orderFields(uses, format, fixed)) {
     const [test, coding] = codeField(use, format.fields[use.field].bitWidth, tests.length);
     tests.push(test);
     fields[use.field] = coding;
@@ -102,7 +96,7 @@ export function orderTests(ruleSet: RuleSet, uses: Survey, { fixed, leader }: Or
   const chainOf = chainComparisons(ruleSet.comparisons);
   const comparisons = new Array<ComparisonCoding>(chainOf.length);
   const chains = new Map<number, number[]>();
-  for (const chain of new Set([...led.comparisons, ...uses.comparisons].map((index) => chainOf[index]))) {
+  for (const chain of new Set([...uses.comparisons].map((index) => chainOf[index]))) {
     const level = tests.length;
     const levelOfRank = new Array<number>(chain.length + 1);
     for (const rank of searchOrder(chain.length)) {

@@ -21,7 +21,8 @@ export interface Program {
   readonly updates: readonly Update[];
   /**
    * One table each, in the order in which every path meets them. The symbol field and the type come first where they
-   * are tested (unless the caller fixed the order), since the pipeline joins those lookups; comparisons come last.
+   * are tested (unless the caller fixed the order), since the pipeline joins those lookups; comparisons come next.
+   * Last come the terms of conditions that are spelt out, so one field or comparison may have several tests.
    */
   readonly tests: readonly Test[];
   /** They test fields only, and see that a message has the fields that an aggregate needs. Each is in just one. */

@@ -17,7 +17,7 @@ export interface Survey {
   readonly comparisons: ReadonlySet<number>;
 }
 
-export function survey(...ruleLists: (readonly Rule[])[]): Survey {
+export function survey(...ruleLists: (readonly Pick<Rule, 'condition'>[])[]): Survey {
   const fields = new Map<number, FieldUse>();
   const comparisons = new Set<number>();
 

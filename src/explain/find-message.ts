@@ -21,7 +21,8 @@ class Seeker implements FeedSink {
     private readonly program: Program,
     private readonly wanted: number,
   ) {
-    this.pipeline = new Pipeline(prepare(program), { reloadable: false });
+    // A reloadable pipeline keeps the time even for rules that need none, and the explanation shows it.
+    this.pipeline = new Pipeline(prepare(program));
   }
 
   takeBlocks(view: DataView, start: number, end: number, origin: Origin): number {

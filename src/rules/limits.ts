@@ -1,8 +1,8 @@
 /** All rule files together. A million rules of two comparisons take about 45 MiB. */
 export const MOST_RULE_BYTES = 128 * 2 ** 20;
-export const MOST_RULES = 4_000_000;
+export const MOST_RULES = 1_500_000;
 /** Comparisons, list values and ports named in `fwd`, over all rules. It bounds the parser's memory. */
-export const MOST_TERMS = 10_000_000;
+export const MOST_TERMS = 5_000_000;
 /** Parentheses and `not`, one inside the other. */
 export const DEEPEST_NESTING = 500;
 export const LONGEST_LIST = 1_000_000;

@@ -11,7 +11,7 @@ import type { RuleSet, WrittenRule } from './rule-set.js';
 import { Scanner } from './scanner.js';
 import { VariableTable } from './variable-table.js';
 
-const COMPARISON_START = /[=!<>≠≤≥]|in\s*\(|not\s+in\b/iy;
+const COMPARISON_START = /[=!<>≠≤≥]|in[^\S\n]*\(|not[^\S\n]+in\b/iy;
 
 /** `port` and `var` are not reserved: a user's format may have a field of that name. */
 function takeDeclarationKeyword(scanner: Scanner, keyword: string): boolean {

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { compile } from '#dist/compiler/compile.js';
+import { MOST_SPELT_TESTS } from '#dist/compiler/limits.js';
 import { reportOn } from '#dist/compiler/report.js';
 import { itch, message, rulesFrom } from '../support/messages.js';
 import { Reference } from '../support/reference.js';
@@ -129,11 +130,23 @@ test('a large `or` inside an `and` is multiplied out when it must be', () => {
   assert.ok(check(rule, { conditionWork: 1000, diagramWork: 1e5 }).diagrams > 1);
 });
 
-test('a condition that no order tames is refused, with its place', () => {
+const lists = () =>
+  ['price', 'shares', 'locate', 'order_ref']
+    .map((field) => `${field} ${draw(9) ? 'in' : 'not in'} (${list(400, () => draw(1000), ', ')})`)
+    .join(' or ');
+
+test('an `and` of 30 `or`s that no order tames takes one node for each term, also as a guard', () => {
+  const choices = list(30, (index) => `(${lists()} or stock == S${index % 3})`, ' and ');
+  const rules = `${choices} : fwd(1)\n${choices} and count() > 1 : fwd(2)\nshares > 500 : fwd(3)`;
+  assert.ok(check(rules, { symbols: 3, messages: 200, conditionWork: 10_000 }).nodes < 2000);
+});
+
+test('conditions that are spelt out are refused past their limit, with their place', () => {
   const choice = () => `(${list(4, () => `avg(price, ${1 + draw(100)}) > 1`, ' or ')})`;
-  const ruleSet = rulesFrom(`true : fwd(1)\n${list(60, choice, ' and ')} : fwd(2)`);
-  assert.throws(() => compile(ruleSet, { conditionWork: 100_000 }), {
+  const rules = (choices) => `true : fwd(1)\n${list(choices, choice, ' and ')} : fwd(2)`;
+  assert.ok(check(rules(60), { conditionWork: 0 }).nodes < 300);
+  assert.throws(() => compile(rulesFrom(rules(MOST_SPELT_TESTS / 4 + 1)), { conditionWork: 0 }), {
     exitStatus: 2,
-    message: /^test\.rules:2:1: error: this condition has too many combinations/,
+    message: /^test\.rules:2:1: error: .* pass the limit of 100,000 comparisons/,
   });
 });

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import * as client from '#dist/client/limits.js';
 import { LARGEST_UDP_PAYLOAD, LONGEST_QUEUE, parseUdpUrl } from '#dist/common/url.js';
+import { MOST_SPELT_TESTS } from '#dist/compiler/limits.js';
 import * as control from '#dist/control/limits.js';
 import * as files from '#dist/files/limits.js';
 import * as format from '#dist/format/limits.js';
@@ -27,6 +28,7 @@ const FIGURES = {
     [rules.MOST_TERMS],
     [rules.DEEPEST_NESTING],
     [rules.LONGEST_LIST],
+    [MOST_SPELT_TESTS],
     [rules.MOST_PORTS],
     [rules.MOST_AGGREGATES],
     [rules.MOST_VARIABLES],

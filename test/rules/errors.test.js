@@ -142,6 +142,7 @@ test('a huge token gives a short error', () => {
     'price > 1|_1',
     'count(1|1',
     'port a = |a',
+    'port a = nats://a:1/|a.a.',
   ]) {
     const [start, unit] = text.includes('|') ? text.split('|') : ['', text];
     assert.ok(errorOf(start + unit.repeat(huge)).text.length < 1000, text);
