@@ -9,6 +9,11 @@ export class Gap {
   /** When to ask for it next, and how often it has been asked for since it last grew smaller. */
   askNs = 0;
   asked = 0;
+  /** Which of all requests, counted from 1, was the first of those. */
+  ticket = 0;
+  /** In the search for what the server has of it: where the latest request began, and the highest start that failed. */
+  probe = 0;
+  unanswered = 0;
   /** The messages from `to` up to the next gap. */
   readonly held = new HeldList();
   previous: Gap | undefined = undefined;
@@ -30,7 +35,7 @@ export class GapList {
     const gap = this.spare ?? new Gap();
     this.spare = gap.next;
     gap.isOpen = true;
-    gap.asked = 0;
+    gap.asked = gap.ticket = gap.probe = 0;
     gap.previous = previous;
     gap.next = previous?.next;
     if (previous === undefined) this.first = gap;
@@ -50,6 +55,7 @@ export class GapList {
     rest.sinceNs = gap.sinceNs;
     rest.askNs = gap.askNs;
     rest.asked = gap.asked;
+    rest.ticket = gap.ticket;
     rest.held.first = gap.held.first;
     rest.held.last = gap.held.last;
     gap.held.clear();

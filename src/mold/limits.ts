@@ -8,18 +8,23 @@ export const MOST_OPEN_GAPS = 1 << 17;
 /** A longer jump in the numbering is believed only when a second packet follows on from it. */
 export const LONGEST_TRUSTED_JUMP = 2 ** 20;
 export const MOST_SUSPECT_PACKETS = 8;
-/** How long a session must be silent before another may take its place. */
+/** How long a session must be silent before another may take its place, or its name once it has ended. */
 export const SESSION_SILENCE_NS = 3000 * MILLISECOND_NS;
 export const MOST_REMEMBERED_SESSIONS = 64;
 
 /** The replies to this many requests fit in a socket buffer of the size that Linux grants to anyone. */
 export const MOST_OPEN_REQUESTS = 128;
+/** After so many tries in vain, a gap's later messages are asked for too, and so many of the newest pieces. */
+export const TRIES_BEFORE_SEARCH = 3;
+export const MOST_NEWEST_REQUESTS = 32;
 /** A longer gap is asked for in pieces of this size, side by side. */
 export const MESSAGES_PER_REQUEST = 256;
 /** With two lines, the other one gets this long to fill a gap before the server is asked. */
 export const OTHER_LINE_WAIT_NS = MILLISECOND_NS;
 export const FIRST_RETRY_NS = 20 * MILLISECOND_NS;
 export const LONGEST_RETRY_NS = 100 * MILLISECOND_NS;
+/** A server that has been quiet for this long is not merely working through earlier requests. */
+export const LONGEST_PATIENCE_NS = 250 * MILLISECOND_NS;
 
 export const HEARTBEAT_NS = 1000 * MILLISECOND_NS;
 /** Skipped numbers are announced this soon, so that subscribers can ask for them while they are in the ring. */

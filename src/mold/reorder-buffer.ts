@@ -113,7 +113,7 @@ export class ReorderBuffer {
   }
 
   /** The first gap that ends after `sequence`. */
-  private findGap(sequence: number, source: number): Gap | undefined {
+  findGap(sequence: number, source: number): Gap | undefined {
     const { last } = this.gaps;
     if (last === undefined || last.to <= sequence) return undefined;
     const finger = this.fingers[source];

@@ -1,18 +1,32 @@
 import type { Clock } from '../common/clock.js';
 import type { Gap, GapList } from './gap-list.js';
-import { FIRST_RETRY_NS, LONGEST_RETRY_NS, MESSAGES_PER_REQUEST, MOST_OPEN_REQUESTS } from './limits.js';
-import { HEADER_BYTES, type PacketSink, writeCount, writeSequence } from './packet.js';
+import { NONE } from './held-store.js';
+import * as limits from './limits.js';
+import { HEADER_BYTES, messageCount, type PacketSink, readSequence, writeCount, writeSequence } from './packet.js';
 import type { SequencerCounters } from './sequencer-types.js';
 import type { Session } from './session.js';
 
-/** Asks for the oldest gaps, a bounded number at a time, and again at growing intervals until they close. */
+const { MESSAGES_PER_REQUEST, TRIES_BEFORE_SEARCH } = limits;
+
+/**
+ * Asks for the oldest gaps, a bounded number at a time, and again at growing intervals until they close.
+ *
+ * A server answers in order, and says nothing of what it lacks. So a request counts as missed once a later one has been
+ * answered. Until then it may be waiting its turn at a slow server, which repeats would only make slower.
+ */
 export class Requester {
   /** When `poll` has something to do, unless the gaps change first. */
   dueNs = Infinity;
-  /** When a reply last brought something new. */
-  progressNs = -Infinity;
+  /** When a reply last came, and when one last brought something new. */
+  private heardNs = -Infinity;
+  private progressNs = -Infinity;
+  /** The highest `Gap.ticket` that has been answered. */
+  private answeredTicket = 0;
+  /** How long the server may pause between replies, as learnt from repeats that turned out needless. */
+  private patienceNs = 0;
   private readonly request = new DataView(new ArrayBuffer(HEADER_BYTES));
   private readonly longestRetryNs: number;
+  private readonly longestPatienceNs: number;
 
   constructor(
     private readonly clock: Clock,
@@ -22,34 +36,91 @@ export class Requester {
     gapTimeoutNs: number,
   ) {
     // Even a short time-out leaves room for a few tries.
-    this.longestRetryNs = Math.max(1e6, Math.min(LONGEST_RETRY_NS, gapTimeoutNs / 4));
+    const quarterNs = Math.max(1e6, gapTimeoutNs / 4);
+    this.longestRetryNs = Math.min(limits.LONGEST_RETRY_NS, quarterNs);
+    this.longestPatienceNs = Math.min(limits.LONGEST_PATIENCE_NS, quarterNs);
   }
 
   poll(session: Session): void {
     const { gaps } = this;
-    const { nowNs } = this.clock;
-    if (!gaps.changed && nowNs < this.dueNs) return;
+    if (!gaps.changed && this.clock.nowNs < this.dueNs) return;
     this.dueNs = Infinity;
-    let open = 0;
-    for (let gap = gaps.first; gap !== undefined && open < MOST_OPEN_REQUESTS; gap = gap.next, open++) {
-      if (nowNs >= gap.askNs) this.ask(gap, session);
-      this.dueNs = Math.min(this.dueNs, gap.askNs);
-    }
+    session.writeAt(this.request, 0);
+    let gap = gaps.first;
+    for (let open = 0; gap !== undefined && open < limits.MOST_OPEN_REQUESTS; gap = gap.next, open++)
+      this.askIfDue(gap);
+    if (gap !== undefined && gaps.first !== undefined && gaps.first.asked >= TRIES_BEFORE_SEARCH)
+      this.askForNewest();
     gaps.changed = false;
+  }
+
+  /** Call it before the reply at `start` is placed. `gap` is the first that ends after the reply's start. */
+  noteReply(view: DataView, start: number, gap: Gap | undefined): void {
+    const { nowNs } = this.clock;
+    const sequence = readSequence(view, start);
+    const count = messageCount(view, start);
+    if (gap === undefined || count === 0 || gap.from >= sequence + count) this.patienceNs = Math.min(2 * (nowNs - this.heardNs), this.longestPatienceNs);
+    else {
+      this.progressNs = nowNs;
+      if (sequence === gap.from) this.answeredTicket = Math.max(this.answeredTicket, gap.ticket);
+    }
+    this.heardNs = nowNs;
   }
 
   /** A gap that has queued behind others while the server was answering has not had its chance yet. */
   creditWait(gap: Gap): void {
-    if (gap.asked === 0) gap.sinceNs = Math.max(gap.sinceNs, this.progressNs);
+    if (gap.asked === 0 || gap.ticket >= this.answeredTicket)
+      gap.sinceNs = Math.max(gap.sinceNs, this.progressNs);
   }
 
-  private ask(gap: Gap, session: Session): void {
+  /** The oldest messages may have left the server's memory, while it still has the newest. */
+  private askForNewest(): void {
+    const { gaps } = this;
+    let gap = gaps.last;
+    for (let open = 0; gap !== undefined && open < limits.MOST_NEWEST_REQUESTS; gap = gap.previous, open++) {
+      const excess = gap.to - gap.from - MESSAGES_PER_REQUEST;
+      if (excess > 0) gap = gaps.split(gap, excess);
+      this.askIfDue(gap);
+    }
+  }
+
+  private askIfDue(gap: Gap): void {
+    let dueNs = gap.askNs;
+    if (gap.asked > 0 && gap.ticket > this.answeredTicket) {
+      // The first and the last gap stand for the rest in finding out whether the server is there.
+      const isOutermost = gap.previous === undefined || gap.next === undefined;
+      dueNs = isOutermost
+        ? Math.max(dueNs, this.heardNs + this.patienceNs)
+        : Math.max(dueNs, this.heardNs) + this.longestPatienceNs;
+    }
+    if (this.clock.nowNs >= dueNs) {
+      this.ask(gap);
+      dueNs = gap.askNs;
+    }
+    this.dueNs = Math.min(this.dueNs, dueNs);
+  }
+
+  private ask(gap: Gap): void {
     this.creditWait(gap);
     if (gap.to - gap.from > MESSAGES_PER_REQUEST) this.gaps.split(gap, MESSAGES_PER_REQUEST);
-    gap.askNs = this.clock.nowNs + Math.min(FIRST_RETRY_NS * 2 ** gap.asked++, this.longestRetryNs);
-    session.writeAt(this.request, 0);
-    writeSequence(this.request, 0, gap.from);
-    writeCount(this.request, 0, gap.to - gap.from);
+    if (gap.asked === 0) gap.ticket = this.counters.requests + 1;
+    this.send(gap, 0);
+    const endsRun = gap.next === undefined || gap.held.first !== NONE;
+    if (gap.asked >= TRIES_BEFORE_SEARCH && endsRun) this.bisect(gap);
+    gap.askNs = this.clock.nowNs + Math.min(limits.FIRST_RETRY_NS * 2 ** gap.asked++, this.longestRetryNs);
+  }
+
+  /** Looks for the first message of the gap that the server has. An answer cuts the gap off at `probe`. */
+  private bisect(gap: Gap): void {
+    if (gap.probe < gap.to) gap.unanswered = Math.max(gap.probe, gap.from);
+    if (gap.unanswered + 1 >= gap.to) return;
+    gap.probe = Math.ceil((gap.unanswered + gap.to) / 2);
+    this.send(gap, (gap.probe - gap.from) | 0);
+  }
+
+  private send(gap: Gap, skipped: number): void {
+    writeSequence(this.request, 0, gap.from + skipped);
+    writeCount(this.request, 0, gap.to - gap.from - skipped);
     this.counters.requests++;
     this.sink.takePacket(this.request, 0, HEADER_BYTES);
   }

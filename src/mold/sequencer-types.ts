@@ -11,6 +11,8 @@ export interface SequencerEvents {
   onSessionStart?(name: string, firstSequence: number): void;
   /** `ended`: by its end-of-session packet. `silent`: another session is taking its place. */
   onSessionEnd?(name: string, cause: 'ended' | 'silent'): void;
+  /** A publisher seems to be using a name again: too soon after its session `ended`, or while it is still `open`. */
+  onSessionIgnored?(name: string, state: 'ended' | 'open'): void;
   /** Messages are missing, and may still come. This one alone is called at once, not in stream order. */
   onGap?(first: number, count: number): void;
   onLoss?(first: number, count: number, cause: LossCause): void;

@@ -12,6 +12,7 @@ import {
   readCount,
   readSequence,
 } from './packet.js';
+import { PastSessions } from './past-sessions.js';
 import { ReorderBuffer } from './reorder-buffer.js';
 import { Requester } from './requester.js';
 import {
@@ -21,12 +22,6 @@ import {
   type SequencerOptions,
 } from './sequencer-types.js';
 import { Session } from './session.js';
-
-interface PastSession {
-  readonly session: Session;
-  readonly next: number;
-  readonly ended: boolean;
-}
 
 /** The receiving side of MoldUDP64: packets from any line in, and each message out once, in order. */
 export class Sequencer {
@@ -47,7 +42,7 @@ export class Sequencer {
   private readonly buffer: ReorderBuffer;
   private readonly jumps: JumpGuard;
   private readonly requester: Requester | undefined;
-  private readonly past: PastSession[] = [];
+  private readonly past: PastSessions;
   /** Packets of the next session, which came while this one's last gaps were still open. */
   private readonly successors = new HeldList();
   /** The number in the end-of-session packet, once one has come. */
@@ -68,6 +63,7 @@ export class Sequencer {
     const store = (this.store = new HeldStore(options.holdBytes ?? limits.HOLD_BYTES));
     const askDelayNs = lines > 1 ? limits.OTHER_LINE_WAIT_NS : 0;
     this.buffer = new ReorderBuffer({ clock, sink, events, counters, store, sources: lines + 1, askDelayNs });
+    this.past = new PastSessions(clock, events);
     this.jumps = new JumpGuard(store);
     this.requester =
       requests && new Requester(clock, requests, this.buffer.gaps, counters, this.gapTimeoutNs);
@@ -126,10 +122,10 @@ export class Sequencer {
       counters.strayPackets++;
       return;
     }
+    this.requester?.noteReply(view, start, buffer.findGap(sequence, this.lines.length));
     const fresh = buffer.place(view, start, end, origin, this.lines.length);
     replies.wins += fresh;
     counters.recovered += fresh;
-    if (fresh > 0 && this.requester) this.requester.progressNs = this.clock.nowNs;
     this.endIfComplete();
   }
 
@@ -197,13 +193,16 @@ export class Sequencer {
       counters.strayPackets++;
       return;
     }
+    const source = this.lines[line];
+    const startsOver = sequence === 1 && source.position > 1;
+    if (startsOver && this.clock.nowNs - this.heardNs >= limits.SESSION_SILENCE_NS)
+      this.events.onSessionIgnored?.(new Session(view, start).name, 'open');
     this.heardNs = this.clock.nowNs;
     if (count === 0) counters.heartbeats++;
     if (count === END_OF_SESSION) {
       counters.endPackets++;
       this.endSequence = sequence;
     }
-    const source = this.lines[line];
     if (source.position > 0 && sequence > source.position) source.missed += sequence - source.position;
     source.position = Math.max(source.position, after);
     if (sequence > buffer.highest) this.gapOrigin.copyFrom(origin);
@@ -234,9 +233,8 @@ export class Sequencer {
 
   private takeOtherSession(view: DataView, start: number, end: number, origin: Origin, line: number): void {
     const { buffer, store } = this;
-    const past = this.findPast(view, start);
-    if (past?.ended) return this.ignoreForeign(view, start);
-    if (this.session === undefined) this.startSession(view, start, past);
+    if (this.past.isLate(view, start, line)) return this.ignoreForeign(view, start);
+    if (this.session === undefined) this.startSession(view, start);
     else if (this.endSequence !== Infinity) {
       if (store.hasRoom(end - start)) {
         return store.append(this.successors, store.hold(view, start, end, origin, line));
@@ -253,7 +251,7 @@ export class Sequencer {
   /** Counts a packet that is not of the current session. The late repeats of an ended one are no strangers. */
   private ignoreForeign(view: DataView, start: number): void {
     const { counters } = this;
-    const past = this.findPast(view, start);
+    const past = this.past.find(view, start);
     const count = messageCount(view, start);
     if (!past?.ended) counters.foreignPackets++;
     else if (readSequence(view, start) + count > past.next) counters.strayPackets++;
@@ -262,14 +260,10 @@ export class Sequencer {
     else counters.endPackets++;
   }
 
-  private findPast(view: DataView, start: number): PastSession | undefined {
-    for (const past of this.past) if (past.session.isAt(view, start)) return past;
-    return undefined;
-  }
-
   /** A session that comes back after a silence goes on where it was, so that nothing is doubled or lost unseen. */
-  private startSession(view: DataView, start: number, past: PastSession | undefined): void {
-    if (past !== undefined) this.past.splice(this.past.indexOf(past), 1);
+  private startSession(view: DataView, start: number): void {
+    const past = this.past.find(view, start);
+    if (past !== undefined) this.past.remove(past);
     this.session = new Session(view, start);
     this.buffer.highest = past?.next ?? readSequence(view, start);
     this.heardNs = this.clock.nowNs;
@@ -279,8 +273,9 @@ export class Sequencer {
   }
 
   private endSession(session: Session, cause: 'ended' | 'silent'): void {
-    this.past.unshift({ session, next: this.buffer.highest, ended: cause === 'ended' });
-    this.past.splice(limits.MOST_REMEMBERED_SESSIONS);
+    const { buffer, heardNs } = this;
+    const positions = this.lines.map((line) => line.position);
+    this.past.add({ session, next: buffer.highest, ended: cause === 'ended', positions, heardNs });
     this.session = undefined;
     this.endSequence = Infinity;
     this.jumps.clear();

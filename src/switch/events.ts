@@ -2,6 +2,7 @@ export type EventKind =
   | 'control'
   | 'session-started'
   | 'session-ended'
+  | 'session-ignored'
   | 'loss'
   | 'line-silent'
   | 'line-back'

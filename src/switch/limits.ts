@@ -15,6 +15,8 @@ export const BURST_REPORT_NS = 1e9;
 export const BUCKET_DEPTH_SECONDS = 0.02;
 /** A shaped port that is behind sends at most this often, so that its packets are not all of one message. */
 export const SHAPER_TICK_NS = 1e6;
+/** While the feed keeps a worker busy, the ports below its highest priority wait for this long at most. */
+export const LONGEST_YIELD_NS = 5e6;
 /** How soon a full socket or relay is tried again. */
 export const BLOCKED_RETRY_NS = 1e6;
 /** The ports' timers are looked over a few ports in each step, and no more often than this. */

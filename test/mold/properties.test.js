@@ -199,7 +199,7 @@ test('no run of packets breaks the order or the counts, or leaks held memory', (
         assert.equal(Number(words[1]), next);
         lost += Number(words.at(-2)) + 1 - next;
         next = Number(words.at(-2)) + 1;
-      } else if (words[0] !== 'gap' && words[0] !== 'ask') {
+      } else if (!['gap', 'ask', 'ignored'].includes(words[0])) {
         assert.deepEqual(words.map(Number), range(next, (next += words.length) - 1));
         messages += words.length;
       }

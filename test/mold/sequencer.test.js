@@ -191,9 +191,26 @@ test('a session that comes back goes on where it was', () => {
 
 test('late repeats never restart an ended session', () => {
   const exchange = begun().a(header(2, END), numbered(1), header(2, END), numbered(2), numbered(1, 1, 'NEW'));
-  exchange.wait(10_000).a(numbered(1), header(2, END), numbered(2, 2, 'NEW'));
-  said(exchange, 'ended DAY', 'start NEW at 1', '1', '2');
+  exchange.wait(10_000).a(header(1, 0), header(2, END), numbered(1), numbered(2, 2, 'NEW'));
+  said(exchange, 'ended DAY', 'ignored DAY', 'start NEW at 1', '1', '2');
   counted(exchange, { duplicates: 2, strayPackets: 1, endPackets: 3, foreignPackets: 0 });
+});
+
+test('the name of an ended session can be used again, from message 1, after 3 s of silence', () => {
+  const exchange = begun().a(header(2, END)).wait(2999).a(numbered(1)).wait(2999).a(numbered(1));
+  said(exchange, 'ended DAY', 'ignored DAY');
+  said(exchange.wait(3000).a(header(1, 0), numbered(1, 2), header(3, END)), 'start DAY at 1', '1 2', 'ended DAY');
+});
+
+test('a session that starts again without having ended is trimmed, and that is said', () => {
+  const exchange = begun().a(numbered(2), numbered(1)).wait(3000).a(header(1, 0), numbered(1), numbered(2, 3));
+  said(exchange, '2', 'ignored DAY', '3');
+});
+
+test('a line that lags by a whole session does not start it again', () => {
+  const exchange = begun({ lines: 2 }).a(header(2, END)).wait(5000).b(numbered(1), header(2, END));
+  said(exchange, 'ended DAY');
+  said(exchange.wait(3000).b(numbered(1)), 'start DAY at 1', '1');
 });
 
 test('the next session waits, whole, while the last gap of this one is open', () => {
@@ -248,8 +265,8 @@ test('packets numbered 0 pass as they come', () => {
 
 test('a request is repeated at growing intervals until the time-out', () => {
   const exchange = begun({ rewind: true }).a(numbered(4)).wait(1000);
-  const times = [0, 20, 60, 140, 240, 340, 440, 540, 640, 740, 840, 940];
-  said(exchange, 'gap 2-3', ...times.map((ms) => `ask 2-3 at ${ms}`), 'lost 2-3 (timeout)', '4');
+  const asks = [0, 20, 60, 140, 240, 340, 440, 540, 640, 740, 840, 940].map((ms) => `ask 2-3 at ${ms}`);
+  said(exchange, 'gap 2-3', ...asks.toSpliced(4, 0, 'ask 3 at 140'), 'lost 2-3 (timeout)', '4');
 });
 
 test('the rest of a partial reply is asked for at once, even after the end of the session', () => {
@@ -285,16 +302,46 @@ test('a long gap is asked for in a bounded number of pieces, and lost as one', (
 });
 
 test('a slow server that keeps answering is waited for', () => {
-  const last = 100_000;
+  const last = 150_000;
   const exchange = begun({ rewind: true }).a(header(last + 1, END));
   while (exchange.sequencer.session !== undefined) {
-    const asked = new Set(exchange.take().map((line) => /^ask (\d+)-(\d+)/.exec(line)?.slice(1).join()));
+    const lines = exchange.wait(600).take();
+    const asked = new Set(lines.map((line) => /^ask (\d+)-(\d+)/.exec(line)?.slice(1).join()));
     asked.delete(undefined);
-    exchange.wait(600).take();
     exchange.reply(...[...asked].map((text) => numbered(...text.split(',').map(Number))));
   }
   assert.ok(exchange.clock.nowNs > 2e9);
   counted(exchange, { messages: last, lost: 0 });
+});
+
+/** Recovers 2 to `last` from a server that takes `ms` for each request in turn, and has the messages from `oldest` on. */
+function recover(last, { oldest = 1, ms = 0, pack = 38 }) {
+  const exchange = begun({ rewind: true }).a(header(last + 1, END));
+  const requests = [];
+  while (exchange.sequencer.session !== undefined) {
+    for (const line of exchange.take()) {
+      const [, first, final = first] = /^ask (\d+)(?:-(\d+))?/.exec(line) ?? [];
+      if (first >= oldest) requests.push([+first, Math.min(+final, +first + pack - 1)]);
+    }
+    const request = requests.shift();
+    exchange.wait(request ? ms : 1);
+    if (request) exchange.reply(numbered(...request));
+  }
+  return exchange;
+}
+
+test('just the messages that have left the server are lost, however long the gap', () => {
+  for (const [last, oldest] of [[3, 3], [30, 12], [257, 3], [257, 257], [1000, 700], [200_000, 190_001], [200_000, 40_000]])
+    counted(recover(last, { oldest }), { lost: oldest - 2, recovered: last - oldest + 1 });
+});
+
+test('a server that answers one request at a time is not buried in repeats', () => {
+  for (const ms of [1, 10, 50, 100]) {
+    for (const [last, pack] of [[40, 1], [300, 38], [1000, 1], [10_000, 38], [50_000, 38]]) {
+      const { lost, requests } = recover(last, { ms, pack }).counters;
+      assert.ok(lost === 0 && requests < 20 + (1.5 * last) / pack, `${[ms, last, pack]}: ${lost} lost, ${requests} requests`);
+    }
+  }
 });
 
 test('a reply can neither start, end nor jump a session', () => {

@@ -79,6 +79,7 @@ export class Exchange {
       events: {
         onSessionStart: (name, first) => note(`start ${name} at ${first}`),
         onSessionEnd: (name, cause) => note(`${cause} ${name}`),
+        onSessionIgnored: (name) => note(`ignored ${name}`),
         onGap: (first, count) => note(`gap ${showRange(first, count)}`),
         onLoss: (first, count, cause) => note(`lost ${showRange(first, count)} (${cause})`),
       },

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { header, range } from '../mold/wire.js';
+import { header, packet, range } from '../mold/wire.js';
 import { eventually, freeUdpPort } from '../support/cli.js';
 import { message, toBlocks } from '../support/messages.js';
 import * as rig from './rig.js';
@@ -86,6 +86,35 @@ test('ports with a higher priority are served first', async (t) => {
   const names = new Map(running.counters().ports.map(({ session, name }) => [session, name]));
   const order = tap.packets.filter(({ count }) => count === 1).map(({ session }) => names.get(session));
   assert.deepEqual(order, ['1', '3', '0', '2']);
+});
+
+test('in a burst the higher priority goes first, and the lower loses nothing by it', async (t) => {
+  const tap = await rig.openTap(t);
+  const urls = [tap.url, `${tap.url}?priority=1`, `${tap.url}?queue=8`];
+  const text = `${urls.map((url, index) => `port ${index} = ${url}\n`).join('')}true : fwd(0, 1, 2)`;
+  const { running, feed, port } = await rig.startRig(t, text);
+  const [low, high, small] = await eventually(() => {
+    const sessions = running.counters().ports.map(({ session }) => session);
+    return sessions.every(Boolean) && sessions;
+  });
+  await feed.raw(packet(1, rig.orders(1, 200)));
+  await tap.got(600);
+  const order = tap.packets.filter(({ count }) => count > 0).map(({ session }) => session);
+  assert.ok(order.lastIndexOf(high) < order.indexOf(low));
+  for (const session of [low, high, small]) assert.deepEqual(tap.refs(session), range(1, 200));
+  assert.equal(port('2').microbursts, 0);
+});
+
+test('what waits for a higher priority is sent before its session is cut short', async (t) => {
+  const [low, high] = [await rig.openTap(t), await rig.openTap(t)];
+  const text = `port low = ${low.url}\nport high = ${high.url}?priority=1\ntrue : fwd(low, high)`;
+  const { feed } = await rig.startRig(t, text);
+  await feed.raw(header(1, 0));
+  await feed.end(501);
+  await feed.orders(1, 1, { session: 'NEXT' });
+  await feed.raw(packet(1, rig.orders(1, 500)));
+  await low.got(501);
+  assert.deepEqual(low.refs(), [...range(1, 500), 1]);
 });
 
 test('a relayed port waits in its queue until the relay accepts, and then gives each message its symbol', async (t) => {

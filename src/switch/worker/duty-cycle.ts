@@ -36,7 +36,8 @@ export class DutyCycle implements Agent {
   step(): number {
     const { input, forwarder, network, events } = this;
     const { clock } = network;
-    const sleepUs = Math.min(input.step(), this.scheduler.step());
+    const inputSleepUs = input.step();
+    const sleepUs = Math.min(inputSleepUs, this.scheduler.step(inputSleepUs === 0));
     if (forwarder.hasJudged) {
       forwarder.hasJudged = false;
       network.tick();

@@ -1,4 +1,5 @@
 import { printable } from '../../common/printable.js';
+import { SESSION_SILENCE_NS } from '../../mold/limits.js';
 import type { LossCause } from '../../mold/sequencer-types.js';
 import type { FeedEvents } from '../../transport/feed-receiver.js';
 import { LINE_SILENCE_NS } from '../../transport/limits.js';
@@ -11,6 +12,10 @@ const LOSS_CAUSES: Record<LossCause, string> = {
   timeout: 'nothing filled the gap in time',
   overflow: 'no more could be held behind the gap',
   end: 'the gap was still open at the end',
+};
+const IGNORED_BECAUSE = {
+  ended: `has ended, so its messages are ignored; to use the name again, start from message 1 after ${SESSION_SILENCE_NS / 1e9} s of silence`,
+  open: 'went back to message 1 without having ended, so its messages count as duplicates; give the new session a new name',
 };
 const SILENCE = `silent for ${LINE_SILENCE_NS / 1e9} s`;
 
@@ -29,6 +34,11 @@ export function feedEvents({ lines, renewsOnLoss }: FeedSetup, sink: StreamSink,
       sink.signal(Signal.SessionEnded);
       const message = `feed session ${session} ${cause === 'ended' ? 'ended' : 'fell silent, and another takes its place'}`;
       log.report({ level: cause === 'ended' ? 'info' : 'warning', kind: 'session-ended', session, message });
+    },
+    onSessionIgnored(name, state) {
+      const ignored = printable(name);
+      const message = `feed session ${ignored} ${IGNORED_BECAUSE[state]}`;
+      log.report({ level: 'warning', kind: 'session-ignored', session: ignored, message });
     },
     onLoss(first, count, cause) {
       if (renewsOnLoss) sink.signal(Signal.Renew);

@@ -77,7 +77,9 @@ export class PortTable {
     }
     staged.clear();
     this.byIndex = plans.map((plan) => live.get(plan.id));
-    for (const plan of plans) live.get(plan.id)?.shape(plan.shaping);
+    const own = plans.filter(({ id }) => live.has(id));
+    const topPriority = own.reduce((top, { shaping }) => Math.max(top, shaping.priority), -Infinity);
+    for (const plan of own) live.get(plan.id)?.shape(plan.shaping, topPriority);
   }
 
   private async openOutlet(plan: PortPlan): Promise<Outlet> {

@@ -27,6 +27,8 @@ export class Port {
   private queuedThisStep = 0;
   private isPaused = false;
   private isInBurst = false;
+  /** How many messages may wait for the sake of ports with a higher priority. It is 0 if there are none. */
+  private yieldsUpTo = 0;
   private nextBurstReportNs = -Infinity;
   /** `ending`: the session ends as soon as the queue is empty. */
   private state: 'open' | 'ending' | 'ended' = 'open';
@@ -50,11 +52,13 @@ export class Port {
     return this.closeByNs !== Infinity && this.outlet.isFinished;
   }
 
-  shape({ rate, queue, priority }: Shaping): void {
+  shape({ rate, queue, priority }: Shaping, topPriority: number): void {
     if (rate !== this.bucket?.rate)
       this.bucket = rate === undefined ? undefined : new TokenBucket(rate, this.scheduler.clock);
     this.capacity = queue ?? limits.DEFAULT_QUEUE;
     this.priority = priority;
+    // Well short of a microburst, so that yielding never costs a message.
+    this.yieldsUpTo = priority < topPriority ? Math.floor(this.capacity / 4) : 0;
   }
 
   setPaused(paused: boolean): void {
@@ -67,7 +71,7 @@ export class Port {
     const { outlet, cells } = this;
     cells[MESSAGES]++;
     outlet.keep(view, start, end);
-    if (this.waiting === 0 && this.maySend()) {
+    if (this.waiting === 0 && this.yieldsUpTo === 0 && this.maySend()) {
       outlet.add(view, start, end, symbol);
       cells[SENT]++;
     } else this.enqueue(view, start, end, symbol);
@@ -77,6 +81,7 @@ export class Port {
   /** Sends what it may. Returns whether it has more, and has then told the scheduler when to come back. */
   serve(): boolean {
     const { outlet, scheduler, bucket } = this;
+    if (this.yieldsUpTo > 0 && scheduler.isPressed) return true;
     if (this.waiting > 0) this.drain();
     const isFlushed = outlet.flush();
     if (isFlushed && (this.waiting === 0 || this.isPaused)) {
@@ -112,9 +117,10 @@ export class Port {
     this.scheduler.checkTimersSoon();
   }
 
-  /** What still waits is dropped, and the session's last number tells the subscriber so. */
+  /** What cannot leave at once is dropped, and the session's last number tells the subscriber so. */
   endNow(hastily: boolean): void {
     const { queue, outlet, cells } = this;
+    if (this.waiting > 0) this.drain();
     if (queue !== undefined && this.waiting > 0) {
       cells[QUEUED] -= this.waiting;
       cells[DROPPED] += this.waiting;
@@ -139,6 +145,7 @@ export class Port {
   private enqueue(view: DataView, start: number, end: number, symbol: number): void {
     const { cells } = this;
     const queue = (this.queue ??= new MessageQueue());
+    if (this.yieldsUpTo > 0 && this.waiting >= this.yieldsUpTo) this.drain();
     if (queue.isFull(this.capacity)) {
       queue.skipped++;
       cells[DROPPED]++;

@@ -1,5 +1,5 @@
 import { type Clock, LONGEST_SLEEP_US } from '../../common/clock.js';
-import { BLOCKED_RETRY_NS, TIMER_GRAIN_NS, TIMERS_PER_STEP } from '../limits.js';
+import { BLOCKED_RETRY_NS, LONGEST_YIELD_NS, TIMER_GRAIN_NS, TIMERS_PER_STEP } from '../limits.js';
 import type { Port } from './port.js';
 import type { Senders } from './senders.js';
 
@@ -9,6 +9,9 @@ export class Scheduler {
   readonly ports: Port[] = [];
   /** When the ports that are behind can go on. */
   serveAtNs = Infinity;
+  /** Whether more input may be waiting, so that only the ports of the highest priority send in this step. */
+  isPressed = false;
+  private pressedUntilNs = 0;
   /** The first `activeCount` have something to send. The highest priority comes first. */
   private readonly active: Port[] = [];
   private activeCount = 0;
@@ -41,8 +44,10 @@ export class Scheduler {
   }
 
   /** Sends what this step has gathered, and what is due. Returns the microseconds until more is. */
-  step(): number {
+  step(isInputBusy = false): number {
     const { clock } = this;
+    if (!this.isPressed) this.pressedUntilNs = clock.nowNs + LONGEST_YIELD_NS;
+    this.isPressed = isInputBusy && clock.nowNs < this.pressedUntilNs;
     this.serveAtNs = Infinity;
     if (this.activeCount > 0) this.serveActive();
     if (this.timerCursor >= 0 || clock.nowNs >= this.nextRoundNs) this.checkTimers();
