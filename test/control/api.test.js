@@ -139,22 +139,75 @@ test('a set is checked, put, read, replaced and deleted', async (t) => {
     assert.equal((await curl('-T', path, '-H', 'Expect: 100-continue')).set.rules, 3);
     assert.equal((await curl('-X', 'PUT', '--data-binary', `@${path}`)).set.rules, 3);
     assert.match((await curl('-X', 'PUT', '-d', `@${path}`)).message, /curl -d joins lines/);
+    assert.match(
+      (await curl('-X', 'PUT', '-d', '{"text": "true : drop()"}')).message,
+      /as application\/json/,
+    );
   });
 });
 
-test('concurrent puts all take effect', async (t) => {
+test('a switch serves many clients', async (t) => {
   const running = await startControlled(t);
-  const teams = { alpha: await openSink(t), beta: await openSink(t) };
-  const symbols = Array.from({ length: 12 }, (_, index) => `S${index}`);
-  const puts = Object.entries(teams).flatMap(([team, { url }]) =>
-    symbols.map((symbol) =>
-      running[team].put(symbol.toLowerCase(), `port desk = ${url}\nstock == ${symbol} : fwd(desk)`),
-    ),
-  );
-  for (const reply of await Promise.all(puts)) expectStatus(reply, 200);
-  const orders = symbols.map((symbol) => order(symbol));
-  running.feed.send(...orders);
-  for (const sink of Object.values(teams)) await sink.receives(orders);
+  const { site, url } = running;
+
+  await t.test('ctl reaches every call', async (t) => {
+    const sink = await openSink(t);
+    const env = { ...process.env, ITCHSWITCH_CONTROL: new URL(url).port, ITCHSWITCH_TOKEN: tokens.alpha };
+    const ctl = async (status, args, options) => {
+      const result = await runCli(t, ['ctl', ...args.split(' ')], { env, cwd: site.folder, ...options });
+      assert.equal(result.status, status, result.stderr);
+      return result;
+    };
+    const text = `port desk = ${sink.url}\nstock == AAPL : fwd(desk)\n`;
+    writeFileSync(join(site.folder, 'one.rules'), text);
+    writeFileSync(join(site.folder, 'token'), `${tokens.beta}\n`);
+    assert.match((await ctl(0, 'check one -', { input: text })).stderr, /would be accepted/);
+    assert.match(
+      (await ctl(0, 'put one one.rules')).stderr,
+      /alpha\/one is live: 1 rule; declares alpha\/desk/,
+    );
+    assert.match(
+      (await ctl(2, 'put one -', { input: 'stok == A : drop()' })).stderr,
+      /^alpha\/one.rules:1:1: error/,
+    );
+    assert.equal((await ctl(0, 'get one')).stdout, text);
+    assert.match((await ctl(0, 'list')).stdout, /alpha\/one +live +1 +alpha\/desk/);
+    assert.equal(JSON.parse((await ctl(0, 'pause desk --json')).stdout).counters.paused, 1);
+    assert.match((await ctl(0, 'resume desk')).stderr, /resumed/);
+    assert.match((await ctl(0, `counters --control ${url}`)).stdout, /^alpha\/desk +0/m);
+    assert.match((await ctl(0, 'events')).stdout, /alpha put a set/);
+    assert.match((await ctl(1, '--token-file token delete alpha/one')).stderr, /of beta only/);
+    assert.match((await ctl(2, 'list', { env: { ...env, ITCHSWITCH_TOKEN: '' } })).stderr, /needs a token/);
+    assert.match((await ctl(0, 'delete one')).stderr, /deleted/);
+  });
+
+  await t.test('concurrent puts all take effect', async (t) => {
+    const teams = { alpha: await openSink(t), beta: await openSink(t) };
+    const symbols = Array.from({ length: 12 }, (_, index) => `S${index}`);
+    const puts = Object.entries(teams).flatMap(([team, { url }]) =>
+      symbols.map((symbol) =>
+        running[team].put(symbol.toLowerCase(), `port desk = ${url}\nstock == ${symbol} : fwd(desk)`),
+      ),
+    );
+    for (const reply of await Promise.all(puts)) expectStatus(reply, 200);
+    const orders = symbols.map((symbol) => order(symbol));
+    running.feed.send(...orders);
+    for (const sink of Object.values(teams)) await sink.receives(orders);
+  });
+
+  await t.test('wrong flags and a port in use are explained', async (t) => {
+    const run = (...flags) => runCli(t, ['run', site.rules, '--feed', 'udp://127.0.0.1:0', ...flags]);
+    for (const [status, pattern, ...flags] of [
+      [2, /need --control/, '--state', site.state],
+      [2, /IPv4 prefix/, '--control', 0, '--allow-egress', '127.0.0.0/33'],
+      [2, /a folder of its own/, '--control', 0, '--state', site.folder],
+      [1, /another program listens there/, '--control', new URL(url).port],
+    ]) {
+      const result = await run(...flags);
+      assert.match(result.stderr, pattern);
+      assert.equal(result.status, status);
+    }
+  });
 });
 
 test('without a tokens file the API is read-only, and shows no rules', async (t) => {
@@ -165,37 +218,6 @@ test('without a tokens file the API is read-only, and shows no rules', async (t)
     expectStatus(await caller.get('/v1/sets'), 403);
     expectStatus(await caller.get('/v1/counters'), 200);
   }
-});
-
-test('ctl reaches every call', async (t) => {
-  const [{ url, site }, sink] = await Promise.all([startControlled(t), openSink(t)]);
-  const env = { ...process.env, ITCHSWITCH_CONTROL: new URL(url).port, ITCHSWITCH_TOKEN: tokens.alpha };
-  const ctl = async (status, args, options) => {
-    const result = await runCli(t, ['ctl', ...args.split(' ')], { env, cwd: site.folder, ...options });
-    assert.equal(result.status, status, result.stderr);
-    return result;
-  };
-  const text = `port desk = ${sink.url}\nstock == AAPL : fwd(desk)\n`;
-  writeFileSync(join(site.folder, 'one.rules'), text);
-  writeFileSync(join(site.folder, 'token'), `${tokens.beta}\n`);
-  assert.match((await ctl(0, 'check one -', { input: text })).stderr, /would be accepted/);
-  assert.match(
-    (await ctl(0, 'put one one.rules')).stderr,
-    /alpha\/one is live: 1 rule; declares alpha\/desk/,
-  );
-  assert.match(
-    (await ctl(2, 'put one -', { input: 'stok == A : drop()' })).stderr,
-    /^alpha\/one.rules:1:1: error/,
-  );
-  assert.equal((await ctl(0, 'get one')).stdout, text);
-  assert.match((await ctl(0, 'list')).stdout, /alpha\/one +live +1 +alpha\/desk/);
-  assert.equal(JSON.parse((await ctl(0, 'pause desk --json')).stdout).counters.paused, 1);
-  assert.match((await ctl(0, 'resume desk')).stderr, /resumed/);
-  assert.match((await ctl(0, `counters --control ${url}`)).stdout, /^alpha\/desk +0/m);
-  assert.match((await ctl(0, 'events')).stdout, /alpha put a set/);
-  assert.match((await ctl(1, '--token-file token delete alpha/one')).stderr, /of beta only/);
-  assert.match((await ctl(2, 'list', { env: { ...env, ITCHSWITCH_TOKEN: '' } })).stderr, /needs a token/);
-  assert.match((await ctl(0, 'delete one')).stderr, /deleted/);
 });
 
 test('TLS is served, and ctl checks the certificate', needs({ tools: ['openssl'] }), async (t) => {
@@ -215,19 +237,4 @@ test('TLS is served, and ctl checks the certificate', needs({ tools: ['openssl']
   assert.match((await put('--control', url, '--ca', cert)).stderr, /is live/);
   assert.match((await put('--control', url)).stderr, /self-signed/);
   assert.match((await put('--control', url.replace('https', 'http'))).stderr, /use https/);
-});
-
-test('wrong flags and a port in use are explained', async (t) => {
-  const { site, url } = await startControlled(t);
-  const run = (...flags) => runCli(t, ['run', site.rules, '--feed', 'udp://127.0.0.1:0', ...flags]);
-  for (const [status, pattern, ...flags] of [
-    [2, /need --control/, '--state', site.state],
-    [2, /IPv4 prefix/, '--control', 0, '--allow-egress', '127.0.0.0/33'],
-    [2, /a folder of its own/, '--control', 0, '--state', site.folder],
-    [1, /another program listens there/, '--control', new URL(url).port],
-  ]) {
-    const result = await run(...flags);
-    assert.match(result.stderr, pattern);
-    assert.equal(result.status, status);
-  }
 });

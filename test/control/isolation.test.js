@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { eventually, freeUdpPort, runCli, startReady } from '../support/cli.js';
+import { eventually, freeUdpPort, runCli, startProgram, startReady } from '../support/cli.js';
 import { needs } from '../support/environment.js';
 import { createLan } from '../support/namespaces.js';
 import {
@@ -17,12 +17,41 @@ import {
   tokens,
 } from './support.js';
 
+const ACCEPTED = /status 200$/;
+
+/** Puts one of alpha's sets from inside a namespace, and gives the reply and then its status. */
+async function putFrom(t, { namespace }, url, name, input) {
+  const flags = [
+    '-s',
+    '--noproxy',
+    '*',
+    '--oauth2-bearer',
+    tokens.alpha,
+    '-w',
+    'status %{http_code}',
+    '-T',
+    '-',
+  ];
+  return (await startProgram(t, 'curl', [...flags, `${url}/v1/sets/${name}`], { namespace, input }).done)
+    .stdout;
+}
+
 test('teams are kept apart, from each other and from the operator', async (t) => {
   const [house, ours, theirs] = [await openSink(t), await openSink(t), await openSink(t)];
-  const running = await startControlled(t, {
+  const site = await createSite(t, {
     rules: `port house = ${house.url}\nvar ledger\nstock == HUSH : fwd(house), ledger <- inc()\n`,
   });
-  const { admin, alpha, beta, nobody, feed, site } = running;
+  const rewindPort = await freeUdpPort();
+  const flags = [
+    '--tokens',
+    site.tokens,
+    '--state',
+    site.state,
+    '--serve-rewind',
+    `udp://127.0.0.1:${rewindPort}`,
+  ];
+  const running = await startSite(t, site, flags);
+  const { admin, alpha, beta, nobody, feed } = running;
   const secret = `port desk = ${theirs.url}?rate=20&queue=8\nvar tally\nstock == SECRET : tally <- inc()\nstock == SECRET and count(10) > 2 : fwd(desk)\n`;
   expectStatus(await beta.put('plan', secret), 200);
 
@@ -144,6 +173,29 @@ test('teams are kept apart, from each other and from the operator', async (t) =>
     assert.deepEqual(readdirSync(site.folder, { recursive: true }), before);
   });
 
+  await t.test("no port may point back at the switch's own sockets", async () => {
+    for (const caller of [alpha, admin]) {
+      for (const port of [site.feedPort, rewindPort, new URL(running.url).port]) {
+        for (const target of [
+          'udp://127.0.0.1:P',
+          'udp://localhost:P',
+          'udp://127.8.9.10:P',
+          'nats://127.0.0.1:P/itch',
+        ])
+          expectStatus(
+            await caller.check('loop', `port p = ${target.replace('P', port)}`),
+            422,
+            /points back at the switch/,
+          );
+        expectStatus(
+          await caller.check('loop', `port p = udp://0.0.0.0:${port}`),
+          422,
+          /not the address of a host/,
+        );
+      }
+    }
+  });
+
   await t.test('no token is ever logged', async () => {
     const { status, stdout, stderr } = await running.stop();
     assert.equal(status, 0);
@@ -151,72 +203,45 @@ test('teams are kept apart, from each other and from the operator', async (t) =>
   });
 });
 
-test("no port may point back at the switch's own sockets", async (t) => {
-  const [site, rewindPort] = [await createSite(t), await freeUdpPort()];
-  const { admin, alpha, url } = await startSite(t, site, [
-    '--tokens',
-    site.tokens,
-    '--serve-rewind',
-    `udp://127.0.0.1:${rewindPort}`,
-  ]);
-  for (const caller of [alpha, admin]) {
-    for (const port of [site.feedPort, rewindPort, new URL(url).port]) {
-      for (const target of [
-        'udp://127.0.0.1:P',
-        'udp://localhost:P',
-        'udp://127.8.9.10:P',
-        'nats://127.0.0.1:P/itch',
-      ])
-        expectStatus(
-          await caller.check('loop', `port p = ${target.replace('P', port)}`),
-          422,
-          /points back at the switch/,
-        );
-      expectStatus(
-        await caller.check('loop', `port p = udp://0.0.0.0:${port}`),
-        422,
-        /not the address of a host/,
-      );
-    }
-  }
-});
+test(
+  '--allow-egress bounds where ports may point',
+  needs({ namespaces: true, tools: ['curl'] }),
+  async (t) => {
+    const { host, peer } = createLan(t, ['host', 'peer']);
+    const inside = { namespace: host.namespace };
+    const start = async (...flags) => {
+      const site = await createSite(t);
+      const { url } = await startSite(t, site, ['--tokens', site.tokens, ...flags], inside);
+      const put = (name, text) => putFrom(t, host, url, name, text);
+      return { put, aim: (target) => put('one', `port p = ${target}`), feedPort: site.feedPort };
+    };
 
-test('--allow-egress bounds where ports may point', needs({ namespaces: true }), async (t) => {
-  const { host, peer } = createLan(t, ['host', 'peer']);
-  const inside = { namespace: host.namespace, env: { ...process.env, ITCHSWITCH_TOKEN: tokens.alpha } };
-  const start = async (...flags) => {
-    const site = await createSite(t);
-    const { url } = await startSite(t, site, ['--tokens', site.tokens, ...flags], inside);
-    const put = async (input, name = 'one') =>
-      (await runCli(t, ['ctl', 'put', name, '-', '--control', url], { ...inside, input })).stderr;
-    return { put, aim: (target) => put(`port p = ${target}`), feedPort: site.feedPort };
-  };
+    const closed = await start();
+    assert.match(await closed.aim(`udp://${peer.address}:5000`), /10.77.0.2 is outside --allow-egress/);
+    assert.match(await closed.aim(`nats://${peer.address}:4222/itch`), /outside --allow-egress/);
+    assert.match(await closed.aim('udp://239.1.1.1:5000'), /outside --allow-egress/);
+    assert.match(await closed.aim('udp://127.0.0.1:5000?interface=eth0'), /eth0 is not an interface/);
+    assert.match(await closed.aim('udp://peer.invalid:5000'), /write an address or localhost/);
+    // Declarations add up over a team's sets, and a later one must not slip past.
+    assert.match(await closed.put('a', 'port q = udp://127.0.0.1:5000'), ACCEPTED);
+    assert.match(await closed.put('b', 'port q book'), ACCEPTED);
+    assert.match(await closed.put('a', `port q = udp://${peer.address}:5000`), /outside --allow-egress/);
 
-  const closed = await start();
-  assert.match(await closed.aim(`udp://${peer.address}:5000`), /10.77.0.2 is outside --allow-egress/);
-  assert.match(await closed.aim(`nats://${peer.address}:4222/itch`), /outside --allow-egress/);
-  assert.match(await closed.aim('udp://239.1.1.1:5000'), /outside --allow-egress/);
-  assert.match(await closed.aim('udp://127.0.0.1:5000?interface=eth0'), /eth0 is not an interface/);
-  assert.match(await closed.aim('udp://peer.invalid:5000'), /write an address or localhost/);
-  // Declarations add up over a team's sets, and a later one must not slip past.
-  assert.match(await closed.put('port q = udp://127.0.0.1:5000', 'a'), /is live/);
-  assert.match(await closed.put('port q book', 'b'), /is live/);
-  assert.match(await closed.put(`port q = udp://${peer.address}:5000`, 'a'), /outside --allow-egress/);
-
-  const open = await start('--allow-egress', '10.77.0.0/24', '--allow-egress', '239.1.0.0/16');
-  assert.match(await open.aim(`udp://${peer.address}:5000`), /is live/);
-  assert.match(await open.aim('udp://239.1.1.1:5000?interface=eth0'), /is live/);
-  assert.match(await open.aim('udp://239.2.1.1:5000'), /outside --allow-egress/);
-  assert.match(await open.aim('udp://localhost:5000'), /127.0.0.1 is outside --allow-egress/);
-  assert.match(await open.aim(`udp://${host.address}:${open.feedPort}`), /points back at the switch/);
-});
+    const open = await start('--allow-egress', '10.77.0.0/24', '--allow-egress', '239.1.0.0/16');
+    assert.match(await open.aim(`udp://${peer.address}:5000`), ACCEPTED);
+    assert.match(await open.aim('udp://239.1.1.1:5000?interface=eth0'), ACCEPTED);
+    assert.match(await open.aim('udp://239.2.1.1:5000'), /outside --allow-egress/);
+    assert.match(await open.aim('udp://localhost:5000'), /127.0.0.1 is outside --allow-egress/);
+    assert.match(await open.aim(`udp://${host.address}:${open.feedPort}`), /points back at the switch/);
+  },
+);
 
 test(
   'a host name is judged by its address, and keeps that address',
-  needs({ namespaces: true, tools: ['nsenter'] }),
+  needs({ namespaces: true, tools: ['curl', 'nsenter'] }),
   async (t) => {
     const { host, peer } = createLan(t, ['host', 'peer']);
-    const inside = { namespace: host.namespace, env: { ...process.env, ITCHSWITCH_TOKEN: tokens.alpha } };
+    const inside = { namespace: host.namespace };
     const site = await createSite(t);
     const { url, child } = await startSite(
       t,
@@ -236,13 +261,12 @@ test(
       hosts,
       '/etc/hosts',
     ]);
-    const put = async (name, input) =>
-      (await runCli(t, ['ctl', 'put', name, '-', '--control', url], { ...inside, input })).stderr;
+    const put = (name, text) => putFrom(t, host, url, name, text);
     assert.match(await put('one', 'port p = udp://elsewhere:5000'), /10.77.0.99 is outside/);
-    assert.match(await put('one', 'port p = udp://desk:5000'), /is live/);
+    assert.match(await put('one', 'port p = udp://desk:5000'), ACCEPTED);
 
     writeFileSync(hosts, '10.77.0.99 desk\n');
-    assert.match(await put('two', 'true : fwd(p)'), /is live/);
+    assert.match(await put('two', 'true : fwd(p)'), ACCEPTED);
     const subscriber = await startReady(t, ['subscribe', `udp://${peer.address}:5000`], {
       namespace: peer.namespace,
     });

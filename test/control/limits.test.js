@@ -77,71 +77,83 @@ test('a team cannot take more than its part', { concurrency: true }, async (t) =
   await Promise.all([quotas, bodies, slow]);
 });
 
-test('the number of sets is limited', async (t) => {
-  const names = Array.from({ length: TEAM_QUOTA.sets }, (_, index) => `alpha/s${index}.rules`);
-  const { alpha } = await startControlled(t, {
-    stored: Object.fromEntries(names.map((name) => [name, 'true : drop()'])),
-  });
-  expectStatus(await alpha.put('more', 'true : drop()'), 422, /64 sets/);
-  expectStatus(await alpha.put('s1', 'true : drop()'), 200);
-});
-
-test('an enormous rule set is refused while the feed flows without loss', async (t) => {
-  const [house, sink] = [await openSink(t), await openSink(t)];
-  const { alpha, feed, counters } = await startControlled(t, {
-    rules: `port house = ${house.url}\ntrue : fwd(house)`,
-  });
-  let reply;
-  const ports = lines(20, (n) => `port p${n} = ${sink.url}`);
-  const putting = alpha.put('huge', `${ports}\n${rangeRules(8000)}`).then((result) => (reply = result));
-  const sent = [];
-  while (reply === undefined) {
-    const batch = Array.from({ length: 30 }, (_, index) => order('AAPL', { order_ref: sent.length + index }));
-    sent.push(...batch);
-    feed.send(...batch);
-    await Promise.race([sleep(5), putting]);
-  }
-  expectStatus(reply, 422, /limit of/);
-  await house.receives(sent);
-  assert.equal((await counters()).totals.lost, 0);
-  expectStatus(await alpha.put('modest', `${ports}\n${rangeRules(5)}`), 200);
-});
-
-test("a team's window that outgrows its memory stops nothing else", async (t) => {
-  const [house, sink] = [await openSink(t), await openSink(t)];
-  const running = await startControlled(t, {
-    rules: `port house = ${house.url}\nstock == LAST and count(60min) > 0 : fwd(house)`,
-  });
-  const { alpha, feed, judged } = running;
-  // The first two leave the sliding window only a few kilobytes.
-  const fixed = [0, 1].map((n) => `stock == NONE and sum(shares, ${8_388_000 + n}) > 1 : drop()`).join('\n');
-  expectStatus(
-    await alpha.put('greedy', `port desk = ${sink.url}\n${fixed}\nsum(shares, 60min) < 1 : fwd(desk)`),
-    200,
-  );
-  for (let sent = 0; sent < 3000; await judged((sent += 30)))
-    feed.send(...Array.from({ length: 30 }, (_, index) => order('AAPL', { timestamp: sent + index })));
-  const overflow = await eventually(async () =>
-    (await alpha.get('/v1/activity')).json.events.find(({ kind }) => kind === 'state-limit'),
-  );
-  assert.match(overflow.detail, /sum\(shares/);
-  assert.doesNotMatch((await running.beta.get('/v1/activity')).text, /sum\(/);
-  feed.send(order('LAST'));
-  await house.receives([order('LAST')]);
-});
-
-test('all teams together leave the operator its part of the window memory', async (t) => {
+test('the limits count what was stored', async (t) => {
   const greedy = lines(4, (n) => `count(${n + 1}s) > 1 : drop()`);
-  const stored = Object.fromEntries(Array.from({ length: 8 }, (_, n) => [`a${n}/greedy.rules`, greedy]));
-  const { admin, beta } = await startControlled(t, { stored: { ...stored, 'beta/greedy.rules': greedy } });
-  const faulty = (await admin.get('/v1/sets')).json.sets.filter(({ error }) => error);
-  assert.deepEqual(
-    faulty.map(({ name }) => name),
-    ['beta/greedy'],
-  );
-  expectStatus(await beta.put('greedy', greedy), 422, /^the switch cannot run these rules beside the others/);
-  expectStatus(await admin.put('beta/greedy', greedy), 422, /all teams' windows together/);
-  expectStatus(await admin.put('greedy', greedy), 200);
+  const stored = Object.fromEntries([
+    ...Array.from({ length: TEAM_QUOTA.sets }, (_, n) => [`alpha/s${n}.rules`, 'true : drop()']),
+    ...Array.from({ length: 8 }, (_, n) => [`a${n}/greedy.rules`, greedy]),
+    ['beta/greedy.rules', greedy],
+  ]);
+  const { admin, alpha, beta } = await startControlled(t, { stored });
+
+  await t.test('the number of sets is limited', async () => {
+    expectStatus(await alpha.put('more', 'true : drop()'), 422, /64 sets/);
+    expectStatus(await alpha.put('s1', 'true : drop()'), 200);
+  });
+
+  await t.test('all teams together leave the operator its part of the window memory', async () => {
+    const faulty = (await admin.get('/v1/sets')).json.sets.filter(({ error }) => error);
+    assert.deepEqual(
+      faulty.map(({ name }) => name),
+      ['beta/greedy'],
+    );
+    expectStatus(
+      await beta.put('greedy', greedy),
+      422,
+      /^the switch cannot run these rules beside the others/,
+    );
+    expectStatus(await admin.put('beta/greedy', greedy), 422, /all teams' windows together/);
+    expectStatus(await admin.put('greedy', greedy), 200);
+  });
+});
+
+test('a greedy team does the others no harm', async (t) => {
+  const [house, last, sink, theirs] = await Promise.all(Array.from({ length: 4 }, () => openSink(t)));
+  const { alpha, beta, feed, judged, counters } = await startControlled(t, {
+    rules: `port house = ${house.url}
+port last = ${last.url}
+stock == FLOW : fwd(house)
+stock == LAST and count(60min) > 0 : fwd(last)`,
+  });
+
+  await t.test("a team's window that outgrows its memory stops nothing else", async () => {
+    // The first two leave the sliding window only a few kilobytes.
+    const fixed = [0, 1]
+      .map((n) => `stock == NONE and sum(shares, ${8_388_000 + n}) > 1 : drop()`)
+      .join('\n');
+    expectStatus(
+      await alpha.put('greedy', `port desk = ${sink.url}\n${fixed}\nsum(shares, 60min) < 1 : fwd(desk)`),
+      200,
+    );
+    for (let sent = 0; sent < 3000; await judged((sent += 30)))
+      feed.send(...Array.from({ length: 30 }, (_, index) => order('AAPL', { timestamp: sent + index })));
+    const overflow = await eventually(async () =>
+      (await alpha.get('/v1/activity')).json.events.find(({ kind }) => kind === 'state-limit'),
+    );
+    assert.match(overflow.detail, /sum\(shares/);
+    assert.doesNotMatch((await beta.get('/v1/activity')).text, /sum\(/);
+    feed.send(order('LAST'));
+    await last.receives([order('LAST')]);
+  });
+
+  await t.test('an enormous rule set is refused while the feed flows without loss', async () => {
+    let reply;
+    const ports = lines(20, (n) => `port p${n} = ${theirs.url}`);
+    const putting = beta.put('huge', `${ports}\n${rangeRules(8000)}`).then((result) => (reply = result));
+    const sent = [];
+    while (reply === undefined) {
+      const batch = Array.from({ length: 30 }, (_, index) =>
+        order('FLOW', { order_ref: sent.length + index }),
+      );
+      sent.push(...batch);
+      feed.send(...batch);
+      await Promise.race([sleep(5), putting]);
+    }
+    expectStatus(reply, 422, /limit of/);
+    await house.receives(sent);
+    assert.equal((await counters()).totals.lost, 0);
+    expectStatus(await beta.put('modest', `${ports}\n${rangeRules(5)}`), 200);
+  });
 });
 
 test('a compile is stopped at its limit of time or memory, and the next one works', async (t) => {

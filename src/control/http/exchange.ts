@@ -77,6 +77,8 @@ export class Exchange {
         'curl -d joins lines, so a comment would hide the rules after it; use -T FILE or --data-binary';
       throw new ApiError(Status.badRequest, advice);
     }
+    if (encoding === undefined && /^\s*\{/.test(text))
+      throw new ApiError(Status.badRequest, `the body looks like JSON; send it as ${MEDIA_TYPES.json}`);
     // A lone surrogate from JSON could not be stored as it is.
     return Buffer.from(text).toString();
   }
