@@ -39,19 +39,12 @@ export interface Levels extends Codings {
  * Exact fields come before ranges, since they part the rules where ranges copy them.
  * Within each kind the field that most rules test comes first, since a rule that skips a field is copied too.
  */
-function orderFields(
-  uses: Survey,
-  format: Format,
-  first: readonly number[] | undefined,
-): FieldUse[] {
+function orderFields(uses: Survey, format: Format, first: readonly number[] | undefined): FieldUse[] {
   const typeField = format.fields.find((field) => field.source === 'type')?.id;
   const rest = [...uses.fields.values()].sort(
     (a, b) => Number(b.exact) - Number(a.exact) || b.mentions - a.mentions || a.field - b.field,
   );
-  const ids = [
-    ...(first ?? [format.symbolField, typeField]),
-    ...rest.map((use) => use.field),
-  ];
+  const ids = [...(first ?? [format.symbolField, typeField]), ...rest.map((use) => use.field)];
   return [...new Set(ids)].flatMap((id) => (id === undefined ? [] : (uses.fields.get(id) ?? [])));
 }
 

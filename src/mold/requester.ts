@@ -2,7 +2,14 @@ import type { Clock } from '../common/clock.js';
 import type { Gap, GapList } from './gap-list.js';
 import { NONE } from './held-store.js';
 import * as limits from './limits.js';
-import { HEADER_BYTES, messageCount, type PacketSink, readSequence, writeCount, writeSequence } from './packet.js';
+import {
+  HEADER_BYTES,
+  messageCount,
+  type PacketSink,
+  readSequence,
+  writeCount,
+  writeSequence,
+} from './packet.js';
 import type { SequencerCounters } from './sequencer-types.js';
 import type { Session } from './session.js';
 
@@ -59,7 +66,8 @@ export class Requester {
     const { nowNs } = this.clock;
     const sequence = readSequence(view, start);
     const count = messageCount(view, start);
-    if (gap === undefined || count === 0 || gap.from >= sequence + count) this.patienceNs = Math.min(2 * (nowNs - this.heardNs), this.longestPatienceNs);
+    if (gap === undefined || count === 0 || gap.from >= sequence + count)
+      this.patienceNs = Math.min(2 * (nowNs - this.heardNs), this.longestPatienceNs);
     else {
       this.progressNs = nowNs;
       if (sequence === gap.from) this.answeredTicket = Math.max(this.answeredTicket, gap.ticket);

@@ -199,11 +199,19 @@ test('late repeats never restart an ended session', () => {
 test('the name of an ended session can be used again, from message 1, after 3 s of silence', () => {
   const exchange = begun().a(header(2, END)).wait(2999).a(numbered(1)).wait(2999).a(numbered(1));
   said(exchange, 'ended DAY', 'ignored DAY');
-  said(exchange.wait(3000).a(header(1, 0), numbered(1, 2), header(3, END)), 'start DAY at 1', '1 2', 'ended DAY');
+  said(
+    exchange.wait(3000).a(header(1, 0), numbered(1, 2), header(3, END)),
+    'start DAY at 1',
+    '1 2',
+    'ended DAY',
+  );
 });
 
 test('a session that starts again without having ended is trimmed, and that is said', () => {
-  const exchange = begun().a(numbered(2), numbered(1)).wait(3000).a(header(1, 0), numbered(1), numbered(2, 3));
+  const exchange = begun()
+    .a(numbered(2), numbered(1))
+    .wait(3000)
+    .a(header(1, 0), numbered(1), numbered(2, 3));
   said(exchange, '2', 'ignored DAY', '3');
 });
 
@@ -331,15 +339,32 @@ function recover(last, { oldest = 1, ms = 0, pack = 38 }) {
 }
 
 test('just the messages that have left the server are lost, however long the gap', () => {
-  for (const [last, oldest] of [[3, 3], [30, 12], [257, 3], [257, 257], [1000, 700], [200_000, 190_001], [200_000, 40_000]])
+  for (const [last, oldest] of [
+    [3, 3],
+    [30, 12],
+    [257, 3],
+    [257, 257],
+    [1000, 700],
+    [200_000, 190_001],
+    [200_000, 40_000],
+  ])
     counted(recover(last, { oldest }), { lost: oldest - 2, recovered: last - oldest + 1 });
 });
 
 test('a server that answers one request at a time is not buried in repeats', () => {
   for (const ms of [1, 10, 50, 100]) {
-    for (const [last, pack] of [[40, 1], [300, 38], [1000, 1], [10_000, 38], [50_000, 38]]) {
+    for (const [last, pack] of [
+      [40, 1],
+      [300, 38],
+      [1000, 1],
+      [10_000, 38],
+      [50_000, 38],
+    ]) {
       const { lost, requests } = recover(last, { ms, pack }).counters;
-      assert.ok(lost === 0 && requests < 20 + (1.5 * last) / pack, `${[ms, last, pack]}: ${lost} lost, ${requests} requests`);
+      assert.ok(
+        lost === 0 && requests < 20 + (1.5 * last) / pack,
+        `${[ms, last, pack]}: ${lost} lost, ${requests} requests`,
+      );
     }
   }
 });
