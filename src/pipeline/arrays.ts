@@ -7,6 +7,11 @@ export function sharedFloats(length: number): Float64Array {
   return new Float64Array(new SharedArrayBuffer(length * Float64Array.BYTES_PER_ELEMENT));
 }
 
+/** The same memory as 32-bit halves. An array that came from another process starts in the middle of its buffer. */
+export function asHalves({ buffer, byteOffset, length }: Float64Array): Int32Array {
+  return new Int32Array(buffer, byteOffset, 2 * length);
+}
+
 export function sharedCopy(source: ArrayLike<number>): Int32Array {
   const copy = sharedInts(source.length);
   copy.set(source);

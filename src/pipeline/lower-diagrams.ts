@@ -1,6 +1,6 @@
 import type { Diagram, Program } from '../compiler/program.js';
 import type { WireValue } from '../format/wire-value.js';
-import { sharedCopy, sharedFloats, sharedInts } from './arrays.js';
+import { asHalves, sharedCopy, sharedFloats, sharedInts } from './arrays.js';
 import { highHalf, lowHalf } from './halves.js';
 
 /** A node's record in `Graph.nodes`. */
@@ -73,7 +73,7 @@ class GraphWriter {
     this.bucketsAnEdge = Math.max(1, Math.min(MOST_BUCKETS_AN_EDGE, Math.floor(BUCKET_BUDGET / edgeCount)));
     this.nodes = sharedInts(nodeCount * NODE.SIZE);
     this.bounds = sharedFloats(edgeCount);
-    this.boundHalves = new Int32Array(this.bounds.buffer);
+    this.boundHalves = asHalves(this.bounds);
     this.targets = sharedInts(edgeCount);
     this.guides = new Int32Array(edgeCount * this.bucketsAnEdge);
   }

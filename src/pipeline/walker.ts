@@ -1,3 +1,4 @@
+import { asHalves } from './arrays.js';
 import type { Comparisons } from './comparisons.js';
 import { isBelow, nearestDouble } from './halves.js';
 import { NODE, NODE_KIND, type Graph } from './lower-diagrams.js';
@@ -20,7 +21,7 @@ export class Walker {
   ) {
     this.nodes = graph.nodes;
     this.bounds = graph.bounds;
-    this.boundHalves = new Int32Array(graph.bounds.buffer);
+    this.boundHalves = asHalves(graph.bounds);
     this.targets = graph.targets;
   }
 

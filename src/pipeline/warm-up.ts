@@ -1,6 +1,7 @@
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import type { Format, MessageLayout, Span } from '../format/format.js';
 import { writeValue, type WireValue } from '../format/wire-value.js';
+import { asHalves } from './arrays.js';
 import { hashHalves, joinHalves } from './halves.js';
 import { NODE, NODE_KIND } from './lower-diagrams.js';
 import type { PreparedProgram } from './prepare.js';
@@ -16,7 +17,7 @@ const LARGEST_LAYOUT = 1024;
 /** By field, values at which the rules' verdicts change, so that made-up messages take many ways through them. */
 function sampleBounds({ graph, format, columns }: PreparedProgram): WireValue[][] {
   const { nodes, bounds } = graph;
-  const halves = new Int32Array(bounds.buffer);
+  const halves = asHalves(bounds);
   const samples = format.fields.map((): WireValue[] => []);
   for (let node = 0; node < nodes.length; node += NODE.SIZE) {
     if (nodes[node + NODE.KIND] === NODE_KIND.COMPARISON) continue;

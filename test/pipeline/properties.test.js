@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { deserialize, serialize } from 'node:v8';
 import fc from 'fast-check';
 import { Origin } from '#dist/common/blocks.js';
 import { Pipeline } from '#dist/pipeline/pipeline.js';
@@ -77,6 +78,17 @@ test('a warm-up leaves no trace, and a reset leaves only the counts', () => {
       assert.equal(pipeline.judged + pipeline.malformed, 2 * feed.length);
     }),
     { ...RUNS, numRuns: RUNS.numRuns / 10 },
+  );
+});
+
+test('a prepared program gives the same verdicts in another process', () => {
+  fc.assert(
+    fc.property(arbitraryRules(EVERYTHING), messages, (text, feed) => {
+      const { prepared } = build(text);
+      const received = deserialize(serialize(prepared));
+      assert.deepEqual(portsOfEach(new Pipeline(received), feed), portsOfEach(new Pipeline(prepared), feed));
+    }),
+    RUNS,
   );
 });
 
