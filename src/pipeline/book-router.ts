@@ -1,21 +1,26 @@
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import type { BookLayout } from '../format/format.js';
-import { BATCH_CAPACITY, type Batch } from './batch.js';
+import type { Batch } from './batch.js';
 import { TYPE_CODES } from './field-access.js';
 import type { FollowedOrders } from './followed-orders.js';
 import type { Inspection } from './inspection.js';
 import type { Message } from './message.js';
-import { hashOrder } from './order-table.js';
+import { ALL_SHARES } from './order-table.js';
 import type { SetTable } from './set-table.js';
+import type { Verdicts } from './verdicts.js';
 
-const EFFECTS = { none: 0, always: 1, add: 2, reduce: 3, delete: 4, replace: 5 } as const;
+const EFFECTS = { none: 0, always: 1, replace: 2, add: 3, reduce: 4, delete: 5 } as const;
 const { none: NONE, always: ALWAYS, add: ADD, reduce: REDUCE, replace: REPLACE } = EFFECTS;
 // A type's record. Offsets are from the start of the block.
 const EFFECT = 0;
 const REF = 1;
 const SHARES = 2;
 const NEW_REF = 3;
-const STEP_SIZE = 4;
+/** Masks: -1 if it adds an order, and -1 if it ends one whatever its shares. */
+const ADDS = 4;
+const ENDS = 5;
+const STEP_BITS = 3;
+const STEP_SIZE = 1 << STEP_BITS;
 const UNKNOWN = -1;
 
 function lowerSteps(layout: BookLayout): Int32Array {
@@ -27,6 +32,8 @@ function lowerSteps(layout: BookLayout): Int32Array {
     steps[at + REF] = BLOCK_PREFIX_BYTES + step.refOffset;
     if (step.effect !== 'delete') steps[at + SHARES] = BLOCK_PREFIX_BYTES + step.sharesOffset;
     if (step.effect === 'replace') steps[at + NEW_REF] = BLOCK_PREFIX_BYTES + step.newRefOffset;
+    if (step.effect === 'add') steps[at + ADDS] = -1;
+    if (step.effect === 'delete') steps[at + ENDS] = ALL_SHARES;
   }
   return steps;
 }
@@ -37,7 +44,6 @@ export class BookRouter {
   /** The group of the book ports in each of the program's sets, once it is known. */
   private readonly groupOfSet: Int32Array;
   private readonly draft: Int32Array;
-  private readonly hashes = new Int32Array(2 * BATCH_CAPACITY);
 
   constructor(
     layout: BookLayout,
@@ -54,31 +60,33 @@ export class BookRouter {
   reasonFor(type: number): Inspection['bookReason'] {
     const effect = this.steps[type * STEP_SIZE + EFFECT];
     if (effect === ALWAYS) return 'always';
-    return effect > ADD ? 'order' : 'rules';
+    return effect === NONE || effect === ADD ? 'rules' : 'order';
   }
 
-  /** Loads the orders of a batch of messages side by side, so that their cache misses overlap. */
-  touch({ starts, types, count }: Batch): number {
-    const { steps, hashes } = this;
+  /**
+   * Amends the verdicts from `first` on, which are those of the batch's messages, and drops any that then has no port.
+   * If it throws, the message in hand is the one that failed, and those before it stand.
+   */
+  amend({ types }: Batch, verdicts: Verdicts, first: number): void {
+    const { offsets, sets, count } = verdicts;
     const { view } = this.message;
-    let hashCount = 0;
-    for (let slot = 0; slot < count; slot++) {
-      const step = types[slot] * STEP_SIZE;
-      const effect = steps[step + EFFECT];
-      if (effect < ADD) continue;
-      const ref = starts[slot] + steps[step + REF];
-      hashes[hashCount++] = hashOrder(view.getInt32(ref), view.getInt32(ref + 4));
-      if (effect !== REPLACE) continue;
-      const newRef = starts[slot] + steps[step + NEW_REF];
-      hashes[hashCount++] = hashOrder(view.getInt32(newRef), view.getInt32(newRef + 4));
+    let at = first;
+    let hasEmpty = false;
+    try {
+      for (; (at = this.takeUsual(types, verdicts, first, at)) < count; at++) {
+        sets[at] = this.route(view, offsets[at], types[at - first], sets[at]);
+        hasEmpty ||= sets[at] === 0;
+      }
+    } finally {
+      if (at < count) this.message.start = offsets[at];
+      verdicts.count = at;
+      if (hasEmpty) verdicts.dropEmpty(first);
     }
-    return this.followed.orders.touch(hashes, hashCount);
   }
 
-  /** Takes the set of ports that the rules name for the message in hand, and returns the set that gets it. */
-  route(ruleSet: number): number {
+  /** Takes the set of ports that the rules name for a message, and returns the set that gets it. */
+  route(view: DataView, start: number, type: number, ruleSet: number): number {
     const { steps } = this;
-    const { view, start, type } = this.message;
     const step = type * STEP_SIZE;
     const effect = steps[step + EFFECT];
     if (effect === NONE) return ruleSet;
@@ -92,12 +100,35 @@ export class BookRouter {
       orders.put(high, low, shares, ruleGroup);
       return ruleSet;
     }
-    const group = orders.reduce(high, low, effect === REDUCE ? shares : -1);
+    const group = orders.reduce(high, low, effect === REDUCE ? shares : ALL_SHARES);
     if (effect === REPLACE) {
       const newRef = start + steps[step + NEW_REF];
       orders.put(view.getInt32(newRef), view.getInt32(newRef + 4), shares, group);
     }
     return group === ruleGroup ? ruleSet : this.withBookPortsOf(group, ruleSet);
+  }
+
+  /** Follows orders for as long as the verdicts stand as they are, and returns the first that may not. */
+  private takeUsual(
+    types: Uint8Array,
+    { offsets, sets, count }: Verdicts,
+    first: number,
+    from: number,
+  ): number {
+    const { steps, groupOfSet } = this;
+    const { view } = this.message;
+    const { orders } = this.followed;
+    let at = from;
+    for (; at < count; at++) {
+      const step = types[(at - first) | 0] << STEP_BITS;
+      const set = sets[at];
+      if (steps[step | EFFECT] < ADD || set >= groupOfSet.length || groupOfSet[set] <= 0) break;
+      const ref = (offsets[at] + steps[step | REF]) | 0;
+      const shares = view.getInt32((offsets[at] + steps[step | SHARES]) | 0) | steps[step | ENDS];
+      const low = view.getInt32((ref + 4) | 0);
+      if (!orders.tryUsual(view.getInt32(ref), low, shares, groupOfSet[set], steps[step | ADDS])) break;
+    }
+    return at;
   }
 
   private groupOf(set: number): number {

@@ -55,7 +55,7 @@ export function inspectFirst(program: Program, session: Session): Inspection {
     updateSets.include(program.leafUpdateSet[leaf]);
   }
   const ruleSet = portSets.finish();
-  const ports = evaluator.book?.route(ruleSet) ?? ruleSet;
+  const ports = evaluator.book?.route(message.view, message.start, message.type, ruleSet) ?? ruleSet;
   const updates = membersOf(updateSets, evaluator.update());
   return {
     ...seen,

@@ -3,6 +3,7 @@ import { instantiate } from './instantiate.js';
 import { LAYOUTS } from './layouts.js';
 import type { PreparedProgram } from './prepare.js';
 import { makeRuleLoop, type RuleLoop } from './rule-loop.js';
+import { isSettledByJoining, makeSettledLoop } from './settled-loop.js';
 import { makeShortcutLoop } from './shortcut-loop.js';
 import { Shortcuts } from './shortcuts.js';
 import type { Verdicts } from './verdicts.js';
@@ -20,5 +21,18 @@ export function makeLoops(
     table: shortcuts,
     ...instantiate(makeShortcutLoop, { ...setup, shortcuts }),
   };
-  return instantiate(makeRuleLoop, { ...setup, shortcut });
+  const runRules =
+    joins && isSettledByJoining(program)
+      ? instantiate(makeSettledLoop, setup)
+      : instantiate(makeRuleLoop, { ...setup, shortcut });
+  if (!program.ports.some(({ book }) => book)) return runRules;
+  // Two short loops are faster than one that does both jobs.
+  return (evaluator) => {
+    const first = verdicts.count;
+    try {
+      runRules(evaluator);
+    } finally {
+      evaluator.book?.amend(batch, verdicts, first);
+    }
+  };
 }

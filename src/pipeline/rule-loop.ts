@@ -198,12 +198,12 @@ export function makeRuleLoop(
     const { rows } = evaluator.joined;
     const plans = evaluator.joined.plans.members;
     const { count } = batch;
+    const keepsAll = book === undefined ? 0 : 1;
     shortcut?.table.serve(evaluator);
     if (count >= LEAST_TOUCHED) {
       const { ints } = evaluator.aggregates.heap;
       if (shortcut !== undefined) batch.touched = shortcut.touch(ints);
       else if (hasAggregates) batch.touched = touchWindows(ints);
-      if (book !== undefined) batch.touched = book.touch(batch);
     }
     for (let slot = 0; slot < count; slot++) {
       if (shortcut !== undefined) {
@@ -229,16 +229,17 @@ export function makeRuleLoop(
         if (matchCount > 1) portSets.include(ports);
       }
       if (matchCount > 1) ports = portSets.finish() | 0;
-      if (book !== undefined || hasUpdates) evaluator.takeUp(slot);
-      if (book !== undefined) ports = book.route(ports) | 0;
-      if (hasUpdates) evaluator.update();
+      if (hasUpdates) {
+        evaluator.takeUp(slot);
+        evaluator.update();
+      }
       shortcut?.table.learn(evaluator, symbols[slot], types[slot], plan);
-      // A message with no ports is written too, but not counted.
+      // A message with no ports is written too, but counted only if a book port may yet take it.
       const verdict = verdicts.count;
       verdictOffsets[verdict] = starts[slot];
       verdictSets[verdict] = ports;
       verdictSymbols[verdict] = symbols[slot];
-      verdicts.count = (verdict + ((0 - ports) >>> 31)) | 0;
+      verdicts.count = (verdict + (((0 - ports) >>> 31) | keepsAll)) | 0;
     }
   };
 }
