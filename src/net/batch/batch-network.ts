@@ -109,6 +109,7 @@ export class BatchNetwork implements Network {
       address,
       batchSize,
       segmentation: this.options.segmentation ?? true,
+      spin: this.options.spin === true,
       onClose: () => {
         this.sockets.delete(socket);
         changed();

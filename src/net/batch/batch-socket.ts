@@ -2,7 +2,7 @@ import type { Origin } from '../../common/blocks.js';
 import type { Socket } from '../udp.js';
 import * as abi from './abi.js';
 import type { Descriptor } from './descriptor.js';
-import { NativeMemory, type Libc } from './libc.js';
+import { NativeMemory, type Libc, type Pointer } from './libc.js';
 import { createMessageHeaders } from './message-headers.js';
 import { SendBatch } from './send-batch.js';
 
@@ -16,7 +16,15 @@ export interface BatchSocketOptions {
   /** 0 for a socket that only sends. */
   readonly batchSize: number;
   readonly segmentation: boolean;
+  readonly spin: boolean;
   readonly onClose: () => void;
+}
+
+/** Where `recvfrom` puts a packet, so that it reads as the first of a batch. */
+interface FirstPacket {
+  readonly bytes: Pointer;
+  readonly name: Pointer;
+  readonly nameLength: Pointer;
 }
 
 export class BatchSocket extends SendBatch implements Socket {
@@ -28,12 +36,15 @@ export class BatchSocket extends SendBatch implements Socket {
   private readonly receiveHeaders: NativeMemory;
   private readonly receiveParts: DataView;
   private readonly onClose: () => void;
+  /** `recvfrom` cannot tell a packet's destination, so a socket on all addresses does without. */
+  private readonly first: FirstPacket | undefined;
+  private wasEmpty = false;
   private closed = false;
 
   constructor(
     libc: Libc,
     private readonly descriptor: Descriptor,
-    { address, batchSize, segmentation, onClose }: BatchSocketOptions,
+    { address, batchSize, segmentation, spin, onClose }: BatchSocketOptions,
   ) {
     super(libc, descriptor.number, segmentation && descriptor.canSegment());
     this.localPort = descriptor.localPort();
@@ -52,9 +63,16 @@ export class BatchSocket extends SendBatch implements Socket {
     this.received = slots.view;
     this.receiveHeaders = headers;
     this.receiveParts = parts.view;
+    const first = {
+      bytes: slots.pointerTo(this.start(0)),
+      name: parts.pointerTo(abi.NAME),
+      nameLength: headers.pointerTo(abi.HEADER_NAME_LENGTH),
+    };
+    this.first = spin && address !== 0 ? first : undefined;
   }
 
   receive(): number {
+    if (this.wasEmpty && this.first !== undefined) return this.receiveFirst(this.first);
     const count = this.libc.recvmmsg(
       this.descriptorNumber,
       this.receiveHeaders.pointer,
@@ -62,6 +80,7 @@ export class BatchSocket extends SendBatch implements Socket {
       0,
       0,
     );
+    this.wasEmpty = count <= 0;
     return count < 0 ? 0 : count;
   }
 
@@ -94,5 +113,21 @@ export class BatchSocket extends SendBatch implements Socket {
     this.closed = true;
     this.descriptor.close();
     this.onClose();
+  }
+
+  /** A busy-polling thread finds packets one at a time, and `recvmmsg` would look for a second before it returns. */
+  private receiveFirst({ bytes, name, nameLength }: FirstPacket): number {
+    const length = this.libc.recvfrom(
+      this.descriptorNumber,
+      bytes,
+      SLOT_BYTES - SPARE_BYTES,
+      0,
+      name,
+      nameLength,
+    );
+    if (length < 0) return 0;
+    this.receiveHeaders.words[abi.HEADER_MESSAGE_LENGTH >> 2] = length;
+    this.wasEmpty = false;
+    return 1;
   }
 }

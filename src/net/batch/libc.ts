@@ -13,6 +13,22 @@ export interface Libc {
   getsockopt: (socket: number, level: number, name: number, value: Uint32Array, length: Int32Array) => number;
   recvmmsg: (socket: number, headers: Pointer, count: number, flags: number, timeout: 0) => number;
   sendmmsg: (socket: number, headers: Pointer, count: number, flags: number) => number;
+  recvfrom: (
+    socket: number,
+    into: Pointer,
+    bytes: number,
+    flags: number,
+    from: Pointer,
+    length: Pointer,
+  ) => number;
+  sendto: (
+    socket: number,
+    from: Pointer,
+    bytes: number,
+    flags: number,
+    to: Pointer,
+    length: number,
+  ) => number;
   ppoll: (descriptors: Pointer, count: number, timeout: Pointer, signals: 0) => number;
   clock_gettime: (clock: number, time: Pointer) => number;
   eventfd: (value: number, flags: number) => number;
@@ -39,6 +55,8 @@ function load(): Libc {
     getsockopt: bind('getsockopt', 'int', 'int', 'int', 'void *', 'void *'),
     recvmmsg: bind('recvmmsg', 'int', 'uintptr_t', 'uint', 'int', 'uintptr_t'),
     sendmmsg: bind('sendmmsg', 'int', 'uintptr_t', 'uint', 'int'),
+    recvfrom: bind('recvfrom', 'int', 'uintptr_t', 'size_t', 'int', 'uintptr_t', 'uintptr_t'),
+    sendto: bind('sendto', 'int', 'uintptr_t', 'size_t', 'int', 'uintptr_t', 'uint'),
     ppoll: bind('ppoll', 'uintptr_t', 'ulong', 'uintptr_t', 'uintptr_t'),
     clock_gettime: bind('clock_gettime', 'int', 'uintptr_t'),
     eventfd: bind('eventfd', 'uint', 'int'),
@@ -82,6 +100,10 @@ export class NativeMemory {
     this.view = new DataView(buffer);
     this.pointer = libc.addressOf(this.bytes);
     this.base = Number(this.pointer);
+  }
+
+  pointerTo(offset: number): Pointer {
+    return this.pointer + BigInt(offset);
   }
 
   /** Stores at byte `at` a pointer to byte `offset` of `target`. */

@@ -3,7 +3,7 @@ import { LARGEST_UDP_PAYLOAD } from '../../common/url.js';
 import { SendFailures } from '../send-failures.js';
 import { SEND_BATCH_PACKETS } from '../udp.js';
 import * as abi from './abi.js';
-import { lastError, NativeMemory, type Libc } from './libc.js';
+import { lastError, NativeMemory, type Libc, type Pointer } from './libc.js';
 import { createMessageHeaders } from './message-headers.js';
 
 const ARENA_BYTES = 256 * 1024;
@@ -22,6 +22,7 @@ export class SendBatch extends SendFailures {
   private readonly arena: NativeMemory;
   private readonly headers: NativeMemory;
   private readonly parts: NativeMemory;
+  private readonly firstName: Pointer;
   /** Packet `i` lies from `starts[i]` to `starts[i + 1]`. */
   private readonly starts = new Int32Array(SEND_BATCH_PACKETS + 1);
   private readonly addresses = new Int32Array(SEND_BATCH_PACKETS);
@@ -39,6 +40,7 @@ export class SendBatch extends SendFailures {
     const { headers, parts } = createMessageHeaders(libc, SEND_BATCH_PACKETS);
     this.headers = headers;
     this.parts = parts;
+    this.firstName = parts.pointerTo(abi.NAME);
   }
 
   send(view: DataView, start: number, end: number, address: number, port: number): void {
@@ -54,7 +56,7 @@ export class SendBatch extends SendFailures {
   }
 
   flush(): void {
-    let done = 0;
+    let done = this.count === 1 && this.sendOnly() ? 1 : 0;
     while (done < this.count) {
       const sent = this.libc.sendmmsg(
         this.descriptorNumber,
@@ -75,6 +77,16 @@ export class SendBatch extends SendFailures {
     if (done === this.count) this.count = 0;
     else this.forgetFirst(done);
     this.backlog = this.count;
+  }
+
+  /** `sendto` is the shorter way for a lone packet. If it fails, `sendmmsg` meets the same fault and deals with it. */
+  private sendOnly(): boolean {
+    const { libc, parts, arena, firstName } = this;
+    parts.view.setUint16(abi.NAME_PORT, this.ports[0]);
+    parts.view.setInt32(abi.NAME_ADDRESS, this.addresses[0]);
+    return (
+      libc.sendto(this.descriptorNumber, arena.pointer, this.starts[1], 0, firstName, abi.NAME_BYTES) >= 0
+    );
   }
 
   private hasRoom(bytes: number): boolean {
