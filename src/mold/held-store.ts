@@ -30,7 +30,7 @@ export class HeldList {
 /** Bounded memory for the packets that must wait. A chunk is used again once all its records are freed. */
 export class HeldStore {
   /** Empty until something is held, since most streams never need it. */
-  view = new DataView(new ArrayBuffer(0));
+  view: DataView = new DataView(new ArrayBuffer(0));
   private readonly recordsInChunk: Int32Array;
   private readonly freeChunks: Int32Array;
   private freeCount: number;
@@ -51,7 +51,8 @@ export class HeldStore {
   /** Copies [start, end), for which there must be room, and returns its record. `tag` is 16 bits of the caller's. */
   hold(from: DataView, start: number, end: number, origin: Origin, tag: number): number {
     if (this.view.byteLength === 0) {
-      this.view = new DataView(new ArrayBuffer(this.recordsInChunk.length * CHUNK_BYTES));
+      // V8 would answer a plain buffer of this size with a full garbage collection, just when the feed is in trouble.
+      this.view = new DataView(new SharedArrayBuffer(this.recordsInChunk.length * CHUNK_BYTES));
     }
     if (this.offset + RECORD_BYTES + end - start > CHUNK_BYTES) {
       this.chunk = this.freeChunks[--this.freeCount];

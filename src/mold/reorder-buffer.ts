@@ -174,6 +174,12 @@ export class ReorderBuffer {
 
   /** Closes the first gap, and delivers what it held back. */
   private release(gap: Gap): void {
+    this.deliverHeld(gap);
+    this.gaps.close(gap);
+  }
+
+  /** Nothing follows the loop: V8 optimises a long one while it runs, and would bail out after it on every call. */
+  private deliverHeld(gap: Gap): void {
     const { store, sink, counters } = this.options;
     for (let record = store.shift(gap.held); record !== NONE; record = store.shift(gap.held)) {
       this.held -= store.tag(record);
@@ -182,6 +188,5 @@ export class ReorderBuffer {
       sink.takeBlocks(store.view, store.start(record), store.end(record), this.heldOrigin);
       store.free(record);
     }
-    this.gaps.close(gap);
   }
 }

@@ -32,7 +32,7 @@ interface Stage {
 }
 
 function forwardAll(format: Format): PreparedProgram {
-  return prepare(compile(parseRules([{ name: 'rehearsal', text: 'true : fwd(1)' }], format)).program);
+  return prepare(compile(parseRules([{ name: 'rehearsal', text: 'true : fwd(1, 2)' }], format)).program);
 }
 
 /** V8 throws away the code that uses a field when it first outgrows 31 bits, in any object of its class. */
@@ -69,7 +69,7 @@ async function openInput(
   return [input, feedScript(program, network, audience, lines)];
 }
 
-/** The whole life of a private copy of the worker, with one port that stands for all of the program's. */
+/** The whole life of a private copy of the worker, with two ports that stand for all of the program's. */
 async function act(
   real: WorkerContext,
   setup: WorkerSetup,
@@ -85,8 +85,9 @@ async function act(
   const isShaped = program !== setup.rules.program && setup.rules.ports.some((plan) => plan.shaping.rate);
   const shaping = isShaped ? OVERLOADED : { rate: undefined, queue: undefined, priority: 0 };
   const target = { ...loopback, port: audience.localPort };
-  const port = { id: 0, name: '', url: '', worker: index, shaping, cells: createCells(PORT), target };
-  await forwarder.stage({ program, limited: new Map(), ports: program.ports.map(() => port) });
+  const port = { name: '', url: '', worker: index, shaping, cells: createCells(PORT), target };
+  const pair = [0, 1].map((id) => ({ id, ...port }));
+  await forwarder.stage({ program, limited: new Map(), ports: program.ports.map((_, at) => pair[at % 2]) });
   const [input, script] = await openInput(context, setup, forwarder, stage);
   forwarder.signal(Signal.SwitchOver);
 
