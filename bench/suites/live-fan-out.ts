@@ -1,4 +1,5 @@
 import { deepStrictEqual } from 'node:assert/strict';
+import { isDeepStrictEqual } from 'node:util';
 import type { Measure } from '../suite.js';
 import { applyLoad, writeLiveFeed, type Outcome } from '../support/live-feed.js';
 import { buildC } from '../support/programs.js';
@@ -6,14 +7,16 @@ import { loopbackUrl, newPort, onCore, Server, switchCommand } from '../support/
 import { alternate, count, figure, median } from '../support/statistics.js';
 
 const PORTS = 16;
-const RATE = 8_000_000;
+const FIRST_RATE = 8_000_000;
+const SLOWEST_RATE = 1_000_000;
+const RATE_STEP = 0.85;
 
 export const measure: Measure = async ({ folder, quick }) => {
-  const [rounds, messages] = quick ? [1, 2_000_000] : [3, 20_000_000];
+  const [rounds, messages] = quick ? [1, 2_000_000] : [5, 20_000_000];
   const { path, stocks } = writeLiveFeed(folder);
   const [load, natsLoad] = ['load', 'nats-load'].map((name) => buildC(name, folder));
 
-  function throughSwitch(): Promise<Outcome> {
+  function offer(rate: number): Promise<Outcome> {
     const feed = newPort();
     const sinks = Array.from({ length: PORTS }, newPort);
     const rules = [
@@ -21,8 +24,20 @@ export const measure: Measure = async ({ folder, quick }) => {
       ...stocks.map(({ symbol, locate }) => `stock == "${symbol}" : fwd(${locate % PORTS})`),
     ];
     return Server.during(onCore(1, switchCommand(folder, rules.join('\n'), feed)), (server) =>
-      applyLoad(server, [load, path, feed, 'full', RATE, messages, ...sinks]),
+      applyLoad(server, [load, path, feed, 'full', rate, messages, ...sinks]),
     );
+  }
+
+  const expected = (await throughNats()).sinks;
+  let rate = FIRST_RATE;
+
+  /** UDP has no flow control, so the rate comes down until the host keeps up. That makes batches smaller, and dearer. */
+  async function throughSwitch(): Promise<Outcome> {
+    for (; rate >= SLOWEST_RATE; rate *= RATE_STEP) {
+      const outcome = await offer(rate);
+      if (isDeepStrictEqual(outcome.sinks, expected)) return outcome;
+    }
+    throw new Error('at no rate did the subscribers get from the switch what they got from nats-server');
   }
 
   function throughNats(): Promise<Outcome> {
@@ -33,7 +48,7 @@ export const measure: Measure = async ({ folder, quick }) => {
   }
 
   const results = await alternate(rounds, { ours: throughSwitch, nats: throughNats });
-  for (const { sinks } of [...results.ours, ...results.nats]) deepStrictEqual(sinks, results.nats[0].sinks);
+  for (const { sinks } of results.nats) deepStrictEqual(sinks, expected);
   const [ours, nats] = [results.ours, results.nats].map(
     (runs) => messages / median(runs.map((run) => run.cpuSeconds)),
   );
@@ -42,7 +57,7 @@ export const measure: Measure = async ({ folder, quick }) => {
     title: 'Fan-out',
     method:
       `${count(messages)} generated messages of ${count(stocks.length)} symbols go to ${PORTS} subscribers, divided by symbol. The switch gets full ` +
-      `packets, at ${figure(reached / 1e6)}M messages a second. nats-server has a subject for each symbol, and a C client that keeps it busy ` +
+      `packets, at ${figure(reached / 1e6)}M messages a second; the rate starts at ${figure(FIRST_RATE / 1e6)}M, and is lowered after any run with loss. nats-server has a subject for each symbol, and a C client that keeps it busy ` +
       `with large writes. Each server has one core, and its CPU time includes the kernel's. Median of ${rounds} runs; every subscriber got ` +
       'the same messages in the same order from both.',
     rows: [

@@ -46,39 +46,45 @@ export const measure: Measure = async ({ folder, quick }) => {
     return undefined;
   }
 
-  async function fastestWithoutLoss(contender: Contender): Promise<number> {
-    let best = 0;
-    for (let low = -1, high = STEPS; high - low > (quick ? 16 : 1);) {
-      const step = (low + high) >> 1;
-      const passed = await trial(contender, SLOWEST_RATE * RATE_STEP ** step);
-      if (passed === undefined) high = step;
-      else [low, best] = [step, Math.max(best, passed)];
+  /** The searches take turns, so that a host whose speed drifts treats all contenders alike. */
+  async function fastestWithoutLoss(contenders: readonly Contender[]): Promise<number[]> {
+    const searches = contenders.map((contender) => ({ contender, low: -1, high: STEPS, best: 0 }));
+    const unfinished = (): typeof searches =>
+      searches.filter(({ low, high }) => high - low > (quick ? 16 : 1));
+    while (unfinished().length > 0) {
+      for (const search of unfinished()) {
+        const step = (search.low + search.high) >> 1;
+        const passed = await trial(search.contender, SLOWEST_RATE * RATE_STEP ** step);
+        if (passed === undefined) search.high = step;
+        else [search.low, search.best] = [step, Math.max(search.best, passed)];
+      }
     }
-    return best;
+    return searches.map(({ best }) => best);
   }
 
-  const batched = await fastestWithoutLoss(ours());
-  const against = async (name: string, contender: Contender, target: number, least = 0): Promise<Row> => {
-    const rate = await fastestWithoutLoss(contender);
-    return {
-      work: `one-message packets a second without loss, against ${name}`,
-      ours: figure(batched),
-      baseline: figure(rate),
-      result: `${figure(batched / rate)}×`,
-      target: `at least ${target}×${least > 0 ? `, and ${count(least)}` : ''}`,
-      met: batched >= Math.max(least, target * rate),
-    };
-  };
+  const [batched, inC, plain, fallback] = await fastestWithoutLoss([
+    ours(),
+    baseline(cFilter),
+    baseline(process.execPath, nodeFilter),
+    ours('--io', 'dgram'),
+  ]);
+  const against = (name: string, rate: number, target: number, least = 0): Row => ({
+    work: `one-message packets a second without loss, against ${name}`,
+    ours: figure(batched),
+    baseline: figure(rate),
+    result: `${figure(batched / rate)}×`,
+    target: `at least ${target}×${least > 0 ? `, and ${count(least)}` : ''}`,
+    met: batched >= Math.max(least, target * rate),
+  });
   const rows = [
-    await against('a C `recvmmsg` filter', baseline(cFilter), 0.8, 1e6),
-    await against('a plain `node:dgram` filter', baseline(process.execPath, nodeFilter), 8),
-    await against('`--io dgram`', ours('--io', 'dgram'), 5),
+    against('a C `recvmmsg` filter', inC, 0.8, 1e6),
+    against('a plain `node:dgram` filter', plain, 8),
+    against('`--io dgram`', fallback, 5),
   ];
 
-  const levers: string[][] = [];
-  for (const batch of quick ? [] : BATCH_SIZES) {
-    levers.push([count(batch), figure(await fastestWithoutLoss(ours('--batch', batch)))]);
-  }
+  const sizes = quick ? [] : BATCH_SIZES;
+  const rates = await fastestWithoutLoss(sizes.map((size) => ours('--batch', size)));
+  const levers = sizes.map((size, index) => [count(size), figure(rates[index])]);
 
   return {
     title: 'Packets a second',

@@ -22,7 +22,7 @@ function p99(values: number[]): number {
 }
 
 export const measure: Measure = async ({ folder, quick }) => {
-  const [rounds, trips] = quick ? [1, 20_000] : [5, 60_000];
+  const [rounds, trips] = quick ? [1, 20_000] : [15, 30_000];
   const { path } = writeLiveFeed(folder);
   const [ping, relay] = ['ping', 'relay'].map((name) => buildC(name, folder));
   const through = (command: (feed: number, reply: number) => string[]) => async (): Promise<number[]> => {
