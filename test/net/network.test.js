@@ -140,3 +140,28 @@ test('an interface that does not exist is refused with those that do', async () 
     /no interface named nosuch0.*127\.0\.0\.1/,
   );
 });
+
+test('a busy-polling socket gives lone packets and bursts alike', { skip: whyNoBatchedIo() }, async (t) => {
+  const network = await openNetwork({ io: 'batch', spin: true });
+  t.after(() => network.close());
+  const listener = await network.listen(await endpoint('udp://127.0.0.1:0'));
+  for (const sizes of [[30], [0], [60_000, 5, 700], [9]]) {
+    const sender = await network.openSender(await endpoint(`udp://127.0.0.1:${listener.localPort}`));
+    assert.equal(listener.receive(), 0);
+    const sent = sizes.map((size) => Buffer.alloc(size, size));
+    for (const bytes of sent)
+      sender.send(
+        new DataView(bytes.buffer, bytes.byteOffset),
+        0,
+        bytes.length,
+        LOOPBACK,
+        listener.localPort,
+      );
+    sender.flush();
+    const packets = await receiveUntil(network, listener, (got) => got.length === sent.length);
+    assert.deepEqual(
+      packets.map(({ bytes, origin }) => [bytes, origin.sourceAddress, origin.sourcePort]),
+      sent.map((bytes) => [bytes, LOOPBACK, sender.localPort]),
+    );
+  }
+});

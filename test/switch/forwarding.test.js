@@ -12,7 +12,7 @@ import * as rig from './rig.js';
 const AAPL_DAY = 'data/nasdaq_20200130_aapl_first10k.itch';
 const CAPTURE = 'data/captures/nasdaq_20230822_open_100pkts_us_vlan.pcap';
 
-for (const flags of [[], ['--workers', 2], ['--io', 'dgram']]) {
+for (const flags of [[], ['--workers', 2], ['--io', 'dgram'], ['--spin']]) {
   test(
     `run ${flags.join(' ')} gives subscribers the bytes that filter writes`,
     needs({ shared: true }),
