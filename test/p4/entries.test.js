@@ -85,6 +85,22 @@ for (const stateful of [false, true]) {
   });
 }
 
+test('so do those of a condition that is spelt out, and reads a field more than once', (t) => {
+  const choice = (_, at) =>
+    `(locate != ${at % 5} and timestamp > ${at} or shares != ${SHARES[at % SHARES.length]} and price > ${at} or type == ${'ADP'[at % 3]})`;
+  const text = `${Array.from({ length: 12 }, choice).join(' and ')} : fwd(1)`;
+  const image = imageMaker(t)(text, { compileOptions: { conditionWork: 0 } });
+  const fields = image.program.tests.map(({ field }) => field);
+  assert.ok(new Set(fields).size < fields.length, 'nothing was spelt out');
+  const [messages] = fc.sample(arbitraryMessages({ minLength: 300, maxLength: 300 }), {
+    seed: 4,
+    numRuns: 1,
+  });
+  const expected = pipelinePorts(image, messages);
+  assert.equal(new Set(expected.map(String)).size, 2);
+  assert.deepEqual(tablePorts(loaded(image), messages), expected);
+});
+
 test('a chain of changes to stateful rules ends as the last rules would', (t) => {
   const makeImage = imageMaker(t, { capacities: ROOMY });
   const cases = fc.sample(fc.tuple(supportedRules(true), arbitraryMessages({ minLength: 30 })), {
