@@ -299,12 +299,17 @@ export class Sequencer {
 
   private giveUpOverdue(): void {
     const { buffer } = this;
-    for (let last = buffer.gaps.first; last !== undefined && this.isOverdue(last); last = buffer.gaps.first) {
-      while (last.held.first === NONE && last.next !== undefined && this.isOverdue(last.next))
-        last = last.next;
-      buffer.giveUpThrough(last, 'timeout');
-    }
+    for (let gap = buffer.gaps.first; gap !== undefined && this.isOverdue(gap); gap = buffer.gaps.first)
+      buffer.giveUpThrough(this.lastOverduePiece(gap), 'timeout');
     this.endIfComplete();
+  }
+
+  /** A server keeps its latest messages. If it lacks both ends of a stretch, the pieces between need not wait their turn. */
+  private lastOverduePiece(first: Gap): Gap {
+    let last = first;
+    for (let piece = first; piece.held.first === NONE && piece.next !== undefined; piece = piece.next)
+      if (this.isOverdue(piece.next)) last = piece.next;
+    return last;
   }
 
   private isOverdue(gap: Gap): boolean {

@@ -351,6 +351,20 @@ test('just the messages that have left the server are lost, however long the gap
     counted(recover(last, { oldest }), { lost: oldest - 2, recovered: last - oldest + 1 });
 });
 
+test('a long gap that the server lacks holds the stream up briefly, though later gaps are being filled', () => {
+  const resumed = 1_000_000;
+  const exchange = begun({ rewind: true });
+  let next = resumed;
+  for (; exchange.clock.nowNs < 2.2e9; next += 2) {
+    for (const line of exchange.a(numbered(next)).wait(10).take()) {
+      const [, first] = /^ask (\d+) /.exec(line) ?? [];
+      if (first > resumed) exchange.reply(numbered(+first));
+    }
+  }
+  counted(exchange, { lost: resumed - 2 });
+  assert.equal(exchange.sequencer.next, next - 1);
+});
+
 test('a server that answers one request at a time is not buried in repeats', () => {
   for (const ms of [1, 10, 50, 100]) {
     for (const [last, pack] of [
