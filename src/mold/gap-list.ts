@@ -11,9 +11,8 @@ export class Gap {
   asked = 0;
   /** Which of all requests, counted from 1, was the first of those. */
   ticket = 0;
-  /** In the search for what the server has of it: where the latest request began, and the highest start that failed. */
-  probe = 0;
-  unanswered = 0;
+  /** Set when the server has given a later part of it, but not its start. */
+  isPartlyServed = false;
   /** The messages from `to` up to the next gap. */
   readonly held = new HeldList();
   previous: Gap | undefined = undefined;
@@ -35,7 +34,8 @@ export class GapList {
     const gap = this.spare ?? new Gap();
     this.spare = gap.next;
     gap.isOpen = true;
-    gap.asked = gap.ticket = gap.probe = 0;
+    gap.isPartlyServed = false;
+    gap.asked = gap.ticket = 0;
     gap.previous = previous;
     gap.next = previous?.next;
     if (previous === undefined) this.first = gap;

@@ -17,6 +17,8 @@ export const MOST_OPEN_REQUESTS = 128;
 /** After so many tries in vain, a gap's later messages are asked for too, and so many of the newest pieces. */
 export const TRIES_BEFORE_SEARCH = 3;
 export const MOST_NEWEST_REQUESTS = 32;
+/** Once that has brought something, the search goes on after the replies to one round have had this long to come. */
+export const SEARCH_ROUND_NS = 2 * MILLISECOND_NS;
 /** A longer gap is asked for in pieces of this size, side by side. */
 export const MESSAGES_PER_REQUEST = 256;
 /** With two lines, the other one gets this long to fill a gap before the server is asked. */

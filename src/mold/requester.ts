@@ -71,6 +71,10 @@ export class Requester {
     else {
       this.progressNs = nowNs;
       if (sequence === gap.from) this.answeredTicket = Math.max(this.answeredTicket, gap.ticket);
+      else if (sequence > gap.from && gap.asked > TRIES_BEFORE_SEARCH) {
+        gap.isPartlyServed = true;
+        gap.askNs = nowNs + limits.SEARCH_ROUND_NS;
+      }
     }
     this.heardNs = nowNs;
   }
@@ -94,7 +98,7 @@ export class Requester {
 
   private askIfDue(gap: Gap): void {
     let dueNs = gap.askNs;
-    if (gap.asked > 0 && gap.ticket > this.answeredTicket) {
+    if (gap.asked > 0 && gap.ticket > this.answeredTicket && !gap.isPartlyServed) {
       // The first and the last gap stand for the rest in finding out whether the server is there.
       const isOutermost = gap.previous === undefined || gap.next === undefined;
       dueNs = isOutermost
@@ -112,23 +116,32 @@ export class Requester {
     this.creditWait(gap);
     if (gap.to - gap.from > MESSAGES_PER_REQUEST) this.gaps.split(gap, MESSAGES_PER_REQUEST);
     if (gap.asked === 0) gap.ticket = this.counters.requests + 1;
-    this.send(gap, 0);
+    this.send(gap, 0, (gap.to - gap.from) | 0);
     const endsRun = gap.next === undefined || gap.held.first !== NONE;
-    if (gap.asked >= TRIES_BEFORE_SEARCH && endsRun) this.bisect(gap);
+    if (gap.asked >= TRIES_BEFORE_SEARCH && endsRun && !this.awaitsTurn(gap)) this.search(gap);
+    gap.isPartlyServed = false;
     gap.askNs = this.clock.nowNs + Math.min(limits.FIRST_RETRY_NS * 2 ** gap.asked++, this.longestRetryNs);
   }
 
-  /** Looks for the first message of the gap that the server has. An answer cuts the gap off at `probe`. */
-  private bisect(gap: Gap): void {
-    if (gap.probe < gap.to) gap.unanswered = Math.max(gap.probe, gap.from);
-    if (gap.unanswered + 1 >= gap.to) return;
-    gap.probe = Math.ceil((gap.unanswered + gap.to) / 2);
-    this.send(gap, (gap.probe - gap.from) | 0);
+  /** Whether the server is still at work on earlier requests. */
+  private awaitsTurn(gap: Gap): boolean {
+    const isWorking = this.clock.nowNs - this.progressNs <= this.longestRetryNs;
+    return isWorking && gap.ticket > this.answeredTicket && !gap.isPartlyServed;
   }
 
-  private send(gap: Gap, skipped: number): void {
+  /**
+   * Asks for the gap's last message and, once the server is known to have the end, for ever longer slices before it.
+   * Each round at least halves what is left to find, and a request that gets lost misleads no later one.
+   */
+  private search(gap: Gap): void {
+    const length = (gap.to - gap.from) | 0;
+    const reach = gap.isPartlyServed ? length : Math.min(length, 2);
+    for (let back = 1; back < reach; back *= 2) this.send(gap, length - back, (back + 1) >> 1);
+  }
+
+  private send(gap: Gap, skipped: number, count: number): void {
     writeSequence(this.request, 0, gap.from + skipped);
-    writeCount(this.request, 0, gap.to - gap.from - skipped);
+    writeCount(this.request, 0, count);
     this.counters.requests++;
     this.sink.takePacket(this.request, 0, HEADER_BYTES);
   }

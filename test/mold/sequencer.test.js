@@ -273,8 +273,10 @@ test('packets numbered 0 pass as they come', () => {
 
 test('a request is repeated at growing intervals until the time-out', () => {
   const exchange = begun({ rewind: true }).a(numbered(4)).wait(1000);
-  const asks = [0, 20, 60, 140, 240, 340, 440, 540, 640, 740, 840, 940].map((ms) => `ask 2-3 at ${ms}`);
-  said(exchange, 'gap 2-3', ...asks.toSpliced(4, 0, 'ask 3 at 140'), 'lost 2-3 (timeout)', '4');
+  const asks = [0, 20, 60, 140, 240, 340, 440, 540, 640, 740, 840, 940].flatMap((ms) =>
+    ms < 140 ? [`ask 2-3 at ${ms}`] : [`ask 2-3 at ${ms}`, `ask 3 at ${ms}`],
+  );
+  said(exchange, 'gap 2-3', ...asks, 'lost 2-3 (timeout)', '4');
 });
 
 test('the rest of a partial reply is asked for at once, even after the end of the session', () => {
@@ -323,13 +325,15 @@ test('a slow server that keeps answering is waited for', () => {
 });
 
 /** Recovers 2 to `last` from a server that takes `ms` for each request in turn, and has the messages from `oldest` on. */
-function recover(last, { oldest = 1, ms = 0, pack = 38 }) {
-  const exchange = begun({ rewind: true }).a(header(last + 1, END));
+function recover(last, { oldest = 1, ms = 0, pack = 38, gapTimeoutMs, missesEvery = Infinity }) {
+  let heard = 0;
+  const exchange = begun({ rewind: true, gapTimeoutMs }).a(header(last + 1, END));
   const requests = [];
   while (exchange.sequencer.session !== undefined) {
     for (const line of exchange.take()) {
       const [, first, final = first] = /^ask (\d+)(?:-(\d+))?/.exec(line) ?? [];
-      if (first >= oldest) requests.push([+first, Math.min(+final, +first + pack - 1)]);
+      if (first >= oldest && ++heard % missesEvery > 0)
+        requests.push([+first, Math.min(+final, +first + pack - 1)]);
     }
     const request = requests.shift();
     exchange.wait(request ? ms : 1);
@@ -349,6 +353,12 @@ test('just the messages that have left the server are lost, however long the gap
     [200_000, 40_000],
   ])
     counted(recover(last, { oldest }), { lost: oldest - 2, recovered: last - oldest + 1 });
+});
+
+test('what the server has is found within a short time-out, and though requests get lost', () => {
+  for (const options of [{ gapTimeoutMs: 100 }, { missesEvery: 2 }, { missesEvery: 3, gapTimeoutMs: 300 }])
+    for (const oldest of [3, 4, 50, 130, 200, 256, 257])
+      counted(recover(257, { oldest, ...options }), { lost: oldest - 2 });
 });
 
 test('a long gap that the server lacks holds the stream up briefly, though later gaps are being filled', () => {
