@@ -10,7 +10,7 @@ import type { Speller } from './spell-out.js';
 /** The diagram of a rule, or of one of its alternatives. */
 export interface Piece {
   readonly root: number;
-  /** The work that it took, as a measure of its size. */
+  /** The work that it took, up to its allowance. It earns work for joining, and one that has blown up must not earn more. */
   readonly steps: number;
 }
 
@@ -87,10 +87,11 @@ export function buildPieces(
   const pieces: RulePiece[] = [];
   let limit = budget.spent + conditionWork * COSTLY_CONDITIONS;
 
-  function tryToAdd(rule: Rule, condition: Condition, leaf: number, steps: number): boolean {
+  function tryToAdd(rule: Rule, condition: Condition, leaf: number, allowance: number, extra = 0): boolean {
     const before = budget.spent;
-    const root = forest.attempt(Math.min(steps, limit - before), () => builder.build(condition, leaf));
-    if (root !== undefined) pieces.push({ root, steps: budget.spent - before, rule });
+    const most = Math.min(allowance + extra, limit - before);
+    const root = forest.attempt(most, () => builder.build(condition, leaf));
+    if (root !== undefined) pieces.push({ root, steps: Math.min(budget.spent - before, allowance), rule });
     return root !== undefined;
   }
 
@@ -108,7 +109,7 @@ export function buildPieces(
     const terms = termsOf('and', condition);
     const choices = divisible ? terms.filter(isChoice) : [];
     // A lone `or` multiplies out to no more than its own length, so it is not worth a costly second try.
-    if (choices.length !== 1 && tryToAdd(rule, condition, leaf, allowance + conditionWork)) return;
+    if (choices.length !== 1 && tryToAdd(rule, condition, leaf, allowance, conditionWork)) return;
     if (budget.spent >= limit || !multipliesGently(choices)) return spellOut(rule, condition, leaf);
     const largest = choices.reduce((a, b) => (countValues(b) > countValues(a) ? b : a));
     for (const part of distribute(terms, largest)) add(rule, part, leaf, allowanceOf(part));

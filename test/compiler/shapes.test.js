@@ -2,8 +2,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
+import { Budget } from '#dist/compiler/budget.js';
 import { compile } from '#dist/compiler/compile.js';
-import { MOST_SPELT_TESTS } from '#dist/compiler/limits.js';
+import { DIAGRAM_WORK, MOST_SPELT_TESTS } from '#dist/compiler/limits.js';
 import { reportOn } from '#dist/compiler/report.js';
 import { itch, message, rulesFrom } from '../support/messages.js';
 import { Reference } from '../support/reference.js';
@@ -139,6 +140,15 @@ test('an `and` of 30 `or`s that no order tames takes one node for each term, als
   const choices = list(30, (index) => `(${lists()} or stock == S${index % 3})`, ' and ');
   const rules = `${choices} : fwd(1)\n${choices} and count() > 1 : fwd(2)\nshares > 500 : fwd(3)`;
   assert.ok(check(rules, { symbols: 3, messages: 200, conditionWork: 10_000 }).nodes < 2000);
+});
+
+test('rules whose own diagrams blow up earn no more work for joining them', (t) => {
+  const choice = () => `(${list(3, () => `avg(price, ${1 + draw(40)}) > 1`, ' or ')})`;
+  const ruleSet = rulesFrom(list(4, (port) => `${list(25, choice, ' and ')} : fwd(${port})`));
+  const attempt = t.mock.method(Budget.prototype, 'attempt');
+  compile(ruleSet);
+  const { spent } = attempt.mock.calls[0].this;
+  assert.ok(spent < DIAGRAM_WORK, `${spent} steps`);
 });
 
 test('conditions that are spelt out are refused past their limit, with their place', () => {
