@@ -1,12 +1,15 @@
 import { UsageError } from '../common/errors.js';
 import type { Source } from '../common/source.js';
 import { compile } from '../compiler/compile.js';
+import { survey } from '../compiler/survey.js';
 import type { Format } from '../format/format.js';
 import { Pipeline, prepare, type PreparedProgram } from '../pipeline/pipeline.js';
 import { parseRules } from '../rules/parse-rules.js';
+import type { RuleSet } from '../rules/rule-set.js';
 import { loopbackOrigin, stampAt, viewOf, type StampedFeed } from './feed.js';
 
-const PORT_URL = /^([^\S\n]*port[^\S\n]+\S+?)[^\S\n]*=[^\S\n]*\S+/gim;
+/** A URL ends at a `;`, after which a rule may follow. `port == 5` is a rule, in a format with a field of that name. */
+const PORT_URL = /((?:^|;)[^\S\n]*port[^\S\n]+\w[\w.-]*)[^\S\n]*=[^\S\n]*[^\s;]+/gim;
 
 /** What the measured subscriber wants. */
 export interface Subscription {
@@ -41,8 +44,25 @@ function forEachVerdict(
   } while (pipeline.paused);
 }
 
-function prepareRules(text: string, format: Format): PreparedProgram {
-  return prepare(compile(parseRules([{ name: 'rules', text }], format)).program);
+function prepareRules(text: string, format: Format): { ruleSet: RuleSet; program: PreparedProgram } {
+  const ruleSet = parseRules([{ name: 'rules', text }], format);
+  return { ruleSet, program: prepare(compile(ruleSet).program) };
+}
+
+/** Loss is told from verdicts that are worked out beforehand, so the port must not depend on what only a run decides. */
+function refuseUnforeseeable({ format, rules, ports }: RuleSet, usesTime: boolean, port: number): void {
+  const own = rules.filter((rule) => rule.ports.includes(port));
+  const isStateful = survey(own).comparisons.size > 0;
+  const { fields } = survey(own, isStateful ? rules.filter(({ updates }) => updates.length > 0) : []);
+  const udpPort = format.fields.find(
+    ({ id, source }) => fields.has(id) && (source === 'sourcePort' || source === 'destinationPort'),
+  );
+  const onArrival = isStateful && usesTime && format.timeField === undefined;
+  const cause = udpPort?.name ?? (onArrival ? 'the time at which messages arrive' : undefined);
+  if (cause === undefined) return;
+  throw new UsageError(
+    `port ${ports[port].name} depends on ${cause}, which differs from run to run, so its loss cannot be counted; try another --port`,
+  );
 }
 
 /** The URLs in users' rules name real hosts, which a measurement must never send to. So they are taken out. */
@@ -53,12 +73,13 @@ export function subscriptionFromRules(
   format: Format,
 ): Subscription {
   const rules = sources.map(({ text }) => text.replace(PORT_URL, '$1')).join('\n');
-  const program = prepareRules(rules, format);
+  const { ruleSet, program } = prepareRules(rules, format);
   const aimed = program.ports.find(({ url }) => url !== undefined);
   if (aimed)
     throw new UsageError(`declare port ${aimed.name} on a line of its own, so that its URL can be left out`);
   const port = program.ports.findIndex(({ name }) => portName === undefined || name === portName);
   if (port < 0) throw new UsageError(`the rules have no port ${portName ?? 'to measure'}`);
+  refuseUnforeseeable(ruleSet, program.usesTime, port);
   const pipeline = new Pipeline(program);
   const wanted: number[] = [];
   forEachVerdict(pipeline, feed, (verdict, stamp) => {
@@ -72,7 +93,7 @@ export function subscriptionForShare(share: number, feed: StampedFeed, format: F
   if (format.symbolField === undefined)
     throw new UsageError('this format has no symbols, so give rules to measure');
   const field = format.fields[format.symbolField].name;
-  const pipeline = new Pipeline(prepareRules(`${field} not in ("?") : fwd(1)`, format));
+  const pipeline = new Pipeline(prepareRules(`${field} not in ("?") : fwd(1)`, format).program);
   const counts = new Map<number, number>();
   forEachVerdict(pipeline, feed, (verdict) => {
     const symbol = pipeline.verdictSymbols[verdict];

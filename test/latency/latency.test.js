@@ -4,8 +4,11 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { build } from 'hdr-histogram-js';
+import { loadFormat } from '#dist/format/load-format.js';
 import { plotCdf } from '#dist/latency/cdf-plot.js';
+import { generatedFeed } from '#dist/latency/feed.js';
 import { dueNs } from '#dist/latency/plan.js';
+import { subscriptionFromRules } from '#dist/latency/subscription.js';
 import { freeUdpPort, runCli } from '../support/cli.js';
 import { temporaryFolder } from '../support/environment.js';
 import { message, toBlocks } from '../support/messages.js';
@@ -76,6 +79,26 @@ test('rules that want nothing are refused before any measuring', async (t) => {
   const { status, stderr } = await runCli(t, ['latency', rules, '--seconds', 0.1]);
   assert.equal(status, 2);
   assert.match(stderr, /would get no message/);
+});
+
+const subscribe = (text, port, format) =>
+  subscriptionFromRules([{ name: 'desk.rules', text }], port, generatedFeed(1000), loadFormat(format));
+
+test('only the URLs are taken out of the rules', () => {
+  const text = 'port a=udp://127.0.0.1:9;true:fwd(a); port b = "udp://127.0.0.1:10" book';
+  const { rules, wanted } = subscribe(text);
+  assert.equal(rules, 'port a;true:fwd(a); port b book');
+  assert.equal(wanted.length, 1000);
+});
+
+test('a port whose messages cannot be foreseen is refused, not reported as loss', () => {
+  const byPort = 'var n\nudp.dport < 9 : fwd(a), n <- inc()\nn > 1 : fwd(b)\ntrue : fwd(c)';
+  for (const port of ['a', 'b']) assert.throws(() => subscribe(byPort, port), /depends on udp\.dport/);
+  assert.equal(subscribe(byPort, 'c').wanted.length, 1000);
+  assert.throws(
+    () => subscribe('count(1ms) > 5 : fwd(a)', 'a', 'feeds/itch41.p4'),
+    /depends on the time at which messages arrive/,
+  );
 });
 
 test('a burst is due all at once, at the same average rate', () => {
