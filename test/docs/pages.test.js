@@ -22,7 +22,7 @@ function anchorsOf({ prose }) {
 function leadsSomewhere(from, link) {
   const [file, anchor] = link.split('#');
   const path = file === '' ? from : posix.join(posix.dirname(from), file);
-  if (!existsSync(join(projectRoot, path))) return MEASURED.test(path);
+  if (!existsSync(join(projectRoot, path))) return false;
   return anchor === undefined || anchorsOf(pages.find((page) => page.path === path)).includes(anchor);
 }
 
