@@ -5,8 +5,6 @@ import { test } from 'node:test';
 import { projectRoot } from '../support/environment.js';
 import { idleProgram, pages, readPage, section, tableRows } from './manual.js';
 
-/** `npm run bench` writes these. */
-const MEASURED = /^docs\/(performance\.md|latency-.*\.svg)$/;
 const IMPORT = /(^import type [^;]*? from |from |import\()'(\.[^']+)'/gm;
 
 function anchorsOf({ prose }) {
