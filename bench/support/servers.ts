@@ -1,8 +1,11 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ITCHSWITCH } from './programs.js';
+
+/** Linux gives times in /proc in this unit, whatever its own tick is. */
+const TICKS_A_SECOND = 100;
 
 let nextPort = 31_000;
 
@@ -54,13 +57,12 @@ export class Server {
     return this.child.pid!;
   }
 
-  /** Of all its threads, in the kernel too. */
+  /** In the kernel too, and with the threads that have ended, which a sum over /proc/PID/task would lose. */
   cpuSeconds(): number {
-    const tasks = `/proc/${this.child.pid}/task`;
-    const nanoseconds = readdirSync(tasks).map((task) =>
-      parseInt(readFileSync(join(tasks, task, 'schedstat'), 'utf8')),
-    );
-    return nanoseconds.reduce((sum, each) => sum + each) / 1e9;
+    const stat = readFileSync(`/proc/${this.pid}/stat`, 'utf8');
+    const afterName = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+    const [user, system] = afterName.slice(11, 13).map(Number);
+    return (user + system) / TICKS_A_SECOND;
   }
 }
 
