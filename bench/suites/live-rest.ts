@@ -10,6 +10,9 @@ stock == AAPL : fwd(plain, whole)
 stock == MSFT and price > avg(price, 20) : fwd(stateful)
 type == P and price > 1.001 * vwap(tumbling 5s, by stock) : fwd(stateful)`;
 
+/** The thread that compiled the rules ends after five idle seconds, and its last collection would pass for the worker's. */
+const COMPILER_GONE_MS = 6000;
+
 /** `--trace-gc` names the isolate of each collection, and the first to collect is the main thread's. */
 function collectionsOffMainThread(trace: string, from: number): number {
   const isolates = (text: string): string[] =>
@@ -22,6 +25,7 @@ async function observe(
   server: Server,
   activity: () => Promise<unknown>,
 ): Promise<{ collections: number; coreShare: number }> {
+  await sleep(COMPILER_GONE_MS);
   const [from, cpuBefore, start] = [server.stdout.length, server.cpuSeconds(), performance.now()];
   await activity();
   const coreShare = (server.cpuSeconds() - cpuBefore) / ((performance.now() - start) / 1000);
@@ -77,8 +81,8 @@ export const measure: Measure = async ({ folder, quick }) => {
   return {
     title: 'Garbage and idling',
     method:
-      `\`run\` has a plain port, a book port and a port with aggregates. Each load, and the idle spell, lasts ${seconds} s from \`ready\` in a ` +
-      'fresh process. Collections are counted with `--trace-gc`, in every thread but the main one.',
+      `\`run\` has a plain port, a book port and a port with aggregates. Each load, and the idle spell, lasts ${seconds} s in a ` +
+      'fresh process, from when the compiling thread has ended. Collections are counted with `--trace-gc`, in every thread but the main one.',
     rows,
   };
 };
