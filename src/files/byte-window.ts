@@ -1,8 +1,13 @@
 import type { ByteSource } from './byte-source.js';
 import { READ_BYTES, STRETCH_BYTES } from './limits.js';
 
+/**
+ * A large buffer starts 16 bytes into a page, and on some AMD processors the kernel's copy is five times slower to
+ * just there. This much further on, a cache line starts.
+ */
+const TO_CACHE_LINE_BYTES = 48;
 /** Room before each read, for the cut record that the one before it ended with. */
-const HEADROOM_BYTES = 128 * 1024;
+const HEADROOM_BYTES = 128 * 1024 + TO_CACHE_LINE_BYTES;
 
 /**
  * The bytes of a source that have been read and not yet used: [start, end). It grows to hold the longest record.
