@@ -1,6 +1,7 @@
 import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
+import { oneWayImports } from './scripts/lint-imports.js';
 
 export default typescript.config(
   { ignores: ['dist', 'build'] },
@@ -18,5 +19,10 @@ export default typescript.config(
         { considerDefaultExhaustiveForUnions: true },
       ],
     },
+  },
+  {
+    files: ['src/**/*.ts'],
+    plugins: { project: { rules: { 'one-way-imports': oneWayImports } } },
+    rules: { 'project/one-way-imports': 'error' },
   },
 );

@@ -6,16 +6,16 @@ import type {
   FilterOptions,
   FilterResult,
   RuleText,
-} from './library/types.js';
+} from './tools/library/types.js';
 import type { Switch, SwitchOptions } from './switch/switch.js';
 
 export { UserError } from './common/errors.js';
 export { type Diagnostic, SourceError } from './common/source.js';
 export { LossError } from './client/loss-error.js';
-export { DamageError } from './library/damage-error.js';
+export { DamageError } from './tools/library/damage-error.js';
 export type { Loss, Message } from './client/subscribe.js';
-export type { Counters } from './switch/counters.js';
-export type { SwitchEvent } from './switch/events.js';
+export type { Counters } from './switch/telemetry/counters.js';
+export type { SwitchEvent } from './switch/telemetry/events.js';
 export type { CompiledRules, CompileOptions, FilterOptions, FilterResult, RuleText };
 export type { SubscribeOptions, Subscription, Switch, SwitchOptions };
 
@@ -30,7 +30,7 @@ export async function compileRules(
   rules: string | RuleText | readonly (string | RuleText)[],
   options: CompileOptions = {},
 ): Promise<CompiledRules> {
-  return (await import('./library/compile-rules.js')).compileRules([rules].flat(), options);
+  return (await import('./tools/library/compile-rules.js')).compileRules([rules].flat(), options);
 }
 
 /**
@@ -41,7 +41,7 @@ export async function compileRules(
  * const { ports } = await filterFile(rules, { input: 'day.itch.gz', out: 'ports' });
  */
 export async function filterFile(rules: CompiledRules, options: FilterOptions): Promise<FilterResult> {
-  return (await import('./library/filter-with-rules.js')).filterWithRules(rules, options);
+  return (await import('./tools/library/filter-with-rules.js')).filterWithRules(rules, options);
 }
 
 /**

@@ -1,13 +1,20 @@
+// Runs the quick tests, or with --long those named *.long.test.js. Further arguments pick paths by a part of their name.
 // Node 20 and Node 22 read a folder or a pattern after --test differently, so the files are listed here.
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { parseArgs } from 'node:util';
 
-const files = readdirSync('test', { recursive: true })
-  .filter((name) => name.endsWith('.test.js'))
-  .map((name) => join('test', name))
-  .sort();
-const { status } = spawnSync(process.execPath, ['--test', '--test-reporter=spec', ...files], {
-  stdio: 'inherit',
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { long: { type: 'boolean', default: false } },
 });
+const files = readdirSync('test', { recursive: true })
+  .filter((name) => name.endsWith('.test.js') && name.endsWith('.long.test.js') === values.long)
+  .map((name) => join('test', name))
+  .filter((path) => positionals.length === 0 || positionals.some((part) => path.includes(part)))
+  .sort();
+if (files.length === 0) throw new Error(`no test's path has ${positionals.join(' or ')} in it`);
+const flags = ['--enable-source-maps', '--test', '--test-reporter=spec'];
+const { status } = spawnSync(process.execPath, [...flags, ...files], { stdio: 'inherit' });
 process.exit(status ?? 1);

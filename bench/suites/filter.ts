@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { closeSync, existsSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadFormat } from '#dist/format/load-format.js';
-import { generateFile } from '#dist/generate/generate-file.js';
+import { generateFile } from '#dist/tools/generate/generate-file.js';
 import type { Context, Report, Row, Table } from '../suite.js';
 import { buildC, ITCHSWITCH, timeProcess, type Finished } from '../support/programs.js';
 import { alternate, count, figure, median } from '../support/statistics.js';

@@ -1,6 +1,6 @@
 import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { tabulate, type LatencySummary } from '#dist/latency/report.js';
+import { tabulate, type LatencySummary } from '#dist/tools/latency/report.js';
 import type { Measure, Table } from '../suite.js';
 import { ITCHSWITCH, projectRoot, timeProcess } from '../support/programs.js';
 

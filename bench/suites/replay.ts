@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { Receiver } from '#dist/client/receiver.js';
 import { loadFormat } from '#dist/format/load-format.js';
-import { generateFile } from '#dist/generate/generate-file.js';
+import { generateFile } from '#dist/tools/generate/generate-file.js';
 import type { Measure } from '../suite.js';
 import { ITCHSWITCH } from '../support/programs.js';
 import { alternate, count, figure, median } from '../support/statistics.js';

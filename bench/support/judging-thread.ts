@@ -2,7 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import { GCProfiler } from 'node:v8';
 import { parentPort, workerData } from 'node:worker_threads';
 import { BLOCK_PREFIX_BYTES, Origin } from '#dist/common/blocks.js';
-import { Pipeline } from '#dist/pipeline/pipeline.js';
+import { Pipeline } from '#dist/engine/pipeline.js';
 import { Answer, RunTimer, type Feed, type Job, type Outcome } from './judging.js';
 
 const {

@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import { loadFormat } from '#dist/format/load-format.js';
 import { findField } from '#dist/format/lookup.js';
 import { readValue, valueToText } from '#dist/format/wire-value.js';
-import { generateDay } from '#dist/generate/day.js';
+import { generateDay } from '#dist/tools/generate/day.js';
 import { onCore, type Server } from './servers.js';
 
 const MESSAGES = 2_000_000;

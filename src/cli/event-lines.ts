@@ -1,5 +1,5 @@
 import { printable } from '../common/printable.js';
-import type { SwitchEvent } from '../switch/events.js';
+import type { SwitchEvent } from '../switch/telemetry/events.js';
 
 export type LogStyle = 'text' | 'json';
 

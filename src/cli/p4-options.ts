@@ -2,8 +2,8 @@ import { InvalidArgumentError, type Command } from 'commander';
 import { UsageError } from '../common/errors.js';
 import { printable } from '../common/printable.js';
 import type { Program } from '../compiler/program.js';
-import { CAPACITIES, CAPACITY_NAMES, type Capacities } from '../p4/limits.js';
-import type { Resources } from '../p4/resources.js';
+import { CAPACITIES, CAPACITY_NAMES, type Capacities } from '../compiler/p4/limits.js';
+import type { Resources } from '../compiler/p4/resources.js';
 import type { RuleSet } from '../rules/rule-set.js';
 import { wholeNumber } from './options.js';
 
@@ -42,8 +42,8 @@ export async function writeP4Image(
     if (since === undefined && capacities === undefined) return undefined;
     throw new UsageError(`${since === undefined ? '--p4-capacity' : '--since'} needs --p4 DIR`);
   }
-  const { writeImage } = await import('../p4/write-image.js');
-  const { describeResources } = await import('../p4/resources.js');
+  const { writeImage } = await import('../compiler/p4/write-image.js');
+  const { describeResources } = await import('../compiler/p4/resources.js');
   const resources = writeImage(ruleSet, program, { folder, since, capacities });
   return {
     resources,

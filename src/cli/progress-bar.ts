@@ -1,4 +1,4 @@
-import type { Progress } from '../files/feed.js';
+import type { Progress } from '../io/files/feed.js';
 
 const FIRST_DRAW_MS = 300;
 const REDRAW_MS = 100;

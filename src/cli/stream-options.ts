@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import { LARGEST_REWIND_BYTES } from '../mold/limits.js';
+import { LARGEST_REWIND_BYTES } from '../protocols/mold/limits.js';
 import { decimalNumber } from './options.js';
 
 const MIB = 2 ** 20;

@@ -1,6 +1,6 @@
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
-import { MessageTypes } from '../files/message-types.js';
-import { readNumber, SymbolTracker } from '../files/symbol-tracker.js';
+import { MessageTypes } from '../format/message-types.js';
+import { readNumber, SymbolTracker } from '../format/symbol-tracker.js';
 import type { Format, Member } from '../format/format.js';
 import { showValue } from '../format/show-value.js';
 import { readValue } from '../format/wire-value.js';

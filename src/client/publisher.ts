@@ -3,16 +3,16 @@ import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import { LONGEST_SLEEP_US, microsecondsUntil } from '../common/clock.js';
 import { UsageError } from '../common/errors.js';
 import { parseUdpUrl } from '../common/url.js';
-import { DEFAULT_REWIND_BYTES } from '../mold/limits.js';
-import { Packer } from '../mold/packer.js';
-import type { PacketSink } from '../mold/packet.js';
-import type { ServedSession } from '../mold/rewind-responder.js';
-import { RewindRing } from '../mold/rewind-ring.js';
-import { Session } from '../mold/session.js';
-import { resolveEndpoint } from '../net/endpoint.js';
-import { type Agent, type Endpoint, type Network, type Socket, STOP } from '../net/udp.js';
-import { BACKLOG_RETRY_US, MOST_LINES } from '../transport/limits.js';
-import { RewindServer } from '../transport/rewind-server.js';
+import { DEFAULT_REWIND_BYTES } from '../protocols/mold/limits.js';
+import { Packer } from '../protocols/mold/packer.js';
+import type { PacketSink } from '../protocols/mold/packet.js';
+import type { ServedSession } from '../protocols/mold/rewind-responder.js';
+import { RewindRing } from '../protocols/mold/rewind-ring.js';
+import { Session } from '../protocols/mold/session.js';
+import { resolveEndpoint } from '../io/udp/endpoint.js';
+import { type Agent, type Endpoint, type Network, type Socket, STOP } from '../io/udp/udp.js';
+import { BACKLOG_RETRY_US, MOST_LINES } from '../io/transport/limits.js';
+import { RewindServer } from '../io/transport/rewind-server.js';
 import { BYTES_PER_STEP, LONGEST_TURN_NS, PACKETS_PER_STEP } from './limits.js';
 
 export interface PublisherOptions {

@@ -1,11 +1,11 @@
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import { type Clock, microsecondsUntil } from '../common/clock.js';
 import { UserError } from '../common/errors.js';
-import type { Progress } from '../files/feed.js';
-import { type FeedOptions, type FeedReader, openFeed } from '../files/read-feed.js';
+import type { Progress } from '../io/files/feed.js';
+import { type FeedOptions, type FeedReader, openFeed } from '../io/files/read-feed.js';
 import { showTime } from '../format/show-value.js';
-import { openNetwork } from '../net/open-network.js';
-import { type Agent, type IoKind, type Network, STOP } from '../net/udp.js';
+import { openNetwork } from '../io/udp/open-network.js';
+import { type Agent, type IoKind, type Network, STOP } from '../io/udp/udp.js';
 import { Publisher, type PublisherOptions } from './publisher.js';
 import { type Pace, Timetable } from './timetable.js';
 

@@ -1,5 +1,5 @@
-import type { LossCause } from '../mold/sequencer-types.js';
-import type { Endpoint, IoKind, WakerHandle } from '../net/udp.js';
+import type { LossCause } from '../protocols/mold/sequencer-types.js';
+import type { Endpoint, IoKind, WakerHandle } from '../io/udp/udp.js';
 
 /** Messages that will never arrive. */
 export interface Loss {

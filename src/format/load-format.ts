@@ -5,7 +5,7 @@ import { readSource } from '../common/read-source.js';
 import type { Source } from '../common/source.js';
 import type { Format } from './format.js';
 import { MAX_FORMAT_FILE_BYTES } from './limits.js';
-import { parseFormat } from './parse-format.js';
+import { parseFormat } from './parser/parse-format.js';
 
 function shippedPath(name: string): string {
   return fileURLToPath(new URL(`../../feeds/${name}.p4`, import.meta.url));

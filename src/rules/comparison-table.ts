@@ -1,9 +1,9 @@
 import type { Place } from '../common/source.js';
 import type { Field, Format } from '../format/format.js';
-import { pastLimit } from './context.js';
+import { pastLimit } from './parser/context.js';
 import { Guard } from './guard.js';
 import { MOST_AGGREGATES, MOST_STATEFUL_COMPARISONS } from './limits.js';
-import { type Decimal, showNumber, tenTo } from './numbers.js';
+import { type Decimal, showNumber, tenTo } from './parser/numbers.js';
 import type { Aggregate, Comparison, Condition, Operand, Operator, RuleSet, Variable } from './rule-set.js';
 
 /** An aggregate as it is written. Its guard is known only when its whole rule has been read. */

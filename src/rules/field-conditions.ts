@@ -1,7 +1,7 @@
 import type { AddressRange } from '../common/ipv4.js';
 import type { Field } from '../format/format.js';
 import { largestValue, type WireValue, wireValue } from '../format/wire-value.js';
-import { type Decimal, tenTo } from './numbers.js';
+import { type Decimal, tenTo } from './parser/numbers.js';
 import type { Condition, Operator } from './rule-set.js';
 
 export const TRUE: Condition = { kind: 'constant', value: true };

@@ -1,14 +1,14 @@
 import type { Source, SourceError } from '../common/source.js';
 import type { Format } from '../format/format.js';
 import { ComparisonTable } from './comparison-table.js';
-import { Context, pastLimit } from './context.js';
+import { Context, pastLimit } from './parser/context.js';
 import { MOST_RULES } from './limits.js';
-import { ActionParser } from './parse-actions.js';
-import { ComparisonParser } from './parse-comparison.js';
-import { ConditionParser, hintAfterTerm } from './parse-condition.js';
+import { ActionParser } from './parser/parse-actions.js';
+import { ComparisonParser } from './parser/parse-comparison.js';
+import { ConditionParser, hintAfterTerm } from './parser/parse-condition.js';
 import { PortTable } from './port-table.js';
 import type { RuleSet, WrittenRule } from './rule-set.js';
-import { Scanner } from './scanner.js';
+import { Scanner } from './parser/scanner.js';
 import { VariableTable } from './variable-table.js';
 
 const COMPARISON_START = /[=!<>≠≤≥]|in[^\S\n]*\(|not[^\S\n]+in\b/iy;

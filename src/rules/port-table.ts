@@ -1,10 +1,10 @@
 import { UserError } from '../common/errors.js';
 import { describePlace, type Place, SourceError } from '../common/source.js';
 import { parsePortUrl, type PortUrl } from '../common/url.js';
-import { type Context, pastLimit } from './context.js';
+import { type Context, pastLimit } from './parser/context.js';
 import { LONGEST_NAME, MOST_PORTS } from './limits.js';
 import type { Located, Port } from './rule-set.js';
-import { quote, type Scanner } from './scanner.js';
+import { quote, type Scanner } from './parser/scanner.js';
 
 const NAME_HINT = 'a port is a number, or a word of letters, digits, _, - and .';
 const HYPHEN = 0x2d;

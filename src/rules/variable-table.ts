@@ -1,11 +1,11 @@
 import { describePlace, type Place, type Source, SourceError } from '../common/source.js';
 import type { Field } from '../format/format.js';
 import { findField } from '../format/lookup.js';
-import { type Context, pastLimit } from './context.js';
+import { type Context, pastLimit } from './parser/context.js';
 import { LONGEST_NAME, MOST_UPDATES, MOST_VARIABLES } from './limits.js';
-import { type Decimal, showDuration, takeDuration, tenTo } from './numbers.js';
+import { type Decimal, showDuration, takeDuration, tenTo } from './parser/numbers.js';
 import type { Located, Update, Variable } from './rule-set.js';
-import { quote, type Scanner } from './scanner.js';
+import { quote, type Scanner } from './parser/scanner.js';
 
 const KEYWORDS = /^(and|or|not|in|true|false|tumbling)$/i;
 

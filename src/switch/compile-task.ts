@@ -3,7 +3,7 @@ import { type Diagnostic, type Source, SourceError } from '../common/source.js';
 import { compile } from '../compiler/compile.js';
 import type { Program } from '../compiler/program.js';
 import type { Format } from '../format/format.js';
-import { prepare } from '../pipeline/pipeline.js';
+import { prepare } from '../engine/pipeline.js';
 import { parseRules } from '../rules/parse-rules.js';
 import { type PostedError, postError } from './posted-error.js';
 import type { RulesPlan } from './protocol.js';

@@ -1,14 +1,14 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Shaping } from '../common/url.js';
 import type { Format } from '../format/format.js';
-import type { RewindMemory } from '../mold/rewind-ring.js';
-import type { Endpoint, NetworkOptions, WakerHandle } from '../net/udp.js';
-import type { PreparedProgram } from '../pipeline/pipeline.js';
+import type { RewindMemory } from '../protocols/mold/rewind-ring.js';
+import type { Endpoint, NetworkOptions, WakerHandle } from '../io/udp/udp.js';
+import type { PreparedProgram } from '../engine/pipeline.js';
 import type { Aggregate } from '../rules/rule-set.js';
-import type { Occurrence } from './events.js';
+import type { Occurrence } from './telemetry/events.js';
 import type { PostedError } from './posted-error.js';
-import type { RelayMemory } from './relay.js';
-import type { SharedRing } from './shared-ring.js';
+import type { RelayMemory } from './outlets/nats/relay.js';
+import type { SharedRing } from './log/shared-ring.js';
 
 /** How one port of a rule set is to be run. */
 export interface PortPlan {

@@ -2,17 +2,17 @@ import { UsageError } from '../common/errors.js';
 import { parseUdpUrl } from '../common/url.js';
 import type { Format } from '../format/format.js';
 import { loadFormat } from '../format/load-format.js';
-import { LARGEST_REWIND_BYTES } from '../mold/limits.js';
-import { resolveEndpoint } from '../net/endpoint.js';
+import { LARGEST_REWIND_BYTES } from '../protocols/mold/limits.js';
+import { resolveEndpoint } from '../io/udp/endpoint.js';
 import {
   DEFAULT_RECEIVE_BUFFER_BYTES,
   type Endpoint,
   LARGEST_BATCH_SIZE,
   type NetworkOptions,
-} from '../net/udp.js';
+} from '../io/udp/udp.js';
 import { DEFAULT_PORT_REWIND_BYTES, MOST_WORKERS } from './limits.js';
 import type { FeedSetup } from './protocol.js';
-import { createCells, LINE, SWITCH } from './shared-counters.js';
+import { createCells, LINE, SWITCH } from './telemetry/shared-counters.js';
 import type { SwitchOptions } from './switch.js';
 
 /** The options, checked, with their defaults filled in and their names looked up. */

@@ -1,9 +1,9 @@
-import { whyNoBatchedIo } from '../net/open-network.js';
-import type { IoKind } from '../net/udp.js';
+import { whyNoBatchedIo } from '../io/udp/open-network.js';
+import type { IoKind } from '../io/udp/udp.js';
 import { readRuleSources } from '../rules/read-rules.js';
 import { CompilePool } from './compile-pool.js';
-import { EventLog } from './event-log.js';
-import type { OpenRelay } from './relay.js';
+import { EventLog } from './telemetry/event-log.js';
+import type { OpenRelay } from './outlets/nats/relay.js';
 import { RunningSwitch } from './running-switch.js';
 import { settle } from './settings.js';
 import { Supervisor } from './supervisor.js';
@@ -23,7 +23,7 @@ function chooseIo(log: EventLog): IoKind {
 
 /** The client library is loaded only when a port needs it. */
 const openNatsRelay: OpenRelay = async (source, report) =>
-  (await import('../nats/nats-relay.js')).openNatsRelay(source, report);
+  (await import('./outlets/nats/nats-relay.js')).openNatsRelay(source, report);
 
 export async function startManagedSwitch(
   options: SwitchOptions,

@@ -1,18 +1,18 @@
 import { UsageError, UserError } from '../common/errors.js';
-import type { Endpoint } from '../net/udp.js';
+import type { Endpoint } from '../io/udp/udp.js';
 import type { Compiled } from './compile-task.js';
-import { CounterAlarms } from './counter-alarms.js';
-import { type Counters, lineName } from './counters.js';
-import type { EventLog } from './event-log.js';
+import { CounterAlarms } from './telemetry/counter-alarms.js';
+import { type Counters, lineName } from './telemetry/counters.js';
+import type { EventLog } from './telemetry/event-log.js';
 import { MONITOR_PERIOD_MS } from './limits.js';
-import { OpenPorts } from './open-ports.js';
-import { type Address, findClashes, PortPlanner } from './plan-ports.js';
+import { OpenPorts } from './ports/open-ports.js';
+import { type Address, findClashes, PortPlanner } from './ports/plan-ports.js';
 import type { Listening, PortPlan } from './protocol.js';
-import type { OpenRelay } from './relay.js';
-import { RewindService } from './rewind-service.js';
+import type { OpenRelay } from './outlets/nats/relay.js';
+import { RewindService } from './ports/rewind-service.js';
 import { Serial } from './serial.js';
 import type { Settings } from './settings.js';
-import { LINE, PORT, readCells, readHistogram, SWITCH } from './shared-counters.js';
+import { LINE, PORT, readCells, readHistogram, SWITCH } from './telemetry/shared-counters.js';
 import { type News, WorkerPool } from './worker-pool.js';
 
 function withPort(endpoint: Endpoint, port: number): Endpoint {

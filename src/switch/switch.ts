@@ -1,8 +1,8 @@
 import type { Source } from '../common/source.js';
 import type { Program } from '../compiler/program.js';
 import type { Format } from '../format/format.js';
-import type { Counters } from './counters.js';
-import type { Occurrence, SwitchEvent } from './events.js';
+import type { Counters } from './telemetry/counters.js';
+import type { Occurrence, SwitchEvent } from './telemetry/events.js';
 
 export interface SwitchOptions {
   /** Rule files, or folders of `*.rules`. */

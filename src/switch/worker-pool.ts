@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import { UserError } from '../common/errors.js';
-import { closeWaker, createWaker, Waker } from '../net/waker.js';
+import { closeWaker, createWaker, Waker } from '../io/udp/waker.js';
 import { ABORT_PATIENCE_MS, STREAM_RING_BYTES } from './limits.js';
 import { type PostedError, postError, reviveError } from './posted-error.js';
 import {
@@ -13,8 +13,8 @@ import {
   type Report,
   type WorkerSetup,
 } from './protocol.js';
-import { createHistogramCells } from './shared-counters.js';
-import { createSharedRing } from './shared-ring.js';
+import { createHistogramCells } from './telemetry/shared-counters.js';
+import { createSharedRing } from './log/shared-ring.js';
 
 export type CommonSetup = Pick<WorkerSetup, 'network' | 'format' | 'feed' | 'rules' | 'rewindBytes'>;
 export type News = Exclude<Report, { kind: 'done' }>;

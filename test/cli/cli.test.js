@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { decimalNumber, wholeNumber } from '#dist/cli/options.js';
+import { decimalNumber, stopSignal, wholeNumber } from '#source/cli';
 import { startProgram } from '../support/cli.js';
 import { projectRoot } from '../support/environment.js';
 
@@ -23,8 +23,7 @@ test('anything else is refused', () => {
 for (const signal of ['SIGINT', 'SIGTERM']) {
   test(`a ${signal} that arrives twice does not cut an orderly end short`, async (t) => {
     const script = `
-      import { stopSignal } from '#dist/cli/stop-signal.js';
-      const working = setInterval(() => {}, 1000);
+            const working = setInterval(() => {}, 1000);
       stopSignal().addEventListener('abort', () => {
         process.kill(process.pid, '${signal}');
         clearInterval(working);

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { inspect } from 'node:util';
 import { LossError, subscribe } from 'itchswitch';
-import { END, header, numbered, packet, parse, range } from '../mold/wire.js';
+import { END, header, numbered, packet, parse, range } from '../protocols/mold/wire.js';
 import { eventually } from '../support/cli.js';
 import { message } from '../support/messages.js';
 import { loopback, openPeer } from './sockets.js';

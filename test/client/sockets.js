@@ -2,7 +2,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { END, parse, range } from '../mold/wire.js';
+import { END, parse, range } from '../protocols/mold/wire.js';
 import { eventually } from '../support/cli.js';
 import { temporaryFolder } from '../support/environment.js';
 import { message, toBlocks } from '../support/messages.js';

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { copyBytes } from '#dist/common/copy-bytes.js';
+import { copyBytes } from '#source/common';
+import { runs } from '../support/seed.js';
 
 const UNTOUCHED = 0xa5;
 /** Mostly the bytes that make a word read as a NaN, an infinity, a negative zero or a subnormal number. */
@@ -18,5 +19,5 @@ test('copyBytes copies every bit of its range, at any length and alignment, and 
     assert.equal(after, at + wanted.length);
     assert.deepEqual(to, expected);
   });
-  fc.assert(property, { numRuns: 5000, seed: 7 });
+  fc.assert(property, runs(5000));
 });

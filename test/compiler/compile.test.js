@@ -1,11 +1,8 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
-import { compile } from '#dist/compiler/compile.js';
-import { testName } from '#dist/compiler/tables.js';
-import { printTables } from '#dist/compiler/print-tables.js';
-import { reportOn } from '#dist/compiler/report.js';
-import { findField } from '#dist/format/lookup.js';
+import { compile, printTables, reportOn, testName } from '#source/compiler';
+import { findField } from '#source/format';
 import { itch, rulesFrom } from '../support/messages.js';
 
 const compileText = (text, options) => compile(rulesFrom(text), options);

@@ -1,13 +1,14 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { compile } from '#dist/compiler/compile.js';
-import { lineOf } from '#dist/common/source.js';
+import { lineOf } from '#source/common';
+import { compile } from '#source/compiler';
 import { arbitraryMessages, arbitraryOrigin, mostly } from '../support/arbitrary-messages.js';
 import { arbitraryRules } from '../support/arbitrary-rules.js';
 import { itch, rulesFrom } from '../support/messages.js';
 import { Reference } from '../support/reference.js';
 import { assertSameVerdict, assertWellFormed, leafByNodes, leafByTables } from './support.js';
+import { runs } from '../support/seed.js';
 
 /** Returns how many of the programs had several match diagrams. */
 function holdAgainstReference(rules, options, numRuns) {
@@ -35,7 +36,7 @@ function holdAgainstReference(rules, options, numRuns) {
       }
     },
   );
-  fc.assert(property, { seed: 2018, numRuns });
+  fc.assert(property, runs(numRuns));
   return divided;
 }
 

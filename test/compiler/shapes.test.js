@@ -2,15 +2,13 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { Budget } from '#dist/compiler/budget.js';
-import { compile } from '#dist/compiler/compile.js';
-import { DIAGRAM_WORK, MOST_SPELT_TESTS } from '#dist/compiler/limits.js';
-import { reportOn } from '#dist/compiler/report.js';
+import { Budget, compile, DIAGRAM_WORK, MOST_SPELT_TESTS, reportOn } from '#source/compiler';
 import { itch, message, rulesFrom } from '../support/messages.js';
 import { Reference } from '../support/reference.js';
 import { assertSameVerdict, leafByNodes } from './support.js';
+import { seed } from '../support/seed.js';
 
-const numbers = fc.sample(fc.noBias(fc.nat()), { seed: 3, numRuns: 50_021 });
+const numbers = fc.sample(fc.noBias(fc.nat()), { seed, numRuns: 50_021 });
 let drawn = 0;
 const draw = (bound) => numbers[drawn++ % numbers.length] % bound;
 const list = (count, item, separator = '\n') =>

@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict';
-import { membersOf } from '#dist/compiler/describe.js';
-import { sliceTables } from '#dist/compiler/tables.js';
+import { membersOf, sliceTables } from '#source/compiler';
 
 const ascending = (numbers) => [...new Set(numbers)].sort((a, b) => a - b);
 

@@ -6,6 +6,7 @@ import { arbitraryRules } from '../support/arbitrary-rules.js';
 import { rulesFrom } from '../support/messages.js';
 import { referenceFilter } from '../support/reference.js';
 import { expectStatus, openSink, startControlled } from './support.js';
+import { seed } from '../support/seed.js';
 
 const PORTS = 2;
 
@@ -18,7 +19,7 @@ test("each owner's ports get what its rules would give on a switch of its own", 
     arbitraryMessages({ minLength: 40, malformed: false, empty: false }),
   );
   let [judged, forwarded] = [0, 0];
-  for (const [texts, messages] of fc.sample(cases, { seed: 6, numRuns: 10 })) {
+  for (const [texts, messages] of fc.sample(cases, { seed, numRuns: 10 })) {
     const expectations = [];
     for (const [index, owner] of owners.entries()) {
       const sinks = await Promise.all(Array.from({ length: PORTS }, () => openSink(t)));

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { encode } from '#dist/control/api/codec.js';
+import { encode } from '#source/control';
 import { expectStatus, openSink, order, startControlled } from './support.js';
+import { seed } from '../support/seed.js';
 
 const numRuns = Number(process.env.FUZZ_RUNS ?? 250);
-const seed = Number(process.env.FUZZ_SEED ?? 1);
 const TYPES = { json: 'application/json', protobuf: 'application/x-protobuf', text: 'text/plain' };
 
 // The rules declare no URL, and a few changed bytes cannot make one, so nothing here can be aimed anywhere.

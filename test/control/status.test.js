@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { chromium } from 'playwright-core';
-import { LINE_COUNTERS, PORT_COUNTERS, SWITCH_COUNTERS } from '#dist/switch/counters.js';
+import { LINE_COUNTERS, PORT_COUNTERS, SWITCH_COUNTERS } from '#source/switch';
 import { eventually, startProgram } from '../support/cli.js';
 import { findTool, needs } from '../support/environment.js';
 import { expectStatus, openSink, order, startControlled, tokens } from './support.js';

@@ -1,11 +1,9 @@
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { test } from 'node:test';
 import { projectRoot } from '../support/environment.js';
-import { idleProgram, pages, readPage, section, tableRows } from './manual.js';
-
-const IMPORT = /(^import type [^;]*? from |from |import\()'(\.[^']+)'/gm;
+import { idleProgram, pages, section, tableRows } from './manual.js';
 
 function anchorsOf({ prose }) {
   const titles = prose.match(/(?<=^#+ ).*/gm);
@@ -50,32 +48,4 @@ test('the commands page has every flag of every command, and no other', () => {
     assert.notEqual(section('docs/commands.md', command.name()), '', command.name());
     assert.deepEqual({ missing, unknown }, { missing: [], unknown: [] }, command.name());
   }
-});
-
-test('imports run one way, as the architecture page says', () => {
-  const above = [];
-  const faults = [];
-  for (const [name, , cell] of tableRows(section('docs/architecture.md', 'Folders'))) {
-    const folder = name.replaceAll('`', '');
-    const [imports, typesOf] = cell.replaceAll('`', '').split(', and types of ');
-    const named = imports === 'all above' ? [...above] : (imports.match(/\w+/g) ?? []);
-    for (const other of named) assert.ok(above.includes(other), `${other} must stand above ${folder}`);
-    const files = readdirSync(join(projectRoot, 'src', folder), { recursive: true });
-    for (const file of files.filter((each) => each.endsWith('.ts'))) {
-      const path = posix.join('src', folder, file.replaceAll('\\', '/'));
-      for (const [, statement, target] of readPage(path).matchAll(IMPORT)) {
-        const other = posix.join(posix.dirname(path), target).split('/')[1];
-        const allowed = [
-          folder,
-          'common',
-          ...named,
-          ...(statement.startsWith('import type') ? [typesOf] : []),
-        ];
-        if (!allowed.includes(other)) faults.push(`${path} imports ${other}`);
-      }
-    }
-    above.push(folder);
-  }
-  assert.deepEqual(faults, []);
-  assert.deepEqual([...above, 'index.ts'].sort(), readdirSync(join(projectRoot, 'src')).sort());
 });

@@ -4,15 +4,16 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { UserError } from '#dist/common/errors.js';
-import { compile } from '#dist/compiler/compile.js';
-import { MessagePrinter } from '#dist/files/message-printer.js';
-import { parseFormat } from '#dist/format/parse-format.js';
-import { parseRules } from '#dist/rules/parse-rules.js';
+import { UserError } from '#source/common';
+import { compile } from '#source/compiler';
+import { parseFormat } from '#source/format';
+import { parseRules } from '#source/rules';
+import { MessagePrinter } from '#source/tools';
 import { toBlocks } from '../support/messages.js';
 import { projectRoot } from '../support/environment.js';
+import { runs } from '../support/seed.js';
 
-const settings = { numRuns: Number(process.env.FUZZ_RUNS ?? 500), seed: Number(process.env.FUZZ_SEED ?? 1) };
+const settings = runs(500);
 
 function tokensOf(name) {
   const text = readFileSync(join(projectRoot, 'feeds', `${name}.p4`), 'utf8');

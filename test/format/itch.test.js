@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { loadFormat } from '#dist/format/load-format.js';
-import { findField } from '#dist/format/lookup.js';
+import { findField, loadFormat } from '#source/format';
 
 const itch = loadFormat();
 const letter = (code) => String.fromCharCode(code);

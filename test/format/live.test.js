@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { loadFormat } from '#dist/format/load-format.js';
+import { loadFormat } from '#source/format';
 import { eventually, freeUdpPort, runCli, startReady } from '../support/cli.js';
 import { projectRoot, temporaryFolder } from '../support/environment.js';
 import { message, toBlocks } from '../support/messages.js';

@@ -3,11 +3,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { decodeSource } from '#dist/common/read-source.js';
-import { findField } from '#dist/format/lookup.js';
-import { parseFormat } from '#dist/format/parse-format.js';
-import { readValue, wireValue, writeValue } from '#dist/format/wire-value.js';
+import { decodeSource } from '#source/common';
+import { findField, parseFormat, readValue, wireValue, writeValue } from '#source/format';
 import { projectRoot } from '../support/environment.js';
+import { runs } from '../support/seed.js';
 
 const parse = (content) => parseFormat(decodeSource('own.p4', content));
 
@@ -133,5 +132,5 @@ test('a span reads back what was written, and its neighbours stay as they were',
     writeValue(view, 1, span, before);
     assert.deepEqual(new Uint8Array(view.buffer), content);
   };
-  fc.assert(fc.property(spans, bytes, fc.bigInt(0n, 2n ** 64n), holds), { seed: 1, numRuns: 500 });
+  fc.assert(fc.property(spans, bytes, fc.bigInt(0n, 2n ** 64n), holds), runs(500));
 });

@@ -2,9 +2,7 @@ import assert from 'node:assert/strict';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { loadFormat } from '#dist/format/load-format.js';
-import { findField } from '#dist/format/lookup.js';
-import { parseFormat } from '#dist/format/parse-format.js';
+import { findField, loadFormat, parseFormat } from '#source/format';
 import { runCli } from '../support/cli.js';
 import { temporaryFolder } from '../support/environment.js';
 

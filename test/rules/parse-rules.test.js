@@ -1,13 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { loadFormat } from '#dist/format/load-format.js';
-import { findField } from '#dist/format/lookup.js';
-import { parseFormat } from '#dist/format/parse-format.js';
-import { textToValue } from '#dist/format/wire-value.js';
-import { parseRules } from '#dist/rules/parse-rules.js';
+import { findField, loadFormat, parseFormat, textToValue } from '#source/format';
+import { parseRules } from '#source/rules';
 import { itch, rulesFrom } from '../support/messages.js';
 import { holds } from '../support/reference.js';
+import { runs } from '../support/seed.js';
 
 const conditionOf = (text, format) => rulesFrom(`${text} : fwd(1)`, format).rules[0].condition;
 const idOf = (name) => findField(itch, name).id;
@@ -146,7 +144,7 @@ test('any decimal threshold agrees with arithmetic on fractions', () => {
         expected,
       );
     }),
-    { seed: 1, numRuns: 2000 },
+    runs(2000),
   );
 });
 

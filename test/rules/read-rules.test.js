@@ -2,8 +2,7 @@ import assert from 'node:assert/strict';
 import { mkdirSync, truncateSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { test } from 'node:test';
-import { MOST_RULE_BYTES } from '#dist/rules/limits.js';
-import { readRuleSources } from '#dist/rules/read-rules.js';
+import { MOST_RULE_BYTES, readRuleSources } from '#source/rules';
 import { temporaryFolder } from '../support/environment.js';
 
 test('a folder gives its visible *.rules in name order, and each file counts once', (t) => {

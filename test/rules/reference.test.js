@@ -3,14 +3,14 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { openFeed } from '#dist/files/read-feed.js';
-import { parseRules } from '#dist/rules/parse-rules.js';
-import { readRuleSources } from '#dist/rules/read-rules.js';
+import { openFeed } from '#source/io';
+import { parseRules, readRuleSources } from '#source/rules';
 import { arbitraryMessages, arbitraryOrigin } from '../support/arbitrary-messages.js';
 import { arbitraryRules } from '../support/arbitrary-rules.js';
 import { needs, sharedPath } from '../support/environment.js';
 import { fromBlocks, itch, rulesFrom, toBlocks } from '../support/messages.js';
 import { Reference, referenceFilter } from '../support/reference.js';
+import { runs } from '../support/seed.js';
 
 async function readMessages(path) {
   const runs = [];
@@ -50,10 +50,10 @@ test(
 test('generated rules are valid, and generated messages both pass and fail them', () => {
   const rules = arbitraryRules({ stateful: true, book: true, transport: true });
   const counts = { rules: [0, 0], comparisons: [0, 0] };
-  for (const [text, messages, origin] of fc.sample(fc.tuple(rules, arbitraryMessages(), arbitraryOrigin()), {
-    seed: 1,
-    numRuns: 150,
-  })) {
+  for (const [text, messages, origin] of fc.sample(
+    fc.tuple(rules, arbitraryMessages(), arbitraryOrigin()),
+    runs(150),
+  )) {
     const ruleSet = rulesFrom(text);
     const reference = new Reference(ruleSet);
     for (const verdict of messages.map((bytes) => reference.judge(bytes, origin)).filter(Boolean)) {

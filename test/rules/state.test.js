@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { parseRules } from '#dist/rules/parse-rules.js';
+import { parseRules } from '#source/rules';
 import { itch, message, rulesFrom } from '../support/messages.js';
 import { Reference } from '../support/reference.js';
 

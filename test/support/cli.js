@@ -1,11 +1,11 @@
 import { spawn } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { projectRoot } from './environment.js';
+import { cliPath } from './environment.js';
+import './fresh-build.js';
 
-export const cliPath = join(projectRoot, 'dist/cli/itchswitch.cjs');
+export { cliPath };
 
 /** Polls until `check` gives something truthy, and returns that. The patience suits a loaded machine. */
 export async function eventually(check, what = () => 'a condition', patienceMs = 60_000) {

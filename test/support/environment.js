@@ -5,6 +5,7 @@ import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const projectRoot = fileURLToPath(new URL('../..', import.meta.url));
+export const cliPath = join(projectRoot, 'dist/cli/itchswitch.cjs');
 
 /** Real Nasdaq data may not be passed on, so it lives beside the project. */
 export function sharedPath(...parts) {

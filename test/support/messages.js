@@ -1,6 +1,5 @@
-import { loadFormat } from '#dist/format/load-format.js';
-import { textToValue, writeValue } from '#dist/format/wire-value.js';
-import { parseRules } from '#dist/rules/parse-rules.js';
+import { loadFormat, textToValue, writeValue } from '#source/format';
+import { parseRules } from '#source/rules';
 
 export const itch = loadFormat();
 

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { range } from '../mold/wire.js';
+import { range } from '../protocols/mold/wire.js';
 import * as rig from './rig.js';
 
 // Thread 0 is the compiler's.

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { END } from '../mold/wire.js';
+import { END } from '../protocols/mold/wire.js';
 import { freeUdpPort } from '../support/cli.js';
 import * as rig from './rig.js';
 

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { packet, range } from '../mold/wire.js';
+import { packet, range } from '../protocols/mold/wire.js';
 import { eventually } from '../support/cli.js';
 import { message } from '../support/messages.js';
 import * as rig from './rig.js';

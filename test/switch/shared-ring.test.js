@@ -2,11 +2,9 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { test } from 'node:test';
 import { Worker } from 'node:worker_threads';
-import { createBell } from '#dist/switch/protocol.js';
-import { createSharedRing } from '#dist/switch/shared-ring.js';
-import { StreamReader } from '#dist/switch/worker/stream-ring.js';
+import { createBell, createSharedRing, StreamReader } from '#source/switch';
 import { eventually } from '../support/cli.js';
-import { range } from '../mold/wire.js';
+import { range } from '../protocols/mold/wire.js';
 
 const RUNS = 3000;
 

@@ -1,7 +1,7 @@
 // The writing thread of shared-ring.test.js.
 import { parentPort, workerData } from 'node:worker_threads';
-import { Origin } from '#dist/common/blocks.js';
-import { StreamWriter } from '#dist/switch/worker/stream-ring.js';
+import { Origin } from '#source/common';
+import { StreamWriter } from '#source/switch';
 
 const writer = new StreamWriter(workerData.ring, [], workerData.bell, { nowNs: 0 }, undefined);
 const view = new DataView(new ArrayBuffer(256));

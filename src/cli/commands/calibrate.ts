@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { advise, type Advice } from '../../calibrate/advise.js';
-import { measureHost, type HostFigures } from '../../calibrate/measure-host.js';
+import { advise, type Advice } from '../../tools/calibrate/advise.js';
+import { measureHost, type HostFigures } from '../../tools/calibrate/measure-host.js';
 import { columns } from '../../common/columns.js';
 import { examples } from '../options.js';
 

@@ -6,7 +6,7 @@ import { printable } from '../../common/printable.js';
 import { printDot } from '../../compiler/print-dot.js';
 import { printTables } from '../../compiler/print-tables.js';
 import { reportOn, type Report } from '../../compiler/report.js';
-import { refuseToOverwrite } from '../../files/binary-file-writer.js';
+import { refuseToOverwrite } from '../../io/files/binary-file-writer.js';
 import { loadProgram } from '../load-program.js';
 import { examples, formatOption } from '../options.js';
 import { showCount } from '../text-table.js';

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { UsageError } from '../../common/errors.js';
 import { nearest } from '../../common/nearest.js';
-import { explain } from '../../explain/explanation.js';
-import { findMessage } from '../../explain/find-message.js';
-import { printExplanation } from '../../explain/print-explanation.js';
+import { explain } from '../../tools/explain/explanation.js';
+import { findMessage } from '../../tools/explain/find-message.js';
+import { printExplanation } from '../../tools/explain/print-explanation.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { loadProgram } from '../load-program.js';
 import { examples, formatOption, wholeNumber } from '../options.js';

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
 import { columns } from '../../common/columns.js';
 import { UsageError } from '../../common/errors.js';
-import { refuseToOverwrite } from '../../files/binary-file-writer.js';
-import type { FilterResult } from '../../filter/filter-file.js';
-import { namedSymbols } from '../../filter/named-symbols.js';
-import { portPath } from '../../filter/port-files.js';
+import { refuseToOverwrite } from '../../io/files/binary-file-writer.js';
+import type { FilterResult } from '../../tools/filter/filter-file.js';
+import { namedSymbols } from '../../tools/filter/named-symbols.js';
+import { portPath } from '../../tools/filter/port-files.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { examples, formatOption, workersOption } from '../options.js';
 import { ProgressBar } from '../progress-bar.js';
@@ -30,7 +30,7 @@ async function filter(rules: string[], flags: Flags): Promise<void> {
     throw new UsageError('--out names a folder, which gets one file for each port');
   // Node opens all modules of one import at once, and these together would not fit `ulimit -n 64`.
   const { loadProgram } = await import('../load-program.js');
-  const { filterFile } = await import('../../filter/filter-file.js');
+  const { filterFile } = await import('../../tools/filter/filter-file.js');
   const { sources, ruleSet, program } = loadProgram(rules, flags.format);
   if (out !== undefined) {
     const paths = program.ports.map(({ name }) => portPath(out, name));

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { UsageError } from '../../common/errors.js';
-import { generateFile } from '../../generate/generate-file.js';
-import { MOST_GENERATED_MESSAGES } from '../../generate/limits.js';
+import { generateFile } from '../../tools/generate/generate-file.js';
+import { MOST_GENERATED_MESSAGES } from '../../tools/generate/limits.js';
 import { examples, wholeNumber } from '../options.js';
 import { ProgressBar } from '../progress-bar.js';
 

@@ -3,16 +3,16 @@ import type { Command } from 'commander';
 import { columns } from '../../common/columns.js';
 import { UsageError } from '../../common/errors.js';
 import { loadFormat } from '../../format/load-format.js';
-import { runScenario, type Scenario, type Setup } from '../../latency/experiment.js';
-import { feedFromFile, generatedFeed } from '../../latency/feed.js';
-import { WARM_UP_SHARE } from '../../latency/plan.js';
-import { prepareFolder, summarise, tabulate, writeReport } from '../../latency/report.js';
+import { runScenario, type Scenario, type Setup } from '../../tools/latency/experiment.js';
+import { feedFromFile, generatedFeed } from '../../tools/latency/feed.js';
+import { WARM_UP_SHARE } from '../../tools/latency/plan.js';
+import { prepareFolder, summarise, tabulate, writeReport } from '../../tools/latency/report.js';
 import {
   subscriptionForShare,
   subscriptionFromRules,
   type Subscription,
-} from '../../latency/subscription.js';
-import type { IoKind } from '../../net/udp.js';
+} from '../../tools/latency/subscription.js';
+import type { IoKind } from '../../io/udp/udp.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { loadProgram } from '../load-program.js';
 import { decimalNumber, examples, formatOption, ioOption, wholeNumber } from '../options.js';

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { UsageError } from '../../common/errors.js';
-import { DEFAULT_BATCH_SIZE, DEFAULT_RECEIVE_BUFFER_BYTES, LARGEST_BATCH_SIZE } from '../../net/udp.js';
-import type { Counters } from '../../switch/counters.js';
+import { DEFAULT_BATCH_SIZE, DEFAULT_RECEIVE_BUFFER_BYTES, LARGEST_BATCH_SIZE } from '../../io/udp/udp.js';
+import type { Counters } from '../../switch/telemetry/counters.js';
 import { DEFAULT_PORT_REWIND_BYTES } from '../../switch/limits.js';
 import { startManagedSwitch } from '../../switch/start-switch.js';
 import type { ManagedSwitch, SwitchOptions } from '../../switch/switch.js';

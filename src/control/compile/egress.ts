@@ -2,7 +2,7 @@ import { networkInterfaces } from 'node:os';
 import { UsageError } from '../../common/errors.js';
 import { isLoopback, isMulticast, parseAddress, showAddress } from '../../common/ipv4.js';
 import { parsePortUrl, type PortUrl } from '../../common/url.js';
-import { resolveEndpoint, resolveHost } from '../../net/endpoint.js';
+import { resolveEndpoint, resolveHost } from '../../io/udp/endpoint.js';
 import type { EgressPolicy, PinnedPort } from './jobs.js';
 
 const BROADCAST = 0xffff_ffff;

@@ -1,5 +1,5 @@
-import type { Counters, Histogram } from '../../switch/counters.js';
-import type { SwitchEvent } from '../../switch/events.js';
+import type { Counters, Histogram } from '../../switch/telemetry/counters.js';
+import type { SwitchEvent } from '../../switch/telemetry/events.js';
 import type { ManagedSwitch } from '../../switch/switch.js';
 import type { Sample } from '../api/messages.js';
 import { KEPT_EVENTS, KEPT_SAMPLES } from '../limits.js';

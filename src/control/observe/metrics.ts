@@ -6,7 +6,7 @@ import {
   LINE_COUNTERS,
   PORT_COUNTERS,
   SWITCH_COUNTERS,
-} from '../../switch/counters.js';
+} from '../../switch/telemetry/counters.js';
 
 export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
 

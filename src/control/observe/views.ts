@@ -1,6 +1,11 @@
 // All that leaves the server about the switch is copied here by name, with an eye on who is asking.
-import { type Counters, LINE_COUNTERS, PORT_COUNTERS, SWITCH_COUNTERS } from '../../switch/counters.js';
-import type { SwitchEvent } from '../../switch/events.js';
+import {
+  type Counters,
+  LINE_COUNTERS,
+  PORT_COUNTERS,
+  SWITCH_COUNTERS,
+} from '../../switch/telemetry/counters.js';
+import type { SwitchEvent } from '../../switch/telemetry/events.js';
 import type * as Api from '../api/messages.js';
 import { ADMIN, mayAccess } from '../names.js';
 import type { HeldSet, SetTable } from '../sets/set-table.js';

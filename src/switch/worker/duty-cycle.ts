@@ -1,12 +1,12 @@
-import { type Agent, type Network, STOP } from '../../net/udp.js';
-import type { FloodGate } from '../flood-gate.js';
+import { type Agent, type Network, STOP } from '../../io/udp/udp.js';
+import type { FloodGate } from '../telemetry/flood-gate.js';
 import { MONITOR_PERIOD_MS } from '../limits.js';
 import { COMMANDS_POSTED } from '../protocol.js';
-import { recordTime } from '../shared-counters.js';
+import { recordTime } from '../telemetry/shared-counters.js';
 import type { Forwarder } from './forwarder.js';
-import type { WorkerContext } from './port-table.js';
-import type { Scheduler } from './scheduler.js';
-import type { Input } from './stream.js';
+import type { WorkerContext } from '../ports/port-table.js';
+import type { Scheduler } from '../ports/scheduler.js';
+import type { Input } from '../log/stream.js';
 
 const LONGEST_TIME_NS = 2 ** 31 - 1;
 

@@ -1,12 +1,12 @@
 import { printable } from '../../common/printable.js';
-import { SESSION_SILENCE_NS } from '../../mold/limits.js';
-import type { LossCause } from '../../mold/sequencer-types.js';
-import type { FeedEvents } from '../../transport/feed-receiver.js';
-import { LINE_SILENCE_NS } from '../../transport/limits.js';
-import { lineName } from '../counters.js';
-import type { FloodGate } from '../flood-gate.js';
+import { SESSION_SILENCE_NS } from '../../protocols/mold/limits.js';
+import type { LossCause } from '../../protocols/mold/sequencer-types.js';
+import type { FeedEvents } from '../../io/transport/feed-receiver.js';
+import { LINE_SILENCE_NS } from '../../io/transport/limits.js';
+import { lineName } from '../telemetry/counters.js';
+import type { FloodGate } from '../telemetry/flood-gate.js';
 import type { FeedSetup } from '../protocol.js';
-import { Signal, type StreamSink } from './stream.js';
+import { Signal, type StreamSink } from '../log/stream.js';
 
 const LOSS_CAUSES: Record<LossCause, string> = {
   timeout: 'nothing filled the gap in time',

@@ -1,13 +1,13 @@
 import { type Clock, LONGEST_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
-import type { Pipeline } from '../../pipeline/pipeline.js';
-import { FeedReceiver } from '../../transport/feed-receiver.js';
+import type { Pipeline } from '../../engine/pipeline.js';
+import { FeedReceiver } from '../../io/transport/feed-receiver.js';
 import { MONITOR_PERIOD_MS, SHUTDOWN_RECEIVE_NS } from '../limits.js';
 import type { FeedSetup, Listening, WorkerSetup } from '../protocol.js';
-import { LINE, SWITCH } from '../shared-counters.js';
+import { LINE, SWITCH } from '../telemetry/shared-counters.js';
 import { feedEvents } from './feed-events.js';
-import type { WorkerContext } from './port-table.js';
-import { StreamWriter } from './stream-ring.js';
-import { type Input, Signal, type StreamSink } from './stream.js';
+import type { WorkerContext } from '../ports/port-table.js';
+import { StreamWriter } from '../log/stream-ring.js';
+import { type Input, Signal, type StreamSink } from '../log/stream.js';
 
 /** `node:dgram` reads its sockets between steps, so one empty step does not prove them empty. */
 const EMPTY_STEPS_BEFORE_STOP = 3;

@@ -1,8 +1,8 @@
 import { BLOCK_PREFIX_BYTES, type Origin } from '../../common/blocks.js';
-import type { Pipeline } from '../../pipeline/pipeline.js';
+import type { Pipeline } from '../../engine/pipeline.js';
 import type { RulesPlan } from '../protocol.js';
-import { PortTable, type WorkerContext } from './port-table.js';
-import { Signal, type StreamSink } from './stream.js';
+import { PortTable, type WorkerContext } from '../ports/port-table.js';
+import { Signal, type StreamSink } from '../log/stream.js';
 
 /** Judges the stream's messages, and gives each to this worker's ports among those that it matched. */
 export class Forwarder implements StreamSink {

@@ -1,11 +1,11 @@
 import { BLOCK_PREFIX_BYTES, Origin } from '../../common/blocks.js';
-import { Packer } from '../../mold/packer.js';
-import { HEADER_BYTES } from '../../mold/packet.js';
-import type { Endpoint, Network, Socket } from '../../net/udp.js';
-import type { PreparedProgram } from '../../pipeline/pipeline.js';
-import { makeUpMessages } from '../../pipeline/warm-up.js';
-import type { StreamWriter } from './stream-ring.js';
-import { Signal } from './stream.js';
+import { Packer } from '../../protocols/mold/packer.js';
+import { HEADER_BYTES } from '../../protocols/mold/packet.js';
+import type { Endpoint, Network, Socket } from '../../io/udp/udp.js';
+import type { PreparedProgram } from '../../engine/pipeline.js';
+import { makeUpMessages } from '../../engine/warm-up.js';
+import type { StreamWriter } from '../log/stream-ring.js';
+import { Signal } from '../log/stream.js';
 
 /** Produces one round's input. */
 export type Script = (round: number) => void;

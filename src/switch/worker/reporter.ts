@@ -1,5 +1,5 @@
 import type { Clock } from '../../common/clock.js';
-import { FloodGate } from '../flood-gate.js';
+import { FloodGate } from '../telemetry/flood-gate.js';
 import type { Report, RulesPlan } from '../protocol.js';
 
 /** A worker's voice. Floods are summed up on this side, since the channel to the main thread has no bound. */

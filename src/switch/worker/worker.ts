@@ -1,17 +1,17 @@
 import { receiveMessageOnPort } from 'node:worker_threads';
-import { openNetwork } from '../../net/open-network.js';
-import type { Network } from '../../net/udp.js';
-import { Pipeline } from '../../pipeline/pipeline.js';
+import { openNetwork } from '../../io/udp/open-network.js';
+import type { Network } from '../../io/udp/udp.js';
+import { Pipeline } from '../../engine/pipeline.js';
 import { type PostedError, postError } from '../posted-error.js';
 import { ABORTED, type Command, type WorkerSetup } from '../protocol.js';
 import { DutyCycle } from './duty-cycle.js';
 import { FeedInput } from './feed-input.js';
 import { Forwarder } from './forwarder.js';
-import type { WorkerContext } from './port-table.js';
+import type { WorkerContext } from '../ports/port-table.js';
 import { rehearse } from './rehearsal.js';
 import { Reporter } from './reporter.js';
-import { StreamReader } from './stream-ring.js';
-import { Signal } from './stream.js';
+import { StreamReader } from '../log/stream-ring.js';
+import { Signal } from '../log/stream.js';
 
 async function warmUp(setup: WorkerSetup, network: Network, reporter: Reporter): Promise<WorkerContext> {
   const onOverflow = (aggregate: number): void => {

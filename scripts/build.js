@@ -1,0 +1,65 @@
+// Builds dist from src. It strips types without checking them, so it takes about a second; `tsc` adds the declarations.
+import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { build } from 'esbuild';
+
+const COMMAND = 'dist/cli/itchswitch.cjs';
+const COMMON = { target: 'node20', logLevel: 'warning', sourcemap: true };
+
+function filesIn(folder) {
+  return readdirSync(folder, { recursive: true }).filter((name) => statSync(join(folder, name)).isFile());
+}
+
+/** Output whose source is gone could still be imported, and would be packed. */
+function removeOrphans() {
+  for (const name of existsSync('dist') ? filesIn('dist') : []) {
+    const source = name.replace(/\.(d\.ts|js|js\.map)$/, '.ts');
+    if (!name.endsWith('.tsbuildinfo') && !existsSync(join('src', source))) rmSync(join('dist', name));
+  }
+}
+
+async function transpile() {
+  const entryPoints = filesIn('src')
+    .filter((name) => name.endsWith('.ts'))
+    .map((name) => join('src', name));
+  await build({ ...COMMON, entryPoints, outdir: 'dist', outbase: 'src', format: 'esm' });
+}
+
+function copyAssets() {
+  cpSync('src', 'dist', { recursive: true, filter: (path) => !/\.ts$|tsconfig/.test(path) });
+}
+
+/** Modules find threads' code and other files by their own URL, so each keeps the one that it has outside the bundle. */
+const keepModuleUrls = {
+  name: 'keep-module-urls',
+  setup(bundler) {
+    bundler.onLoad({ filter: /\.ts$/ }, ({ path }) => {
+      const place = JSON.stringify(relative('src/cli', path).replaceAll('\\', '/').replace(/ts$/, 'js'));
+      const url = `require('node:url').pathToFileURL(require('node:path').join(__dirname, ${place})).href`;
+      return { contents: readFileSync(path, 'utf8').replaceAll('import.meta.url', url), loader: 'ts' };
+    });
+  },
+};
+
+/**
+ * Node spends about a millisecond on each ES module, which came to a third of a short command's time. In a CommonJS
+ * bundle, a module and the libraries that it needs still load only when they are first imported.
+ */
+async function bundleCommand() {
+  await build({
+    ...COMMON,
+    entryPoints: ['src/cli/main.ts'],
+    outfile: COMMAND,
+    bundle: true,
+    format: 'cjs',
+    platform: 'node',
+    packages: 'external',
+    plugins: [keepModuleUrls],
+  });
+  chmodSync(COMMAND, 0o755);
+}
+
+removeOrphans();
+copyAssets();
+await transpile();
+await bundleCommand();

@@ -1,0 +1,81 @@
+import type { BlockSink } from '../../common/blocks.js';
+import type { UserError } from '../../common/errors.js';
+import type { Format } from '../../format/format.js';
+
+export interface FeedOptions {
+  readonly format: Format;
+  /** Picks one feed of a capture, by its lines (`HOST:PORT`) or its session name. The default is the first found. */
+  readonly feed?: readonly string[];
+  /** Told of what does not stop the reading: gaps, feeds that were left out, a capture of heartbeats alone. */
+  readonly onWarning?: (message: string) => void;
+}
+
+export interface FeedSink extends BlockSink {
+  /** A capture has gone on to another session, so all that was learnt from earlier messages is void. */
+  startSession?(): void;
+}
+
+/** What the sequencing of a capture came to. */
+export interface Sequencing {
+  /** In messages. */
+  readonly duplicates: number;
+  /** In messages. */
+  readonly lost: number;
+  /** Packets of the feed whose blocks do not add up. */
+  readonly malformedPackets: number;
+}
+
+export interface FeedSummary {
+  /** Only for a capture of MoldUDP64. */
+  readonly sequencing: Sequencing | undefined;
+  /** Where and how the input is damaged. Every whole message before that has been delivered. */
+  readonly damage: UserError | undefined;
+}
+
+export interface Progress {
+  /** Of the file as it is stored, compressed or not. */
+  readonly bytesRead: number;
+  /** Unknown for a pipe. */
+  readonly totalBytes: number | undefined;
+}
+
+/** A feed file of any kind, pulled one stretch at a time. */
+export interface FeedReader extends Progress {
+  /**
+   * Hands the next stretch (some hundred KiB, in any number of runs, perhaps none) to `sink`, which must take every
+   * whole block. Blocks always have their true lengths, and may be empty. Resolves to false once the input has ended
+   * or is found damaged. Rejects with a `UserError` if the file is not a feed.
+   */
+  read(sink: FeedSink): Promise<boolean>;
+  /** Final once `read` has given false. */
+  summary(): FeedSummary;
+  /** May be called before the end. */
+  close(): void;
+}
+
+/** Turns the bytes of one kind of file into runs of blocks. */
+export interface Decoder {
+  /** Takes the whole records in [start, end), and returns the offset of the first that it could not take yet. */
+  decode(view: DataView, start: number, end: number, sink: FeedSink): number;
+  /** The input ends with [start, end), which `decode` left. Throws `Damage` if that is a cut record. */
+  finish(view: DataView, start: number, end: number, sink: FeedSink): void;
+  /**
+   * Delivers what is still held, whether the input ended well or not. Throws a `Refusal` if the file held no feed.
+   * What it returns completes "FILE …", and tells of messages that the file lacks through a fault of its own.
+   */
+  drain?(sink: FeedSink): string | undefined;
+  sequencing?(): Sequencing | undefined;
+}
+
+/** Thrown by a decoder that cannot go on. `at` is an offset in the view that it was given. */
+export class Damage extends Error {
+  constructor(
+    message: string,
+    readonly at: number,
+  ) {
+    super(message);
+  }
+}
+
+/** The file is not a feed. The message completes "FILE …". */
+export class Refusal extends Error {}

@@ -1,0 +1,133 @@
+import type { Origin } from '../../../common/blocks.js';
+import type { Socket } from '../udp.js';
+import * as abi from './abi.js';
+import type { Descriptor } from './descriptor.js';
+import { NativeMemory, type Libc, type Pointer } from './libc.js';
+import { createMessageHeaders } from './message-headers.js';
+import { SendBatch } from './send-batch.js';
+
+/** Room for the largest datagram. The odd cache line keeps the packets of a batch out of one cache set. */
+const SLOT_BYTES = 65_536 + 64;
+const SPARE_BYTES = 8;
+
+export interface BatchSocketOptions {
+  /** The address that it is bound to, or 0 for all. */
+  readonly address: number;
+  /** 0 for a socket that only sends. */
+  readonly batchSize: number;
+  readonly segmentation: boolean;
+  readonly spin: boolean;
+  readonly onClose: () => void;
+}
+
+/** Where `recvfrom` puts a packet, so that it reads as the first of a batch. */
+interface FirstPacket {
+  readonly bytes: Pointer;
+  readonly name: Pointer;
+  readonly nameLength: Pointer;
+}
+
+export class BatchSocket extends SendBatch implements Socket {
+  readonly localPort: number;
+  readonly receiveBufferBytes: number;
+  readonly received: DataView;
+  readonly batchSize: number;
+  private readonly address: number;
+  private readonly receiveHeaders: NativeMemory;
+  private readonly receiveParts: DataView;
+  private readonly onClose: () => void;
+  /** `recvfrom` cannot tell a packet's destination, so a socket on all addresses does without. */
+  private readonly first: FirstPacket | undefined;
+  private wasEmpty = false;
+  private closed = false;
+
+  constructor(
+    libc: Libc,
+    private readonly descriptor: Descriptor,
+    { address, batchSize, segmentation, spin, onClose }: BatchSocketOptions,
+  ) {
+    super(libc, descriptor.number, segmentation && descriptor.canSegment());
+    this.localPort = descriptor.localPort();
+    this.receiveBufferBytes = descriptor.receiveBufferBytes();
+    this.address = address;
+    this.batchSize = batchSize;
+    this.onClose = onClose;
+    const slots = new NativeMemory(libc, Math.max(SPARE_BYTES, batchSize * SLOT_BYTES));
+    const { headers, parts } = createMessageHeaders(libc, Math.max(1, batchSize));
+    for (let packet = 0; packet < batchSize; packet++) {
+      parts.point(packet * abi.PARTS_BYTES + abi.VECTOR_BASE, slots, this.start(packet));
+      parts.view.setInt32(packet * abi.PARTS_BYTES + abi.VECTOR_LENGTH, SLOT_BYTES - SPARE_BYTES, true);
+      const controlLength = packet * abi.HEADER_BYTES + abi.HEADER_CONTROL_LENGTH;
+      headers.view.setInt32(controlLength, address === 0 ? abi.CONTROL_BYTES : 0, true);
+    }
+    this.received = slots.view;
+    this.receiveHeaders = headers;
+    this.receiveParts = parts.view;
+    const first = {
+      bytes: slots.pointerTo(this.start(0)),
+      name: parts.pointerTo(abi.NAME),
+      nameLength: headers.pointerTo(abi.HEADER_NAME_LENGTH),
+    };
+    this.first = spin && address !== 0 ? first : undefined;
+  }
+
+  receive(): number {
+    if (this.wasEmpty && this.first !== undefined) return this.receiveFirst(this.first);
+    const count = this.libc.recvmmsg(
+      this.descriptorNumber,
+      this.receiveHeaders.pointer,
+      this.batchSize,
+      0,
+      0,
+    );
+    this.wasEmpty = count <= 0;
+    return count < 0 ? 0 : count;
+  }
+
+  start(packet: number): number {
+    return packet * SLOT_BYTES + SPARE_BYTES;
+  }
+
+  length(packet: number): number {
+    return this.receiveHeaders.words[(packet * abi.HEADER_BYTES + abi.HEADER_MESSAGE_LENGTH) >> 2];
+  }
+
+  readOrigin(packet: number, origin: Origin): void {
+    const parts = this.receiveParts;
+    const part = packet * abi.PARTS_BYTES;
+    origin.inDatagram = true;
+    origin.sourceAddress = parts.getInt32(part + abi.NAME_ADDRESS);
+    origin.sourcePort = parts.getUint16(part + abi.NAME_PORT);
+    origin.destinationAddress =
+      this.address !== 0 ? this.address : parts.getInt32(part + abi.PKTINFO_DESTINATION);
+    origin.destinationPort = this.localPort;
+  }
+
+  kernelDrops(): number {
+    return this.descriptor.drops();
+  }
+
+  close(): void {
+    if (this.closed) return;
+    this.flush();
+    this.closed = true;
+    this.descriptor.close();
+    this.onClose();
+  }
+
+  /** A busy-polling thread finds packets one at a time, and `recvmmsg` would look for a second before it returns. */
+  private receiveFirst({ bytes, name, nameLength }: FirstPacket): number {
+    const length = this.libc.recvfrom(
+      this.descriptorNumber,
+      bytes,
+      SLOT_BYTES - SPARE_BYTES,
+      0,
+      name,
+      nameLength,
+    );
+    if (length < 0) return 0;
+    this.receiveHeaders.words[abi.HEADER_MESSAGE_LENGTH >> 2] = length;
+    this.wasEmpty = false;
+    return 1;
+  }
+}

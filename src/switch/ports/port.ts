@@ -1,0 +1,198 @@
+import { microsecondsUntil } from '../../common/clock.js';
+import type { Shaping } from '../../common/url.js';
+import * as limits from '../limits.js';
+import type { PortPlan } from '../protocol.js';
+import { PORT } from '../telemetry/shared-counters.js';
+import { MessageQueue } from './message-queue.js';
+import type { Outlet } from '../outlets/outlet.js';
+import type { Scheduler } from './scheduler.js';
+import { TokenBucket } from './token-bucket.js';
+
+const { messages: MESSAGES, sent: SENT, queued: QUEUED, dropped: DROPPED, queueHighWater: HIGH_WATER } = PORT;
+
+/** Told of a burst that has filled half of a port's queue, with how many of its messages have each symbol id. */
+export type BurstListener = (port: Port, queued: number, symbols: Map<number, number>) => void;
+
+/** One port's rate, queue and pause. A message that nothing holds back goes straight to the outlet. */
+export class Port {
+  priority = 0;
+  capacity = 0;
+  /** Whether the scheduler has it on its list for this step. */
+  isActive = false;
+  private readonly cells: Float64Array;
+  private bucket: TokenBucket | undefined = undefined;
+  /** Made when a message first has to wait. */
+  private queue: MessageQueue | undefined = undefined;
+  private waiting = 0;
+  private queuedThisStep = 0;
+  private isPaused = false;
+  private isInBurst = false;
+  /** How many messages may wait for the sake of ports with a higher priority. It is 0 if there are none. */
+  private yieldsUpTo = 0;
+  private nextBurstReportNs = -Infinity;
+  /** `ending`: the session ends as soon as the queue is empty. */
+  private state: 'open' | 'ending' | 'ended' = 'open';
+  private closeByNs = Infinity;
+
+  constructor(
+    readonly plan: PortPlan,
+    readonly outlet: Outlet,
+    private readonly scheduler: Scheduler,
+    private readonly onBurst: BurstListener,
+  ) {
+    this.cells = plan.cells;
+    this.isPaused = plan.cells[PORT.paused] === 1;
+  }
+
+  get isOpen(): boolean {
+    return this.state === 'open';
+  }
+
+  get isClosed(): boolean {
+    return this.closeByNs !== Infinity && this.outlet.isFinished;
+  }
+
+  shape({ rate, queue, priority }: Shaping, topPriority: number): void {
+    if (rate !== this.bucket?.rate)
+      this.bucket = rate === undefined ? undefined : new TokenBucket(rate, this.scheduler.clock);
+    this.capacity = queue ?? limits.DEFAULT_QUEUE;
+    this.priority = priority;
+    // Well short of a microburst, so that yielding never costs a message.
+    this.yieldsUpTo = priority < topPriority ? Math.floor(this.capacity / 4) : 0;
+  }
+
+  setPaused(paused: boolean): void {
+    this.isPaused = paused;
+    this.cells[PORT.paused] = paused ? 1 : 0;
+    this.scheduler.activate(this);
+  }
+
+  take(view: DataView, start: number, end: number, symbol: number): void {
+    const { outlet, cells } = this;
+    cells[MESSAGES]++;
+    outlet.keep(view, start, end);
+    if (this.waiting === 0 && this.yieldsUpTo === 0 && this.maySend()) {
+      outlet.add(view, start, end, symbol);
+      cells[SENT]++;
+    } else this.enqueue(view, start, end, symbol);
+    if (!this.isActive) this.scheduler.activate(this);
+  }
+
+  /** Sends what it may. Returns whether it has more, and has then told the scheduler when to come back. */
+  serve(): boolean {
+    const { outlet, scheduler, bucket } = this;
+    if (this.yieldsUpTo > 0 && scheduler.isPressed) return true;
+    if (this.waiting > 0) this.drain();
+    const isFlushed = outlet.flush();
+    if (isFlushed && (this.waiting === 0 || this.isPaused)) {
+      if (this.state === 'ending' && this.waiting === 0) this.endNow(false);
+      return false;
+    }
+    const readyAtNs = outlet.isBlocked
+      ? scheduler.clock.nowNs + limits.BLOCKED_RETRY_NS
+      : (bucket?.readyAtNs ?? 0);
+    scheduler.serveAtNs = Math.min(scheduler.serveAtNs, readyAtNs);
+    return true;
+  }
+
+  /** Returns the microseconds until its next timer. */
+  poll(): number {
+    if (this.state !== 'ending') return this.outlet.poll();
+    const untilClose = microsecondsUntil(this.scheduler.clock, this.closeByNs);
+    if (untilClose === 0) this.endNow(false);
+    return Math.min(untilClose, this.outlet.poll());
+  }
+
+  /** Ends the session once the queue has been sent. */
+  end(): void {
+    if (this.state !== 'open') return;
+    this.state = 'ending';
+    this.scheduler.activate(this);
+  }
+
+  /** As `end`, with a time limit, and for good. */
+  close(): void {
+    this.closeByNs = Math.min(this.closeByNs, this.scheduler.clock.nowNs + limits.CLOSING_DRAIN_NS);
+    this.end();
+    this.scheduler.checkTimersSoon();
+  }
+
+  /** What cannot leave at once is dropped, and the session's last number tells the subscriber so. */
+  endNow(hastily: boolean): void {
+    const { queue, outlet, cells } = this;
+    if (this.waiting > 0) this.drain();
+    if (queue !== undefined && this.waiting > 0) {
+      cells[QUEUED] -= this.waiting;
+      cells[DROPPED] += this.waiting;
+      for (; queue.size > 0; queue.shift()) queue.skipped += 1 + queue.skippedBefore;
+      this.finishQueue(queue);
+    }
+    this.state = 'ended';
+    outlet.end(hastily);
+    this.scheduler.checkTimersSoon();
+  }
+
+  renew(): void {
+    this.endNow(true);
+    this.state = 'open';
+    this.outlet.begin();
+  }
+
+  private maySend(): boolean {
+    return !this.isPaused && !this.outlet.isBlocked && (this.bucket === undefined || this.bucket.take());
+  }
+
+  private enqueue(view: DataView, start: number, end: number, symbol: number): void {
+    const { cells } = this;
+    const queue = (this.queue ??= new MessageQueue());
+    if (this.yieldsUpTo > 0 && this.waiting >= this.yieldsUpTo) this.drain();
+    if (queue.isFull(this.capacity)) {
+      queue.skipped++;
+      cells[DROPPED]++;
+      return;
+    }
+    queue.push(view, start, end, symbol);
+    this.queuedThisStep++;
+    cells[QUEUED]++;
+    if (++this.waiting > cells[HIGH_WATER]) cells[HIGH_WATER] = this.waiting;
+    if (!this.isInBurst && 2 * this.waiting >= this.capacity) this.noteBurst(queue);
+  }
+
+  private noteBurst(queue: MessageQueue): void {
+    const { nowNs } = this.scheduler.clock;
+    this.isInBurst = true;
+    if (this.isPaused) return;
+    this.cells[PORT.microbursts]++;
+    if (nowNs < this.nextBurstReportNs) return;
+    this.nextBurstReportNs = nowNs + limits.BURST_REPORT_NS;
+    this.onBurst(this, this.waiting, queue.tallySymbols());
+  }
+
+  private drain(): void {
+    const { queue, outlet, cells, bucket } = this;
+    const most = this.queuedThisStep + limits.QUEUED_MESSAGES_PER_STEP;
+    this.queuedThisStep = 0;
+    if (queue === undefined || (bucket !== undefined && this.scheduler.clock.nowNs < bucket.readyAtNs))
+      return;
+    let sent = 0;
+    for (; sent < most && queue.size > 0 && this.maySend(); sent++) {
+      if (queue.skippedBefore > 0) outlet.skip(queue.skippedBefore);
+      outlet.add(queue.view, queue.start, queue.end, queue.symbol);
+      queue.shift();
+    }
+    cells[QUEUED] -= sent;
+    cells[SENT] += sent;
+    this.waiting = queue.size;
+    if (4 * this.waiting < this.capacity) this.isInBurst = false;
+    if (this.waiting === 0) this.finishQueue(queue);
+  }
+
+  private finishQueue(queue: MessageQueue): void {
+    this.waiting = 0;
+    this.isInBurst = false;
+    if (queue.skipped === 0) return;
+    this.outlet.skip(queue.skipped);
+    queue.skipped = 0;
+    this.scheduler.checkTimersSoon();
+  }
+}

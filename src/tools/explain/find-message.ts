@@ -1,0 +1,73 @@
+import { BLOCK_PREFIX_BYTES, type Origin } from '../../common/blocks.js';
+import { UserError } from '../../common/errors.js';
+import type { Program } from '../../compiler/program.js';
+import type { FeedOptions, FeedSink } from '../../io/files/feed.js';
+import { openFeed } from '../../io/files/read-feed.js';
+import { type Inspection, Pipeline, prepare } from '../../engine/pipeline.js';
+
+export interface FoundMessage {
+  readonly bytes: Buffer;
+  /** Undefined for a malformed message. */
+  readonly inspection: Inspection | undefined;
+}
+
+/** Judges the messages before the wanted one, for the state that they leave, and inspects that one. */
+class Seeker implements FeedSink {
+  passed = 0;
+  found: FoundMessage | undefined;
+  private readonly pipeline: Pipeline;
+
+  constructor(
+    private readonly program: Program,
+    private readonly wanted: number,
+  ) {
+    // A reloadable pipeline keeps the time even for rules that need none, and the explanation shows it.
+    this.pipeline = new Pipeline(prepare(program));
+  }
+
+  takeBlocks(view: DataView, start: number, end: number, origin: Origin): number {
+    let at = start;
+    let judged = start;
+    const catchUp = (): void => {
+      while (judged < at && this.found === undefined) judged = this.pipeline.judge(view, judged, at, origin);
+    };
+    while (at + BLOCK_PREFIX_BYTES <= end) {
+      const length = view.getUint16(at);
+      if (at + BLOCK_PREFIX_BYTES + length > end) break;
+      if (++this.passed === this.wanted) {
+        catchUp();
+        const bytes = Buffer.from(
+          new Uint8Array(view.buffer, view.byteOffset + at + BLOCK_PREFIX_BYTES, length),
+        );
+        this.found = { bytes, inspection: this.pipeline.inspect(this.program, view, at, origin) };
+      }
+      at += BLOCK_PREFIX_BYTES + length;
+    }
+    catchUp();
+    return at;
+  }
+
+  startSession(): void {
+    this.pipeline.reset();
+  }
+}
+
+/** `position` counts from 1, as `dump` does. The file is read no further than that. */
+export async function findMessage(
+  program: Program,
+  path: string,
+  position: number,
+  options: Omit<FeedOptions, 'format'>,
+): Promise<FoundMessage> {
+  const seeker = new Seeker(program, position);
+  const reader = await openFeed(path, { ...options, format: program.format });
+  try {
+    for (let more = true; more && seeker.found === undefined;) more = await reader.read(seeker);
+    if (seeker.found !== undefined) return seeker.found;
+    const { damage } = reader.summary();
+    const reason = damage === undefined ? '' : ` before its damage: ${damage.message}`;
+    throw new UserError(`there is no message ${position}: ${path} holds ${seeker.passed}${reason}`);
+  } finally {
+    reader.close();
+  }
+}

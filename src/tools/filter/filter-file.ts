@@ -1,0 +1,161 @@
+import type { Origin } from '../../common/blocks.js';
+import { UsageError, type UserError } from '../../common/errors.js';
+import type { Program } from '../../compiler/program.js';
+import { refuseToOverwrite } from '../../io/files/binary-file-writer.js';
+import type { FeedOptions, FeedReader, FeedSink, Progress } from '../../io/files/feed.js';
+import { openFeed } from '../../io/files/read-feed.js';
+import type { WireValue } from '../../format/wire-value.js';
+import { prepare } from '../../engine/pipeline.js';
+import { DayWatch } from './day-watch.js';
+import { describeUnseen } from './named-symbols.js';
+import { createPortFiles, portPath } from './port-files.js';
+import { Share, type SharePlan } from './share.js';
+import type { WorkerShares } from './worker-shares.js';
+
+export interface FilterOptions extends Omit<FeedOptions, 'format'> {
+  /** A feed file or capture of any kind, or `-` for standard input. */
+  readonly input: string;
+  /** The folder that gets `<port>.itch` for every port. Without it, messages are only counted. */
+  readonly out?: string;
+  /** Threads to divide the ports among, the caller's included. The result is the same for any number. */
+  readonly workers?: number;
+  /** Symbols to warn of if no message carries them. */
+  readonly expectedSymbols?: readonly WireValue[];
+  readonly onProgress?: (progress: Progress) => void;
+}
+
+export interface FilterResult {
+  /** Those that the rules judged. */
+  readonly messages: number;
+  /** Messages that are empty or shorter than their type, and packets whose blocks do not add up. */
+  readonly malformed: number;
+  /** Messages by port name. */
+  readonly ports: Readonly<Record<string, number>>;
+  /** Only for a capture, as is `lost`. */
+  readonly duplicates?: number;
+  readonly lost?: number;
+  /** Set if the input is cut or corrupt. The counts and files then cover all its whole messages up to there. */
+  readonly damage?: UserError;
+}
+
+/** Gives the feed to this thread's share, and what that has taken to the others. */
+class Fanout implements FeedSink {
+  readonly day: DayWatch | undefined;
+  /** The rules have windows of time, and a message came with no time to move them by. */
+  lacksTime = false;
+
+  constructor(
+    program: Program,
+    readonly own: Share,
+    readonly others: WorkerShares | undefined,
+    private unseen: readonly WireValue[],
+    private readonly needsArrival: boolean,
+  ) {
+    this.day = DayWatch.for(program.format);
+  }
+
+  takeBlocks(view: DataView, start: number, end: number, origin: Origin): number {
+    const stop = this.own.takeBlocks(view, start, end, origin);
+    this.others?.addRun(view, start, stop, origin);
+    this.lacksTime ||= this.needsArrival && !origin.inDatagram;
+    this.day?.see(view, start, stop);
+    return stop;
+  }
+
+  startSession(): void {
+    this.unseen = this.unseenSymbols();
+    this.own.startSession();
+    this.others?.addNewSession();
+  }
+
+  unseenSymbols(): WireValue[] {
+    return this.unseen.filter((symbol) => !this.own.pipeline.hasSeenSymbol(symbol));
+  }
+
+  /** Closes every file even if one fails, and gives the counts by port. */
+  async finish(): Promise<Float64Array> {
+    let counts: Float64Array;
+    let otherCounts: Float64Array[];
+    try {
+      counts = this.own.finish();
+    } finally {
+      otherCounts = (await this.others?.finish()) ?? [];
+    }
+    return counts.map((count, port) => otherCounts.reduce((sum, each) => sum + each[port], count));
+  }
+}
+
+async function startShares(
+  program: Program,
+  paths: string[] | undefined,
+  options: FilterOptions,
+): Promise<Fanout> {
+  const shares = Math.max(1, Math.min(options.workers ?? 1, program.ports.length));
+  const prepared = prepare(program);
+  const [own, ...others] = Array.from({ length: shares }, (_, share): SharePlan => ({
+    program: prepared,
+    share,
+    shares,
+    paths,
+  }));
+  const ownShare = new Share(own);
+  // Threads and their library are loaded only when asked for, to keep start-up short.
+  const threads =
+    others.length > 0 ? new (await import('./worker-shares.js')).WorkerShares(others) : undefined;
+  const needsArrival = prepared.usesTime && program.format.timeField === undefined;
+  return new Fanout(program, ownShare, threads, options.expectedSymbols ?? [], needsArrival);
+}
+
+async function pump(
+  reader: FeedReader,
+  fanout: Fanout,
+  { onProgress }: FilterOptions,
+): Promise<Float64Array> {
+  try {
+    while (await reader.read(fanout)) {
+      if (fanout.others !== undefined) await fanout.others.keepPace();
+      onProgress?.(reader);
+    }
+  } catch (error) {
+    // What was judged before the failure is still written. A further failure would only hide the first.
+    await fanout.finish().catch(() => undefined);
+    throw error;
+  }
+  return fanout.finish();
+}
+
+/** Runs compiled rules over a file. Rejects with a `UserError` if it is no feed, or if the output cannot be written. */
+export async function filterFile(program: Program, options: FilterOptions): Promise<FilterResult> {
+  const { input, out, workers = 1, feed, onWarning } = options;
+  if (!Number.isInteger(workers) || workers < 1)
+    throw new UsageError('workers must be a whole number of at least 1');
+  const paths = out === undefined ? undefined : program.ports.map(({ name }) => portPath(out, name));
+  refuseToOverwrite([input], paths ?? []);
+  const reader = await openFeed(input, { format: program.format, feed, onWarning });
+  try {
+    if (out !== undefined) createPortFiles(out, paths ?? []);
+    const fanout = await startShares(program, paths, options);
+    const counts = await pump(reader, fanout, options);
+    const { sequencing, damage } = reader.summary();
+    const { judged, malformed } = fanout.own.pipeline;
+    const unseen = fanout.unseenSymbols();
+    if (unseen.length > 0) onWarning?.(describeUnseen(unseen, program.format));
+    if (fanout.lacksTime)
+      onWarning?.(
+        'windows of time never move on here: the format has no @time field, and the file has no arrival times',
+      );
+    if (fanout.day?.isUnfinished)
+      onWarning?.(
+        'the day starts but has no end-of-messages event (S with code C), so the input may be incomplete',
+      );
+    return {
+      messages: judged,
+      malformed: malformed + (sequencing?.malformedPackets ?? 0),
+      ports: Object.fromEntries(program.ports.map(({ name }, port) => [name, counts[port]])),
+      ...(sequencing && { duplicates: sequencing.duplicates, lost: sequencing.lost }),
+      ...(damage && { damage }),
+    };
+  } finally {
+    reader.close();
+  }
+}

@@ -1,0 +1,138 @@
+import { UsageError } from '../../common/errors.js';
+import { loadFormat } from '../../format/load-format.js';
+import { BurstClock } from './burst-clock.js';
+import { ItchWriter, MESSAGES_PER_RUN } from './itch-writer.js';
+import { MOST_GENERATED_MESSAGES, MOST_SYMBOLS } from './limits.js';
+import { makeListings } from './listings.js';
+import { Market } from './market.js';
+import { Notices, type CrossType } from './notices.js';
+import { Random } from './random.js';
+
+export interface DayOptions {
+  /** The day has exactly this many. */
+  readonly messages: number;
+  /** The same seed and length give the same bytes. */
+  readonly seed: number;
+}
+
+/** A part of the day: `count` messages between two times. */
+interface Scene {
+  readonly count: number;
+  readonly from: string;
+  readonly until: string;
+  readonly write: (index: number) => void;
+}
+
+/** A day too short for all six system events keeps the first of these. */
+const EVENTS_BY_NEED = 'OCSQME';
+const SURE_TO_TRADE = 4;
+const ACTS_OF_AN_OPENING = 4;
+
+function nanoseconds(time: string): number {
+  const [hours, minutes, seconds = 0] = time.split(':').map(Number);
+  return ((hours * 60 + minutes) * 60 + seconds) * 1e9;
+}
+
+/** A short day lists fewer symbols, so that it is still mostly orders. */
+function symbolCount(messages: number): number {
+  return Math.min(MOST_SYMBOLS, Math.max(SURE_TO_TRADE, Math.floor(messages / 12)));
+}
+
+function planDay(messages: number, market: Market, notices: Notices): Scene[] {
+  const events = EVENTS_BY_NEED.slice(0, messages);
+  let left = messages - events.length;
+  const allot = (wanted: number): number => {
+    const count = Math.min(left, Math.floor(wanted));
+    left -= count;
+    return count;
+  };
+  const symbols = symbolCount(messages);
+  const listed = allot(symbols);
+  const openings = allot(SURE_TO_TRADE * ACTS_OF_AN_OPENING);
+  const forBusiest = (): number => allot(Math.min(symbols, SURE_TO_TRADE + messages / 1000));
+  const [actions, restrictions, openingCrosses, closingCrosses] = Array.from({ length: 4 }, forBusiest);
+  const [breakers, participants] = [allot(1), allot(Math.min(215_000, messages * 0.0008))];
+  const [early, beforeOpen, beforeClose, late] = [0.02, 0.012, 0.072, 0.006].map((share) =>
+    allot(messages * share),
+  );
+  const [morning, midday] = [allot(left * 0.25), allot(left)];
+
+  const scene = (count: number, from: string, until: string, write: Scene['write']): Scene => ({
+    count,
+    from,
+    until,
+    write,
+  });
+  const event = (code: string, time: string): Scene =>
+    scene(events.includes(code) ? 1 : 0, time, time, () => notices.systemEvent(code));
+  const trading = (): void => market.step();
+  const withImbalances = (crossType: CrossType) => (index: number) =>
+    index % 6 === 5 ? notices.imbalance(market.drawStock(), crossType) : market.step();
+  return [
+    event('O', '03:05'),
+    scene(listed, '03:07', '03:07:01', (stock) => notices.directory(stock)),
+    scene(actions, '03:08', '03:08:01', (stock) => notices.tradingAction(stock)),
+    scene(restrictions, '03:09', '03:09:01', (stock) => notices.regSho(stock)),
+    scene(participants, '03:10', '03:10:10', (index) => notices.participant(index % symbols)),
+    event('S', '04:00'),
+    scene(breakers, '04:00', '04:00', () => notices.circuitBreakerLevels()),
+    scene(early, '04:00', '09:25', trading),
+    scene(beforeOpen, '09:25', '09:30', withImbalances('O')),
+    event('Q', '09:30'),
+    scene(openingCrosses, '09:30', '09:30', (stock) => notices.cross(stock, 'O')),
+    scene(openings, '09:30', '09:30', (index) =>
+      market.open(Math.floor(index / ACTS_OF_AN_OPENING), index % ACTS_OF_AN_OPENING),
+    ),
+    scene(morning, '09:30', '10:15', trading),
+    scene(midday, '10:15', '15:50', trading),
+    scene(beforeClose, '15:50', '16:00', withImbalances('C')),
+    event('M', '16:00'),
+    scene(closingCrosses, '16:00', '16:00', (stock) => notices.cross(stock, 'C')),
+    scene(late, '16:00', '20:00', trading),
+    event('E', '20:00'),
+    event('C', '20:05'),
+  ];
+}
+
+/** A synthetic ITCH 5.0 day, made run by run. Its orders are consistent and its books never cross. */
+export class DayGenerator {
+  /** How many have been made so far. */
+  messages = 0;
+  private readonly clock: BurstClock;
+  private readonly out: ItchWriter;
+  private readonly scenes: Scene[];
+  private written = 0;
+
+  constructor({ messages, seed }: DayOptions) {
+    if (!Number.isInteger(messages) || messages < 1 || messages > MOST_GENERATED_MESSAGES)
+      throw new UsageError(`a day has from 1 to ${MOST_GENERATED_MESSAGES} messages`);
+    const random = new Random(seed);
+    const listings = makeListings(symbolCount(messages), random);
+    this.clock = new BurstClock(random);
+    this.out = new ItchWriter(loadFormat(), listings, this.clock);
+    const market = new Market(this.out, random, listings, messages);
+    const scenes = planDay(messages, market, new Notices(this.out, market, random));
+    this.scenes = scenes.filter(({ count }) => count > 0);
+  }
+
+  /** The next run of whole blocks, good until the next call, or undefined when the day is over. */
+  next(): Uint8Array | undefined {
+    if (this.scenes.length === 0) return undefined;
+    const { count, from, until, write } = this.scenes[0];
+    if (this.written === 0) this.clock.schedule(count, nanoseconds(from), nanoseconds(until));
+    const end = Math.min(count, this.written + MESSAGES_PER_RUN);
+    for (let index = this.written; index < end; index++) write(index);
+    this.messages += end - this.written;
+    this.written = end === count ? 0 : end;
+    if (end === count) this.scenes.shift();
+    return this.out.take();
+  }
+}
+
+/** A whole day as the bytes of a BinaryFILE, at about 31 bytes a message. */
+export function generateDay(options: DayOptions): Buffer {
+  const day = new DayGenerator(options);
+  const runs: Buffer[] = [];
+  for (let run = day.next(); run !== undefined; run = day.next()) runs.push(Buffer.from(run));
+  return Buffer.concat(runs);
+}

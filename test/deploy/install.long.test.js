@@ -1,0 +1,118 @@
+import assert from 'node:assert/strict';
+import { spawnSync } from 'node:child_process';
+import { cpSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { test } from 'node:test';
+import { pathToFileURL } from 'node:url';
+import { whyNoBatchedIo } from '#source/io';
+import { startProgram } from '../support/cli.js';
+import { findTool, needs, projectRoot, temporaryFolder } from '../support/environment.js';
+
+const QUIETLY = ['--no-audit', '--no-fund', '--prefer-offline'];
+const NOT_IN_A_CLONE = ['.git', 'node_modules', 'dist', 'build'];
+
+function needsRegistry() {
+  const missing = needs({ linux: true, tools: ['npm', 'git'] });
+  if (missing.skip || process.env.CI === 'true') return missing;
+  const ask = [
+    'view',
+    'commander',
+    'version',
+    '--prefer-online',
+    '--fetch-retries=0',
+    '--fetch-timeout=10000',
+  ];
+  return spawnSync('npm', ask).status === 0 ? {} : { skip: 'needs the npm registry' };
+}
+
+const options = needsRegistry();
+
+/** A folder with a copy of the project as it is cloned, and a way to run commands with no compiler on PATH. */
+function workshop(t) {
+  const folder = temporaryFolder(t);
+  const [project, tools, app] = ['project', 'tools', 'app'].map((name) => join(folder, name));
+  cpSync(projectRoot, project, {
+    recursive: true,
+    filter: (path) => !NOT_IN_A_CLONE.includes(relative(projectRoot, path)),
+  });
+  for (const path of [tools, app]) mkdirSync(path);
+  symlinkSync(process.execPath, join(tools, 'node'));
+  // The last three are for git's own scripts.
+  for (const tool of ['npm', 'git', 'sh', 'sed', 'basename', 'uname'])
+    symlinkSync(findTool(tool), join(tools, tool));
+  // `npm test` tells its children where this project is.
+  const inherited = Object.entries(process.env).filter(
+    ([name]) =>
+      !/^(npm_(package|lifecycle|config_local_prefix)|GIT_(DIR|INDEX_FILE|WORK_TREE)|NODE_TEST)/.test(name),
+  );
+  const env = { ...Object.fromEntries(inherited), PATH: tools };
+  const run = async (cwd, command, ...args) => {
+    const { status, stdout, stderr } = await startProgram(t, command, args, { cwd, env }).done;
+    assert.equal(status, 0, `${command} ${args.join(' ')}\n${stdout}${stderr}`);
+    return stdout;
+  };
+  return { folder, project, app, run };
+}
+
+function filesIn(folder) {
+  return readdirSync(folder, { recursive: true }).filter((name) => statSync(join(folder, name)).isFile());
+}
+
+/** Code and its types, the page's scripts, assets as they are, and the bundled command. */
+function expectedFiles(project) {
+  const built = filesIn(join(project, 'src')).flatMap((name) => {
+    if (!name.endsWith('.ts')) return [`dist/${name}`];
+    const endings = name.startsWith('control/page/') ? ['.js', '.js.map'] : ['.js', '.js.map', '.d.ts'];
+    return endings.map((ending) => `dist/${name.replace(/\.ts$/, ending)}`);
+  });
+  const examples = ['feeds', 'subscribers'].flatMap((folder) =>
+    filesIn(join(project, folder)).map((name) => `${folder}/${name}`),
+  );
+  const top = readdirSync(project).filter((name) => /^(package\.json|README|LICENSE)/.test(name));
+  return [...built, 'dist/cli/itchswitch.cjs', 'dist/cli/itchswitch.cjs.map', ...examples, ...top]
+    .filter((name) => !name.endsWith('tsconfig.json'))
+    .sort();
+}
+
+async function checkInstall({ project, app, run }, source) {
+  writeFileSync(join(app, 'package.json'), '{ "private": true, "type": "module" }');
+  await run(app, 'npm', 'install', ...QUIETLY, source);
+  const installed = filesIn(join(app, 'node_modules/itchswitch'));
+  assert.deepEqual(
+    installed.filter((name) => !name.startsWith('node_modules')).sort(),
+    expectedFiles(project),
+  );
+
+  const itchswitch = (...args) => run(app, join(app, 'node_modules/.bin/itchswitch'), ...args);
+  const demo = JSON.parse(await itchswitch('demo', '--json'));
+  assert.equal(demo.io, whyNoBatchedIo() === undefined ? 'batch' : 'dgram');
+  assert.ok(demo.ports.tech > 0);
+
+  await itchswitch('generate', '--messages', '5000', '--out', 'day.itch');
+  cpSync(join(project, 'test/deploy/consumer.ts.txt'), join(app, 'consumer.ts'));
+  // With no @types/node in the folder, and with the package's own declarations checked too.
+  const tsc = join(projectRoot, 'node_modules/typescript/bin/tsc');
+  await run(app, 'node', tsc, '--strict', '--module', 'nodenext', '--target', 'es2022', 'consumer.ts');
+  const { filtered, ...rest } = JSON.parse(await run(app, 'node', 'consumer.js'));
+  assert.ok(filtered > 0);
+  assert.deepEqual(rest, { errorLine: 2, switchPorts: ['tech'], received: 0 });
+}
+
+test('the packed package installs with no compiler, runs the demo, and has types', options, async (t) => {
+  const shop = workshop(t);
+  // The build only reads from it.
+  symlinkSync(join(projectRoot, 'node_modules'), join(shop.project, 'node_modules'));
+  await shop.run(shop.project, 'npm', 'pack', '--pack-destination', shop.folder);
+  const { name, version } = JSON.parse(readFileSync(join(projectRoot, 'package.json'), 'utf8'));
+  await checkInstall(shop, join(shop.folder, `${name}-${version}.tgz`));
+});
+
+test('a git URL installs with no compiler, runs the demo, and has types', options, async (t) => {
+  const shop = workshop(t);
+  const settings = ['user.name=test', 'user.email=test@example.invalid', 'commit.gpgsign=false'];
+  const git = (...args) => shop.run(shop.project, 'git', ...settings.flatMap((one) => ['-c', one]), ...args);
+  await git('init');
+  await git('add', '--all');
+  await git('commit', '--message', 'All of it');
+  await checkInstall(shop, `git+${pathToFileURL(shop.project)}`);
+});

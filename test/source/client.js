@@ -1,0 +1,3 @@
+import '../support/fresh-build.js';
+
+export * from '#dist/client/timetable.js';

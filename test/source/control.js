@@ -1,0 +1,6 @@
+import '../support/fresh-build.js';
+
+export * from '#dist/control/api/codec.js';
+export * from '#dist/control/compile/compile-process.js';
+export * from '#dist/control/limits.js';
+export * from '#dist/control/sets/turns.js';

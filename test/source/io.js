@@ -1,0 +1,7 @@
+import '../support/fresh-build.js';
+
+export * from '#dist/io/files/read-feed.js';
+export * from '#dist/io/udp/endpoint.js';
+export * from '#dist/io/udp/open-network.js';
+export * from '#dist/io/udp/udp.js';
+export * from '#dist/io/udp/waker.js';
