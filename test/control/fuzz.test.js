@@ -3,9 +3,8 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { encode } from '#source/control';
 import { expectStatus, openSink, order, startControlled } from './support.js';
-import { seed } from '../support/seed.js';
+import { runs } from '../support/seed.js';
 
-const numRuns = Number(process.env.FUZZ_RUNS ?? 250);
 const TYPES = { json: 'application/json', protobuf: 'application/x-protobuf', text: 'text/plain' };
 
 // The rules declare no URL, and a few changed bytes cannot make one, so nothing here can be aimed anywhere.
@@ -60,7 +59,7 @@ test('whatever is sent gets a clear answer, and the switch goes on', async (t) =
     if (reply.status !== 200) assert.match(reply.json.message, /^[^]{8,20000}$/);
     else if (name !== 'fuzz' && method === 'PUT') expectStatus(await alpha.delete(name), 200);
   });
-  await fc.assert(answersClearly, { seed, numRuns });
+  await fc.assert(answersClearly, runs(250));
   for (const status of [200, 400, 422]) assert.ok(seen.has(status));
   feed.send(order('AAPL'));
   await sink.receives([order('AAPL')]);

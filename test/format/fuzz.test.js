@@ -1,4 +1,4 @@
-// A longer hunt: FUZZ_RUNS=100000 FUZZ_SEED=7 node --test test/format/fuzz.test.js
+// A longer hunt: RUNS=200 SEED=7 node --test test/format/fuzz.test.js
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';

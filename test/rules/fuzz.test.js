@@ -1,4 +1,4 @@
-// A longer hunt: FUZZ_RUNS=1000000 FUZZ_SEED=7 node --test test/rules/fuzz.test.js
+// A longer hunt: RUNS=200 SEED=7 node --test test/rules/fuzz.test.js
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -10,9 +10,8 @@ import { parseFormat } from '#source/format';
 import { arbitraryRules } from '../support/arbitrary-rules.js';
 import { projectRoot } from '../support/environment.js';
 import { rulesFrom } from '../support/messages.js';
-import { seed } from '../support/seed.js';
+import { runs } from '../support/seed.js';
 
-const numRuns = Number(process.env.FUZZ_RUNS ?? 3000);
 const CHARACTERS = [...'()<>=!,;:.-+*/#$^&|"\'“_@{}09aZ \n\t\x1b\u200b∧←𝒜'];
 const NUMBERS = ['0', '64', '65', '4294967296', '99999999999999999999999', '0x', '09:30', '5s', '1.5'];
 const NAMES = ['__proto__', 'constructor', 'toString', 'port', 'var', 'not', 'in', 'by', 'type', 'header'];
@@ -39,7 +38,7 @@ function mutated(texts) {
   });
 }
 
-function acceptsOrPoints(texts, runs, parse) {
+function acceptsOrPoints(texts, count, parse) {
   const outcomes = new Set();
   const check = (text) => {
     try {
@@ -53,21 +52,21 @@ function acceptsOrPoints(texts, runs, parse) {
       outcomes.add('refused');
     }
   };
-  fc.assert(fc.property(mutated(texts), check), { seed, numRuns: runs });
+  fc.assert(fc.property(mutated(texts), check), runs(count));
   assert.equal(outcomes.size, 2);
 }
 
 test('damaged rules compile, or are refused with a place', () => {
   const rules = arbitraryRules({ stateful: true, book: true, transport: true, maxRules: 2, depth: 1 });
   const texts = fc.oneof(rules, fc.constant('port a = udp://127.0.0.1:1?rate=5 book # why\ntrue : fwd(a)'));
-  acceptsOrPoints(texts, numRuns, (text) => compile(rulesFrom(text)));
+  acceptsOrPoints(texts, 3000, (text) => compile(rulesFrom(text)));
 });
 
 test('a damaged format is usable, or is refused with a place', () => {
   const texts = ['itch50', 'itch41', 'telemetry', 'telemetry'].map((name) =>
     readFileSync(join(projectRoot, 'feeds', `${name}.p4`), 'utf8').replace(/\/\/.*/g, ''),
   );
-  acceptsOrPoints(fc.constantFrom(...texts), Math.ceil(numRuns / 5), (text) => {
+  acceptsOrPoints(fc.constantFrom(...texts), 600, (text) => {
     const format = parseFormat({ name: 'test.p4', text });
     for (const { bitWidth, spans } of format.fields) {
       assert.ok(bitWidth >= 1 && bitWidth <= 64);

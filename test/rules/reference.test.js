@@ -13,19 +13,19 @@ import { Reference, referenceFilter } from '../support/reference.js';
 import { runs } from '../support/seed.js';
 
 async function readMessages(path) {
-  const runs = [];
+  const chunks = [];
   const sink = {
     takeBlocks(view, start, end) {
       let at = start;
       while (at + 2 <= end && at + 2 + view.getUint16(at) <= end) at += 2 + view.getUint16(at);
-      runs.push(Buffer.copyBytesFrom(new Uint8Array(view.buffer, view.byteOffset + start, at - start)));
+      chunks.push(Buffer.copyBytesFrom(new Uint8Array(view.buffer, view.byteOffset + start, at - start)));
       return at;
     },
   };
   const reader = await openFeed(path, { format: itch });
   while (await reader.read(sink));
   reader.close();
-  return fromBlocks(Buffer.concat(runs));
+  return fromBlocks(Buffer.concat(chunks));
 }
 
 test(

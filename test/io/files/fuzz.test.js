@@ -10,7 +10,7 @@ import { moldPacket, moldPackets, pcap, pcapng, udp, udpFragments } from './capt
 import { dayMessages, readBytes } from './reading.js';
 import { runs } from '../../support/seed.js';
 
-// For a long run: FUZZ_RUNS=100000 FUZZ_SEED=2 node --test test/files/fuzz.test.js
+// For a long run: RUNS=200 SEED=7 node --test test/io/files/fuzz.test.js
 const settings = runs(250);
 const formats = [itch, itch, itch, loadFormat('telemetry')];
 const messages = dayMessages.filter((_, i) => i % 12 === 0);
