@@ -3,14 +3,14 @@
 // With `one`, each packet holds one message padded to 50 bytes, so that UDP_SEGMENT can outrun the receiver.
 #include "live.h"
 
-enum { ONE = MOLD_HEADER + 2 + PADDED, RUN = 64, FULL_PACKETS = 16, MOST_SINKS = 64 };
+enum { ONE = MOLD_HEADER + 2 + PADDED, RUN = 64, FULL_PACKETS = 16, MAX_SINKS = 64 };
 static const int64_t QUIET_NS = 300000000;
 
 static const uint8_t *first, *block, *end;
 static uint64_t sent, total;
 static struct batch incoming, outgoing;
-static struct tally tallies[MOST_SINKS];
-static int sinks[MOST_SINKS], sink_count;
+static struct tally tallies[MAX_SINKS];
+static int sinks[MAX_SINKS], sink_count;
 
 static const uint8_t *next_block(void) {
   const uint8_t *taken = block;
@@ -55,7 +55,7 @@ static int read_sink(int sink) {
 }
 
 int main(int argc, char **argv) {
-  check(argc >= 7 && argc - 6 <= MOST_SINKS, "usage");
+  check(argc >= 7 && argc - 6 <= MAX_SINKS, "usage");
   size_t size;
   block = first = map_file(argv[1], &size);
   end = first + size;

@@ -3,10 +3,10 @@
 // It speaks the protocol itself, in large writes and with short subjects, so the server is never short of work.
 #include "live.h"
 
-enum { CHUNK = 256 << 10, IN_FLIGHT = 200000, MOST_SUBSCRIBERS = 64 };
+enum { CHUNK = 256 << 10, IN_FLIGHT = 200000, MAX_SUBSCRIBERS = 64 };
 
-static struct subscriber { int fd; size_t held; char bytes[CHUNK]; } subscribers[MOST_SUBSCRIBERS];
-static struct tally tallies[MOST_SUBSCRIBERS];
+static struct subscriber { int fd; size_t held; char bytes[CHUNK]; } subscribers[MAX_SUBSCRIBERS];
+static struct tally tallies[MAX_SUBSCRIBERS];
 static uint64_t received;
 
 static void write_all(int fd, const char *bytes, size_t length) {
@@ -49,7 +49,7 @@ static void read_subscriber(struct subscriber *it) {
 }
 
 int main(int argc, char **argv) {
-  check(argc == 6 && atoi(argv[4]) <= MOST_SUBSCRIBERS, "usage");
+  check(argc == 6 && atoi(argv[4]) <= MAX_SUBSCRIBERS, "usage");
   size_t size;
   const uint8_t *first = map_file(argv[1], &size), *block = first;
   int port = atoi(argv[2]), count = atoi(argv[4]), locates = atoi(argv[5]);

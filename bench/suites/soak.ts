@@ -10,7 +10,7 @@ const RATE = 250_000;
 const SAMPLE_MS = 500;
 const SAMPLES_PER_RELOAD = 4;
 const PARTS = 10;
-const MOST_GROWTH = 1.05;
+const MAX_GROWTH = 1.05;
 
 function residentMiB(pid: number): number {
   return Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
@@ -68,8 +68,8 @@ export const measure: Measure = async ({ folder, quick }) => {
         ours: `${figure(last)} MiB`,
         baseline: `${figure(early)} MiB`,
         result: `${figure(last / early)}×`,
-        target: `flat: at most ${MOST_GROWTH}×`,
-        met: last <= MOST_GROWTH * early,
+        target: `flat: at most ${MAX_GROWTH}×`,
+        met: last <= MAX_GROWTH * early,
       },
     ],
     tables: [

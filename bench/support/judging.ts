@@ -4,7 +4,7 @@ import { compile } from '#dist/compiler/compile.js';
 import { loadFormat } from '#dist/format/load-format.js';
 import { DayGenerator } from '#dist/tools/generate/day.js';
 import { makeListings } from '#dist/tools/generate/listings.js';
-import { MOST_SYMBOLS } from '#dist/tools/generate/limits.js';
+import { MAX_SYMBOLS } from '#dist/tools/generate/limits.js';
 import { Random } from '#dist/tools/generate/random.js';
 import { prepare, type PipelineOptions, type PreparedProgram } from '#dist/engine/pipeline.js';
 import { parseRules } from '#dist/rules/parse-rules.js';
@@ -71,7 +71,7 @@ export function generateFeed(messages: number): Feed {
 
 /** The symbols of a generated feed, busiest first. */
 export function feedSymbols(): string[] {
-  return makeListings(MOST_SYMBOLS, new Random(SEED)).map(({ symbol }) => symbol);
+  return makeListings(MAX_SYMBOLS, new Random(SEED)).map(({ symbol }) => symbol);
 }
 
 export function prepareRules(text: string): PreparedProgram {

@@ -4,7 +4,7 @@ import type { PaperSubscription } from '../workloads.js';
 import { Answer, feedSymbols, RunTimer, type Feed, type Timing } from './judging.js';
 
 const HOST_WORDS = 8;
-const MOST_MESSAGES_A_RUN = 1 << 16;
+const MAX_MESSAGES_A_RUN = 1 << 16;
 const format = loadFormat();
 
 /** By type, a field's offset in the block, or 0 where the type lacks it. */
@@ -19,8 +19,8 @@ function offsetsOf(name: string): Int32Array {
 class RuleLists {
   /** For each message that had rules to try, its offset and a bit for each host that gets it. */
   count = 0;
-  readonly offsets = new Int32Array(MOST_MESSAGES_A_RUN);
-  readonly hosts = new Int32Array(MOST_MESSAGES_A_RUN * HOST_WORDS);
+  readonly offsets = new Int32Array(MAX_MESSAGES_A_RUN);
+  readonly hosts = new Int32Array(MAX_MESSAGES_A_RUN * HOST_WORDS);
   messages = 0;
   private readonly locateAt = offsetsOf('locate');
   private readonly priceAt = offsetsOf('price');

@@ -4,7 +4,7 @@ import type { SwitchEvent } from '../switch/telemetry/events.js';
 export type LogStyle = 'text' | 'json';
 
 /** A log that nobody reads must not fill the memory. */
-const MOST_UNWRITTEN_BYTES = 1 << 20;
+const MAX_UNWRITTEN_BYTES = 1 << 20;
 
 /** A diagnostic's caret means nothing once its lines are joined. */
 function onOneLine(detail: string): string {
@@ -22,7 +22,7 @@ function showEvent({ time, level, kind, message, symbols, detail }: SwitchEvent)
 /** Writes each event as one line on stderr. */
 export function eventPrinter(style: LogStyle): (event: SwitchEvent) => void {
   return (event) => {
-    if (process.stderr.writableLength > MOST_UNWRITTEN_BYTES) return;
+    if (process.stderr.writableLength > MAX_UNWRITTEN_BYTES) return;
     process.stderr.write(`${style === 'json' ? JSON.stringify(event) : showEvent(event)}\n`);
   };
 }

@@ -11,7 +11,7 @@ import { RewindRing } from '../protocols/mold/rewind-ring.js';
 import { Session } from '../protocols/mold/session.js';
 import { resolveEndpoint } from '../io/udp/endpoint.js';
 import { type Agent, type Endpoint, type Network, type Socket, STOP } from '../io/udp/udp.js';
-import { BACKLOG_RETRY_US, MOST_LINES } from '../io/transport/limits.js';
+import { BACKLOG_RETRY_US, MAX_LINES } from '../io/transport/limits.js';
 import { RewindServer } from '../io/transport/rewind-server.js';
 import { BYTES_PER_STEP, LONGEST_TURN_NS, PACKETS_PER_STEP } from './limits.js';
 
@@ -92,7 +92,7 @@ export class Publisher {
   /** The caller closes the network, and with it the publisher's sockets. */
   static async open(network: Network, options: PublisherOptions): Promise<Publisher> {
     const { to, framing, serveRewind, session } = options;
-    if (to.length < 1 || to.length > MOST_LINES) throw new UsageError('send to one URL, or to an A/B pair');
+    if (to.length < 1 || to.length > MAX_LINES) throw new UsageError('send to one URL, or to an A/B pair');
     if (framing === 'datagram' && (serveRewind ?? session) !== undefined) {
       throw new UsageError('this format has no sequence numbers, so it cannot have a session or re-requests');
     }

@@ -4,7 +4,7 @@ import { nearest } from './nearest.js';
 
 const DEFAULT_MTU = 1400;
 /** A MoldUDP64 header and the longest ITCH 5.0 message. */
-const LEAST_MTU = 72;
+const MIN_MTU = 72;
 export const LARGEST_UDP_PAYLOAD = 65_507;
 const LONGEST_URL = 2048;
 export const LONGEST_QUEUE = 1 << 24;
@@ -115,7 +115,7 @@ class UrlReader {
       interface: this.options.get('interface') ?? undefined,
       source,
       ttl: this.integer('ttl', 0, 255) ?? 1,
-      mtu: this.integer('mtu', LEAST_MTU, LARGEST_UDP_PAYLOAD) ?? DEFAULT_MTU,
+      mtu: this.integer('mtu', MIN_MTU, LARGEST_UDP_PAYLOAD) ?? DEFAULT_MTU,
     };
   }
 

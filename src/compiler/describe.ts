@@ -51,7 +51,7 @@ function describeActions(program: Program, leaf: number): string {
   return [...(ports.length > 0 ? [`fwd(${ports.join(', ')})`] : []), ...updates].join('; ') || 'drop()';
 }
 
-function describeFeeds({ aggregateSets, aggregates }: Program, leaf: number): string {
+function describeGuarded({ aggregateSets, aggregates }: Program, leaf: number): string {
   const labels = membersOf(aggregateSets, leaf).map((aggregate) => aggregates[aggregate].label);
   return `feed ${labels.join(', ') || 'nothing'}`;
 }
@@ -69,7 +69,7 @@ export function titledDiagrams(program: Program): TitledDiagram[] {
       describeLeaf: (leaf) => printable(describe(program, leaf)),
     }));
   return [
-    ...titled('Feed diagram', program.feedDiagrams, describeFeeds),
+    ...titled('Feed diagram', program.guardDiagrams, describeGuarded),
     ...titled('Match diagram', program.matchDiagrams, describeActions),
   ];
 }

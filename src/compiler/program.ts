@@ -3,9 +3,9 @@ import type { WireValue } from '../format/wire-value.js';
 import type { Aggregate, Comparison, Port, Update, Variable } from '../rules/rule-set.js';
 
 /**
- * Compiled rules: plain data with no source text, so it can be posted to a worker thread. A message is judged thus:
+ * Compiled rules: plain data with no source text, so it can be posted to a worker thread. A message is matched thus:
  *
- * 1. It feeds each aggregate in the leaves that it reaches in `feedDiagrams`.
+ * 1. It updates each aggregate in the leaves that it reaches in `guardDiagrams`.
  * 2. It goes to each port in the leaves that it reaches in `matchDiagrams`.
  * 3. The updates in those leaves apply, once each, in ascending order.
  *
@@ -21,12 +21,12 @@ export interface Program {
   readonly updates: readonly Update[];
   /**
    * One table each, in the order in which every path meets them. The symbol field and the type come first where they
-   * are tested (unless the caller fixed the order), since the pipeline joins those lookups; comparisons come next.
-   * Last come the terms of conditions that are spelt out, so one field or comparison may have several tests.
+   * are tested (unless the caller fixed the order), since the engine looks both up in one dispatch table; comparisons come next.
+   * Last come the terms of conditions that are linearised, so one field or comparison may have several tests.
    */
   readonly tests: readonly Test[];
   /** They test fields only, and see that a message has the fields that an aggregate needs. Each is in just one. */
-  readonly feedDiagrams: readonly Diagram[];
+  readonly guardDiagrams: readonly Diagram[];
   /** One, unless that would have grown too large. */
   readonly matchDiagrams: readonly Diagram[];
   /** The leaves of the feed diagrams. */

@@ -31,8 +31,8 @@ function bytesOfArrays(holder: Program | Diagram | IndexSets): number {
 }
 
 export function reportOn(program: Program): Report {
-  const { feedDiagrams, matchDiagrams, aggregateSets, portSets, updateSets, tests } = program;
-  const diagrams = [...feedDiagrams, ...matchDiagrams];
+  const { guardDiagrams, matchDiagrams, aggregateSets, portSets, updateSets, tests } = program;
+  const diagrams = [...guardDiagrams, ...matchDiagrams];
   const entriesByName = new Map<string, number>();
   const tables = diagrams.flatMap((diagram) => sliceTables(program, diagram)).sort((a, b) => a.test - b.test);
   for (const { name, rows } of tables) entriesByName.set(name, (entriesByName.get(name) ?? 0) + count(rows));

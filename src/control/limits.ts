@@ -42,11 +42,11 @@ export const TEAM_COMPILE: CompileLimits = { seconds: 20, memoryMiB: 512 };
 export const WHOLE_COMPILE: CompileLimits = { seconds: 120, memoryMiB: 4096 };
 
 /** Changes of one team that are being read, are waiting or are compiling. */
-export const MOST_PENDING_CHANGES = 64;
-export const MOST_PENDING_BYTES = 4 * LARGEST_BODY_BYTES;
+export const MAX_PENDING_CHANGES = 64;
+export const MAX_PENDING_BYTES = 4 * LARGEST_BODY_BYTES;
 
-export const MOST_CONNECTIONS = 1024;
-export const MOST_CONNECTIONS_PER_ADDRESS = 256;
+export const MAX_CONNECTIONS = 1024;
+export const MAX_CONNECTIONS_PER_ADDRESS = 256;
 export const HEADERS_TIMEOUT_MS = 5000;
 /** To send a whole request, and the longest pause in reading a reply. */
 export const TRANSFER_TIMEOUT_MS = 30_000;

@@ -1,7 +1,7 @@
 import { UserError } from '../common/errors.js';
 import { CellStore } from './cell-store.js';
 import type { AggregateState } from './inspection.js';
-import { MOST_WINDOW_BYTES } from './limits.js';
+import { MAX_WINDOW_BYTES } from './limits.js';
 import { AGGREGATE, lowerAggregates, SHAPE, type AggregateTable } from './lower-aggregates.js';
 import type { Message } from './message.js';
 import { WideInteger } from './wide-integer.js';
@@ -160,7 +160,7 @@ export class Aggregates {
     const { labels, mostWords, spans } = this.table;
     if (mostWords[aggregate] === Infinity) {
       throw new UserError(
-        `the aggregates' windows passed their memory limit of ${MOST_WINDOW_BYTES / 2 ** 20} MiB while feeding ` +
+        `the aggregates' windows passed their memory limit of ${MAX_WINDOW_BYTES / 2 ** 20} MiB while feeding ` +
           `${labels[aggregate]}; use shorter or tumbling windows, or narrower conditions beside them`,
       );
     }

@@ -13,7 +13,7 @@ import { Walker } from './walker.js';
 
 /** One union for the diagrams, and one for the book ports. */
 const UNIONS_A_MESSAGE = 2;
-const LEAST_SPARE_MEMBERS = 1 << 18;
+const MIN_SPARE_MEMBERS = 1 << 18;
 
 export interface EvaluatorSetup {
   readonly program: PreparedProgram;
@@ -53,7 +53,7 @@ export class Evaluator {
     const isSplit = graph.roots.length - graph.feedRootCount > 1;
     this.makesUnions = bookLayout !== undefined || (isSplit && ports.length > 0);
     const spareSets = this.makesUnions ? UNIONS_A_MESSAGE * VERDICT_CAPACITY : 0;
-    const spareMembers = Math.min(spareSets * ports.length, Math.max(LEAST_SPARE_MEMBERS, 64 * ports.length));
+    const spareMembers = Math.min(spareSets * ports.length, Math.max(MIN_SPARE_MEMBERS, 64 * ports.length));
     this.portSets = new SetTable(program.portSets, ports.length, spareSets, spareMembers);
     this.updateSets = new SetTable(program.updateSets, updateCount, 1, updateCount);
     this.book = bookLayout && new BookRouter(bookLayout, tickets, followed, this.portSets, message);

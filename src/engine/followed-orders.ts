@@ -1,5 +1,5 @@
 import { UserError } from '../common/errors.js';
-import { MOST_BOOK_GROUP_MEMBERS } from './limits.js';
+import { MAX_BOOK_GROUP_MEMBERS } from './limits.js';
 import { ListTable } from './list-table.js';
 import { OrderTable } from './order-table.js';
 
@@ -60,9 +60,9 @@ export class FollowedOrders {
       return renumbered[group];
     });
     this.groups = groups;
-    if (groups.memberCount > MOST_BOOK_GROUP_MEMBERS) {
+    if (groups.memberCount > MAX_BOOK_GROUP_MEMBERS) {
       throw new UserError(
-        `live orders went to so many different sets of book ports that these pass the limit of ${MOST_BOOK_GROUP_MEMBERS} members in all`,
+        `live orders went to so many different sets of book ports that these pass the limit of ${MAX_BOOK_GROUP_MEMBERS} members in all`,
       );
     }
     this.sweepAtMembers = Math.max(FIRST_SWEEP_MEMBERS, 2 * groups.memberCount, this.orders.size);

@@ -35,7 +35,7 @@ export function inspectFirst(program: Program, session: Session): Inspection {
 
   evaluator.takeUp(0);
   aggregates.startMessage();
-  const feedPaths = tracePaths(session, program.feedDiagrams, 0);
+  const feedPaths = tracePaths(session, program.guardDiagrams, 0);
   for (const aggregate of feedPaths.flatMap(({ leaf }) => membersOf(program.aggregateSets, leaf)))
     aggregates.feed(aggregate, aggregates.findCell(aggregate, message.symbol));
 

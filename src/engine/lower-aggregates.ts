@@ -1,7 +1,7 @@
 import { UsageError } from '../common/errors.js';
 import type { Aggregate } from '../rules/rule-set.js';
 import { sharedFloats, sharedInts } from './arrays.js';
-import { MOST_WINDOW_BYTES } from './limits.js';
+import { MAX_WINDOW_BYTES } from './limits.js';
 import { CELL, entryWords, FUNCTION, WINDOW } from './window-layout.js';
 
 /** An aggregate's record. The last four fields are its state, and start at 0. */
@@ -61,11 +61,11 @@ export function windowBytes(aggregate: Aggregate): number | undefined {
 export function checkWindowMemory({ aggregates }: { readonly aggregates: readonly Aggregate[] }): void {
   const sizes = aggregates.map((aggregate) => windowBytes(aggregate) ?? 0);
   const total = sizes.reduce((sum, size) => sum + size, 0);
-  if (total <= MOST_WINDOW_BYTES) return;
+  if (total <= MAX_WINDOW_BYTES) return;
   const largest = aggregates[sizes.indexOf(sizes.reduce((a, b) => Math.max(a, b)))];
   throw new UsageError(
     `the aggregates' windows need ${Math.ceil(total / 2 ** 20)} MiB, which is more than the limit of ` +
-      `${MOST_WINDOW_BYTES / 2 ** 20} MiB; the largest is ${largest.label}`,
+      `${MAX_WINDOW_BYTES / 2 ** 20} MiB; the largest is ${largest.label}`,
   );
 }
 

@@ -49,7 +49,7 @@ export interface Graph {
   readonly guides: Int32Array;
 }
 
-const MOST_BUCKETS_AN_EDGE = 4;
+const MAX_BUCKETS_AN_EDGE = 4;
 /** Past this many buckets in all, guides get coarser. */
 const BUCKET_BUDGET = 1 << 22;
 
@@ -70,7 +70,7 @@ class GraphWriter {
   ) {
     const nodeCount = diagrams.reduce((sum, diagram) => sum + diagram.nodeTest.length, 0);
     const edgeCount = diagrams.reduce((sum, diagram) => sum + diagram.edgeTarget.length, nodeCount);
-    this.bucketsAnEdge = Math.max(1, Math.min(MOST_BUCKETS_AN_EDGE, Math.floor(BUCKET_BUDGET / edgeCount)));
+    this.bucketsAnEdge = Math.max(1, Math.min(MAX_BUCKETS_AN_EDGE, Math.floor(BUCKET_BUDGET / edgeCount)));
     this.nodes = sharedInts(nodeCount * NODE.SIZE);
     this.bounds = sharedFloats(edgeCount);
     this.boundHalves = asHalves(this.bounds);
@@ -139,8 +139,8 @@ class GraphWriter {
   }
 }
 
-export function lowerDiagrams({ tests, feedDiagrams, matchDiagrams }: Program): Graph {
-  const diagrams = [...feedDiagrams, ...matchDiagrams];
+export function lowerDiagrams({ tests, guardDiagrams, matchDiagrams }: Program): Graph {
+  const diagrams = [...guardDiagrams, ...matchDiagrams];
   const writer = new GraphWriter(tests, diagrams);
   const roots = new Int32Array(diagrams.length);
   const bases = new Int32Array(diagrams.length);
@@ -150,5 +150,5 @@ export function lowerDiagrams({ tests, feedDiagrams, matchDiagrams }: Program): 
   });
   const { nodes, bounds, targets } = writer;
   const guides = sharedCopy(writer.guides.subarray(0, writer.guideEnd));
-  return { roots, feedRootCount: feedDiagrams.length, bases, nodes, bounds, targets, guides };
+  return { roots, feedRootCount: guardDiagrams.length, bases, nodes, bounds, targets, guides };
 }

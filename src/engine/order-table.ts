@@ -1,9 +1,9 @@
 import { UserError } from '../common/errors.js';
-import { MOST_LIVE_ORDERS } from './limits.js';
+import { MAX_LIVE_ORDERS } from './limits.js';
 import { ORDER, RestingOrders } from './resting-orders.js';
 
 const { REF_HIGH, REF_LOW, SHARES, GROUP, SLOT_SIZE } = ORDER;
-const MOST_ORDERS = MOST_LIVE_ORDERS;
+const MAX_ORDERS = MAX_LIVE_ORDERS;
 const RECENT_BITS = 15;
 const SPAN_BITS = 14;
 const SPANS = 1 << 18;
@@ -24,7 +24,7 @@ function placeInSpan(low: number): number {
 }
 
 function refuseOrder(): never {
-  throw new UserError(`book ports follow more live orders than the limit of ${MOST_LIVE_ORDERS}`);
+  throw new UserError(`book ports follow more live orders than the limit of ${MAX_LIVE_ORDERS}`);
 }
 
 /**
@@ -48,7 +48,7 @@ export class OrderTable {
     const slot = recentSlot(low);
     const held = recent[slot | GROUP];
     const heldShares = recent[slot | SHARES];
-    const cannotPut = held | +this.mayRest(high, low) | +(this.size === MOST_ORDERS);
+    const cannotPut = held | +this.mayRest(high, low) | +(this.size === MAX_ORDERS);
     const cannotReduce = (recent[slot | REF_LOW] ^ low) | (recent[slot | REF_HIGH] ^ high) | (held ^ group);
     if (((cannotPut & puts) | (cannotReduce & ~puts)) !== 0) return false;
     const stays = puts | (0 - +(shares >>> 0 < heldShares >>> 0));
@@ -66,7 +66,7 @@ export class OrderTable {
     const slot = recentSlot(low);
     if (recent[slot + GROUP] !== 0 || this.mayRest(high, low)) this.makeRoom(slot, high, low, group);
     if (group === 0) return;
-    if (this.size === MOST_ORDERS) refuseOrder();
+    if (this.size === MAX_ORDERS) refuseOrder();
     this.size++;
     recent[slot + REF_HIGH] = high;
     recent[slot + REF_LOW] = low;

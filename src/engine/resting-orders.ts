@@ -7,7 +7,7 @@ const { REF_HIGH, REF_LOW, SHARES, GROUP, SLOT_SIZE } = ORDER;
 const SHARD_BITS = 10;
 const NEIGHBOUR_BITS = 10;
 const FIRST_SLOTS = 8;
-const MOST_LOAD = 0.6;
+const MAX_LOAD = 0.6;
 
 /**
  * The top bits pick the shard, and the rest the slot. References come nearly in order, so
@@ -37,7 +37,7 @@ export class RestingOrders {
     const low = source[from + REF_LOW];
     const hash = hashOrder(high, low);
     const index = hash >>> (32 - SHARD_BITS);
-    if (this.shardSizes[index] * SLOT_SIZE > this.shards[index].length * MOST_LOAD)
+    if (this.shardSizes[index] * SLOT_SIZE > this.shards[index].length * MAX_LOAD)
       this.rebuild(index, this.shards[index].length * 2);
     const shard = this.shards[index];
     copySlot(source, from, shard, findSlot(shard, hash, high, low));

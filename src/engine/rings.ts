@@ -5,7 +5,7 @@ const { ENTRY_WORDS, RING, CAPACITY, OLDEST, LENGTH } = CELL;
 const FIRST_CAPACITY = 8;
 /** A ring that is sure to fill starts this large. */
 const FIRST_FILLING_CAPACITY = 128;
-const LEAST_SHRINKING_CAPACITY = 64;
+const MIN_SHRINKING_CAPACITY = 64;
 
 /** Each cell's entries, oldest first, in a ring that grows and shrinks with them. Entries are offsets in the heap. */
 export class Rings {
@@ -45,7 +45,7 @@ export class Rings {
     if (length === capacity) {
       const grown = Math.max(capacity * 2, finalLength === 0 ? FIRST_CAPACITY : FIRST_FILLING_CAPACITY);
       this.resize(cell, finalLength === 0 ? grown : Math.min(grown, finalLength));
-    } else if (finalLength === 0 && capacity >= LEAST_SHRINKING_CAPACITY && length < capacity >> 3) {
+    } else if (finalLength === 0 && capacity >= MIN_SHRINKING_CAPACITY && length < capacity >> 3) {
       this.resize(cell, capacity >> 1);
     }
     this.heap.ints[2 * cell + LENGTH] = length + 1;

@@ -62,7 +62,7 @@ export function makeRuleLoop(
   const { SMALL_SUM, TYPE_CODES } = layouts;
 
   /** Fewer messages than this gain nothing from loading their state ahead. */
-  const LEAST_TOUCHED = 4;
+  const MIN_TOUCHED = 4;
   const HINT_MASK = (1 << 15) - 1;
   /** By symbol, the cell and the entry that its last message fed, as offsets in `heap.ints`. They are only hints. */
   const lastCells = new Int32Array(hasAggregates ? HINT_MASK + 1 : 0);
@@ -200,7 +200,7 @@ export function makeRuleLoop(
     const { count } = batch;
     const keepsAll = book === undefined ? 0 : 1;
     shortcut?.table.serve(evaluator);
-    if (count >= LEAST_TOUCHED) {
+    if (count >= MIN_TOUCHED) {
       const { ints } = evaluator.aggregates.heap;
       if (shortcut !== undefined) batch.touched = shortcut.touch(ints);
       else if (hasAggregates) batch.touched = touchWindows(ints);

@@ -30,7 +30,7 @@ export const SHORTCUT = {
   SYMBOLS: 1 << 15,
 } as const;
 
-const MOST_COLUMNS = 32;
+const MAX_COLUMNS = 32;
 
 /**
  * The commonest stateful rule feeds one average or sum over a count window, and compares it with a constant or with the
@@ -49,7 +49,7 @@ export class Shortcuts {
     return (
       updates.records.length === 0 &&
       !ports.some(({ book }) => book) &&
-      columns.sampleTypes.length <= MOST_COLUMNS &&
+      columns.sampleTypes.length <= MAX_COLUMNS &&
       aggregates.keys.some((_, index) => isUsual(aggregates.records, index))
     );
   }

@@ -1,7 +1,7 @@
 import { UserError } from '../common/errors.js';
 import { atLeast } from './arrays.js';
 import { hashHalves } from './halves.js';
-import { MOST_SYMBOLS } from './limits.js';
+import { MAX_SYMBOLS } from './limits.js';
 
 /** Numbers the symbols of a session from 1, in the order in which they come. */
 export class SymbolTable {
@@ -21,8 +21,8 @@ export class SymbolTable {
   }
 
   private insert(slot: number, high: number, low: number): number {
-    if (this.count === MOST_SYMBOLS)
-      throw new UserError(`the feed has more distinct symbols than the limit of ${MOST_SYMBOLS}`);
+    if (this.count === MAX_SYMBOLS)
+      throw new UserError(`the feed has more distinct symbols than the limit of ${MAX_SYMBOLS}`);
     const id = ++this.count;
     this.halves = atLeast(this.halves, 2 * id + 2);
     this.halves[2 * id] = high;

@@ -9,7 +9,7 @@ import type { PreparedProgram } from './prepare.js';
 const MESSAGES = 1024;
 const SYMBOLS = 8;
 const NEW_SYMBOLS = 6000;
-const MOST_SAMPLES = 64;
+const MAX_SAMPLES = 64;
 /** Enough to cross most windows, and to pass 2^32 as real times do. */
 const TIME_STEP_NS = 1e9;
 const LARGEST_LAYOUT = 1024;
@@ -25,7 +25,7 @@ function sampleBounds({ graph, format, columns }: PreparedProgram): WireValue[][
     const values = samples[columns.isSymbolField[field] === 1 ? (format.symbolField ?? field) : field];
     const isWide = nodes[node + NODE.KIND] === NODE_KIND.WIDE;
     for (let edge = nodes[node + NODE.FIRST_EDGE] + 1; edge <= nodes[node + NODE.LAST_EDGE]; edge++) {
-      if (values.length === MOST_SAMPLES) break;
+      if (values.length === MAX_SAMPLES) break;
       values.push(isWide ? joinHalves(halves[2 * edge], halves[2 * edge + 1]) : bounds[edge]);
     }
   }

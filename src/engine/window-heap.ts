@@ -1,10 +1,10 @@
 import { FreeRuns, LINE_WORDS } from './free-runs.js';
-import { MOST_WINDOW_BYTES } from './limits.js';
+import { MAX_WINDOW_BYTES } from './limits.js';
 
 const WORD_BYTES = Float64Array.BYTES_PER_ELEMENT;
-const MOST_WORDS = MOST_WINDOW_BYTES / WORD_BYTES;
+const MAX_WORDS = MAX_WINDOW_BYTES / WORD_BYTES;
 /** Past this the whole limit is reserved at once: untouched pages cost nothing, and a larger copy would stall the feed. */
-const MOST_COPIED_WORDS = 1 << 21;
+const MAX_COPIED_WORDS = 1 << 21;
 
 /** Made once, since an aggregate that is over its allowance can meet it again and again. */
 export const NO_ROOM = new Error('no room for a window');
@@ -66,9 +66,9 @@ export class WindowHeap {
   private extend(lines: number): number {
     const line = this.top;
     const end = (line + lines) * LINE_WORDS;
-    if (end > MOST_WORDS) throw NO_ROOM;
+    if (end > MAX_WORDS) throw NO_ROOM;
     if (end > this.words.length) {
-      const words = reserve(end > MOST_COPIED_WORDS ? MOST_WORDS : end * 2, end);
+      const words = reserve(end > MAX_COPIED_WORDS ? MAX_WORDS : end * 2, end);
       const ints = new Int32Array(words.buffer);
       ints.set(this.ints.subarray(0, 2 * line * LINE_WORDS));
       this.freeRuns.moveTo(ints, line);

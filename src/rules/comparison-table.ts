@@ -2,7 +2,7 @@ import type { Place } from '../common/source.js';
 import type { Field, Format } from '../format/format.js';
 import { pastLimit } from './parser/context.js';
 import { Guard } from './guard.js';
-import { MOST_AGGREGATES, MOST_STATEFUL_COMPARISONS } from './limits.js';
+import { MAX_AGGREGATES, MAX_STATEFUL_COMPARISONS } from './limits.js';
 import { type Decimal, showNumber, tenTo } from './parser/numbers.js';
 import type { Aggregate, Comparison, Condition, Operand, Operator, RuleSet, Variable } from './rule-set.js';
 
@@ -44,8 +44,8 @@ export class ComparisonTable {
 
   /** Returns a stand-in, which `settle` replaces. */
   draft(written: Written<Side>, place: Place): Condition {
-    if (++this.mentions > MOST_STATEFUL_COMPARISONS) {
-      throw pastLimit(place, MOST_STATEFUL_COMPARISONS, 'comparisons with aggregates and variables');
+    if (++this.mentions > MAX_STATEFUL_COMPARISONS) {
+      throw pastLimit(place, MAX_STATEFUL_COMPARISONS, 'comparisons with aggregates and variables');
     }
     return { kind: 'comparison', comparison: this.drafts.push(written) - 1 };
   }
@@ -122,8 +122,8 @@ export class ComparisonTable {
     const key = guard.key === Guard.NONE.key ? side.call.label : `${side.call.label} if ${guard.key}`;
     let index = this.aggregateIndexes.get(key);
     if (index === undefined) {
-      if (this.aggregates.length === MOST_AGGREGATES)
-        throw pastLimit(side.call.place, MOST_AGGREGATES, 'aggregates');
+      if (this.aggregates.length === MAX_AGGREGATES)
+        throw pastLimit(side.call.place, MAX_AGGREGATES, 'aggregates');
       index = this.aggregates.push({ ...side.call, key, guard: guard.condition }) - 1;
       this.aggregateIndexes.set(key, index);
     }

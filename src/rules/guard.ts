@@ -5,7 +5,7 @@ import type { Condition } from './rule-set.js';
 
 const LONGEST_PLAIN_KEY = 120;
 /** Inner guards copy an outer one of up to this many terms. A longer one they refer to, to keep the work linear. */
-const MOST_COPIED_TERMS = 32;
+const MAX_COPIED_TERMS = 32;
 
 function shorten(key: string): string {
   return key.length <= LONGEST_PLAIN_KEY ? key : `#${createHash('sha256').update(key).digest('base64url')}`;
@@ -54,7 +54,7 @@ export class Guard {
   narrowedBy(terms: readonly Condition[], format: Format): Guard {
     if (terms.length === 0) return this;
     const termsByKey = new Map(
-      this.termsByKey.size <= MOST_COPIED_TERMS ? this.termsByKey : [[this.key, this.condition]],
+      this.termsByKey.size <= MAX_COPIED_TERMS ? this.termsByKey : [[this.key, this.condition]],
     );
     for (const term of terms) if (term !== TRUE) termsByKey.set(keyOf(term, format), term);
     return new Guard(termsByKey);

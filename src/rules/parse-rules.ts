@@ -2,7 +2,7 @@ import type { Source, SourceError } from '../common/source.js';
 import type { Format } from '../format/format.js';
 import { ComparisonTable } from './comparison-table.js';
 import { Context, pastLimit } from './parser/context.js';
-import { MOST_RULES } from './limits.js';
+import { MAX_RULES } from './limits.js';
 import { ActionParser } from './parser/parse-actions.js';
 import { ComparisonParser } from './parser/parse-comparison.js';
 import { ConditionParser, hintAfterTerm } from './parser/parse-condition.js';
@@ -49,7 +49,7 @@ export function parseRules(sources: readonly Source[], format: Format): RuleSet 
     if (scanner.take(';')) return;
     if (takeDeclarationKeyword(scanner, 'port')) return portTable.takeDeclaration(scanner);
     if (takeDeclarationKeyword(scanner, 'var')) return variableTable.takeDeclaration(scanner);
-    if (rules.length === MOST_RULES) throw pastLimit(scanner.place(), MOST_RULES, 'rules');
+    if (rules.length === MAX_RULES) throw pastLimit(scanner.place(), MAX_RULES, 'rules');
     const { source, at: offset } = scanner;
     const condition = comparisonTable.settle(conditions.take(scanner));
     if (!scanner.take(':')) throw missingColon(scanner);

@@ -2,7 +2,7 @@ import { UserError } from '../common/errors.js';
 import { describePlace, type Place, SourceError } from '../common/source.js';
 import { parsePortUrl, type PortUrl } from '../common/url.js';
 import { type Context, pastLimit } from './parser/context.js';
-import { LONGEST_NAME, MOST_PORTS } from './limits.js';
+import { LONGEST_NAME, MAX_PORTS } from './limits.js';
 import type { Located, Port } from './rule-set.js';
 import { quote, type Scanner } from './parser/scanner.js';
 
@@ -99,7 +99,7 @@ export class PortTable {
         `${NAME_HINT}; list several as fwd(1, 2, 3)`,
       );
     }
-    if (this.ports.length === MOST_PORTS) throw pastLimit(place, MOST_PORTS, 'ports');
+    if (this.ports.length === MAX_PORTS) throw pastLimit(place, MAX_PORTS, 'ports');
     const twin = this.byLowerCaseName.get(name.toLowerCase());
     if (twin !== undefined) {
       const message = `the ports ${name} and ${twin} differ only in letter case, and are two ports`;

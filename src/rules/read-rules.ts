@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path';
 import { fileError, UsageError } from '../common/errors.js';
 import { readSource } from '../common/read-source.js';
 import type { Source } from '../common/source.js';
-import { MOST_RULE_BYTES } from './limits.js';
+import { MAX_RULE_BYTES } from './limits.js';
 
 function isFolder(path: string): boolean {
   return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
@@ -32,9 +32,9 @@ export function readRuleSources(paths: readonly string[]): Source[] {
   let size = 0;
   for (const file of paths.flatMap(ruleFilesAt)) {
     if (sources.has(resolve(file))) continue;
-    const source = readSource(file, MOST_RULE_BYTES);
-    if ((size += source.text.length) > MOST_RULE_BYTES) {
-      throw new UsageError(`with ${file}, the rules pass the limit of ${MOST_RULE_BYTES / 2 ** 20} MiB`);
+    const source = readSource(file, MAX_RULE_BYTES);
+    if ((size += source.text.length) > MAX_RULE_BYTES) {
+      throw new UsageError(`with ${file}, the rules pass the limit of ${MAX_RULE_BYTES / 2 ** 20} MiB`);
     }
     sources.set(resolve(file), source);
   }

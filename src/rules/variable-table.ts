@@ -2,7 +2,7 @@ import { describePlace, type Place, type Source, SourceError } from '../common/s
 import type { Field } from '../format/format.js';
 import { findField } from '../format/lookup.js';
 import { type Context, pastLimit } from './parser/context.js';
-import { LONGEST_NAME, MOST_UPDATES, MOST_VARIABLES } from './limits.js';
+import { LONGEST_NAME, MAX_UPDATES, MAX_VARIABLES } from './limits.js';
 import { type Decimal, showDuration, takeDuration, tenTo } from './parser/numbers.js';
 import type { Located, Update, Variable } from './rule-set.js';
 import { quote, type Scanner } from './parser/scanner.js';
@@ -42,8 +42,8 @@ export class VariableTable {
       this.declaredAnywhere = new Set(this.context.format.counters.map(({ name }) => name));
       for (const source of this.sources) {
         for (const found of source.text.matchAll(/\bvar(?=[^\w\n]{1,200}(\w+))/gi)) {
-          if (this.declaredAnywhere.add(found[1]).size > 2 * MOST_VARIABLES) {
-            throw pastLimit({ source, offset: found.index }, MOST_VARIABLES, 'variables');
+          if (this.declaredAnywhere.add(found[1]).size > 2 * MAX_VARIABLES) {
+            throw pastLimit({ source, offset: found.index }, MAX_VARIABLES, 'variables');
           }
         }
       }
@@ -81,7 +81,7 @@ export class VariableTable {
 
   /** Returns the update's index. */
   update(name: string, place: Place, operation: Update['operation'], amount: Amount): number {
-    if (this.updates.length === MOST_UPDATES) throw pastLimit(place, MOST_UPDATES, 'updates');
+    if (this.updates.length === MAX_UPDATES) throw pastLimit(place, MAX_UPDATES, 'updates');
     const variable = this.mention(name, place);
     const entry = this.entries[variable];
     entry.updated = true;
@@ -125,7 +125,7 @@ export class VariableTable {
   private mention(name: string, place: Place): number {
     let index = this.indexOf.get(name);
     if (index === undefined) {
-      if (this.entries.length === MOST_VARIABLES) throw pastLimit(place, MOST_VARIABLES, 'variables');
+      if (this.entries.length === MAX_VARIABLES) throw pastLimit(place, MAX_VARIABLES, 'variables');
       const tumblingNs = this.counterWindow(name);
       const declared = tumblingNs !== undefined;
       index = this.entries.length;

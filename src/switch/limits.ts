@@ -1,4 +1,4 @@
-export const MOST_WORKERS = 64;
+export const MAX_WORKERS = 64;
 
 /** Messages, for a port whose URL has no `queue`. Memory is taken only as the queue fills. */
 export const DEFAULT_QUEUE = 65_536;

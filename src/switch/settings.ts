@@ -10,7 +10,7 @@ import {
   LARGEST_BATCH_SIZE,
   type NetworkOptions,
 } from '../io/udp/udp.js';
-import { DEFAULT_PORT_REWIND_BYTES, MOST_WORKERS } from './limits.js';
+import { DEFAULT_PORT_REWIND_BYTES, MAX_WORKERS } from './limits.js';
 import type { FeedSetup } from './protocol.js';
 import { createCells, LINE, SWITCH } from './telemetry/shared-counters.js';
 import type { SwitchOptions } from './switch.js';
@@ -39,7 +39,7 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
   const { workers = 1, io, spin, batch, session, gapTimeoutMs, onLoss = 'continue' } = options;
   const { receiveBufferBytes = DEFAULT_RECEIVE_BUFFER_BYTES, rewindBytes = DEFAULT_PORT_REWIND_BYTES } =
     options;
-  checkWhole('workers', workers, MOST_WORKERS);
+  checkWhole('workers', workers, MAX_WORKERS);
   checkWhole('batch', batch, LARGEST_BATCH_SIZE);
   checkWhole('receiveBufferBytes', receiveBufferBytes, 2 ** 30);
   checkWhole('rewindBytes', rewindBytes, LARGEST_REWIND_BYTES);

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { Budget, compile, DIAGRAM_WORK, MOST_SPELT_TESTS, reportOn } from '#source/compiler';
+import { Budget, compile, DIAGRAM_WORK, MAX_LINEARISED_TESTS, reportOn } from '#source/compiler';
 import { itch, message, rulesFrom } from '../support/messages.js';
 import { Reference } from '../support/reference.js';
 import { assertSameVerdict, leafByNodes } from './support.js';
@@ -149,11 +149,11 @@ test('rules whose own diagrams blow up earn no more work for joining them', (t) 
   assert.ok(spent < DIAGRAM_WORK, `${spent} steps`);
 });
 
-test('conditions that are spelt out are refused past their limit, with their place', () => {
+test('conditions that are linearised are refused past their limit, with their place', () => {
   const choice = () => `(${list(4, () => `avg(price, ${1 + draw(100)}) > 1`, ' or ')})`;
   const rules = (choices) => `true : fwd(1)\n${list(choices, choice, ' and ')} : fwd(2)`;
   assert.ok(check(rules(60), { conditionWork: 0 }).nodes < 300);
-  assert.throws(() => compile(rulesFrom(rules(MOST_SPELT_TESTS / 4 + 1)), { conditionWork: 0 }), {
+  assert.throws(() => compile(rulesFrom(rules(MAX_LINEARISED_TESTS / 4 + 1)), { conditionWork: 0 }), {
     exitStatus: 2,
     message: /^test\.rules:2:1: error: .* pass the limit of 100,000 comparisons/,
   });

@@ -44,7 +44,7 @@ export function assertSameVerdict(program, verdict, findLeaf) {
   const united = (sets, ofLeaf) => ascending(matched.flatMap((leaf) => membersOf(sets, ofLeaf[leaf])));
   assert.deepEqual(united(program.portSets, program.leafPortSet), verdict.rulePorts);
   assert.deepEqual(united(program.updateSets, program.leafUpdateSet), verdict.updates);
-  const fed = leaves(program.feedDiagrams).flatMap((leaf) => membersOf(program.aggregateSets, leaf));
+  const fed = leaves(program.guardDiagrams).flatMap((leaf) => membersOf(program.aggregateSets, leaf));
   assert.equal(new Set(fed).size, fed.length, 'an aggregate is fed twice');
   const fedSet = new Set(fed);
   program.aggregates.forEach((aggregate, index) => {
@@ -84,7 +84,7 @@ function assertReducedAndOrdered(program, diagram) {
 }
 
 export function assertWellFormed(program) {
-  for (const diagram of [...program.feedDiagrams, ...program.matchDiagrams])
+  for (const diagram of [...program.guardDiagrams, ...program.matchDiagrams])
     assertReducedAndOrdered(program, diagram);
   for (const sets of [program.portSets, program.updateSets, program.aggregateSets]) {
     const all = Array.from(sets.starts.subarray(1), (_, set) => membersOf(sets, set));

@@ -2,18 +2,18 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import * as client from '#dist/client/limits.js';
 import { LARGEST_UDP_PAYLOAD, LONGEST_QUEUE, parseUdpUrl } from '#dist/common/url.js';
-import { MOST_SPELT_TESTS } from '#dist/compiler/limits.js';
+import { MAX_LINEARISED_TESTS } from '#dist/compiler/limits.js';
 import * as control from '#dist/control/limits.js';
 import * as files from '#dist/io/files/limits.js';
 import * as format from '#dist/format/limits.js';
-import { MOST_GENERATED_MESSAGES } from '#dist/tools/generate/limits.js';
+import { MAX_GENERATED_MESSAGES } from '#dist/tools/generate/limits.js';
 import * as mold from '#dist/protocols/mold/limits.js';
 import { LARGEST_BATCH_SIZE } from '#dist/io/udp/udp.js';
 import { CAPACITIES } from '#dist/compiler/p4/limits.js';
 import * as pipeline from '#dist/engine/limits.js';
 import * as rules from '#dist/rules/limits.js';
 import * as live from '#dist/switch/limits.js';
-import { MOST_LINES } from '#dist/io/transport/limits.js';
+import { MAX_LINES } from '#dist/io/transport/limits.js';
 import { section, tableRows } from './manual.js';
 
 const UNITS = { MiB: 2 ** 20, GiB: 2 ** 30, days: 86_400e9 };
@@ -23,22 +23,22 @@ const compiling = ({ seconds, memoryMiB }) => [seconds, memoryMiB * UNITS.MiB];
 /** For each section, the figures of each row, in order. */
 const FIGURES = {
   Rules: [
-    [rules.MOST_RULE_BYTES],
-    [rules.MOST_RULES],
-    [rules.MOST_TERMS],
+    [rules.MAX_RULE_BYTES],
+    [rules.MAX_RULES],
+    [rules.MAX_TERMS],
     [rules.DEEPEST_NESTING],
     [rules.LONGEST_LIST],
-    [MOST_SPELT_TESTS],
-    [rules.MOST_PORTS],
-    [rules.MOST_AGGREGATES],
-    [rules.MOST_VARIABLES],
-    [rules.MOST_UPDATES],
-    [rules.MOST_STATEFUL_COMPARISONS],
+    [MAX_LINEARISED_TESTS],
+    [rules.MAX_PORTS],
+    [rules.MAX_AGGREGATES],
+    [rules.MAX_VARIABLES],
+    [rules.MAX_UPDATES],
+    [rules.MAX_STATEFUL_COMPARISONS],
     [rules.LONGEST_COUNT_WINDOW, rules.LONGEST_DURATION_NS],
     [rules.LONGEST_NAME],
-    [rules.MOST_DIGITS],
+    [rules.MAX_DIGITS],
   ],
-  State: [[pipeline.MOST_WINDOW_BYTES], [pipeline.MOST_SYMBOLS], [pipeline.MOST_LIVE_ORDERS]],
+  State: [[pipeline.MAX_WINDOW_BYTES], [pipeline.MAX_SYMBOLS], [pipeline.MAX_LIVE_ORDERS]],
   Formats: [
     [format.MAX_FORMAT_FILE_BYTES],
     [format.MAX_FORMAT_MEMBERS],
@@ -47,24 +47,24 @@ const FIGURES = {
     [format.MAX_SCALE],
   ],
   Files: [
-    [files.MOST_GZIP_LAYERS],
+    [files.MAX_GZIP_LAYERS],
     [files.LONGEST_CAPTURE_RECORD],
-    [files.MOST_FRAGMENTED_DATAGRAMS],
-    [files.MOST_CAPTURE_FLOWS],
-    [files.MOST_DUMPED_SYMBOLS],
-    [MOST_GENERATED_MESSAGES],
+    [files.MAX_FRAGMENTED_DATAGRAMS],
+    [files.MAX_CAPTURE_FLOWS],
+    [files.MAX_DUMPED_SYMBOLS],
+    [MAX_GENERATED_MESSAGES],
   ],
   Receiving: [
-    [MOST_LINES],
+    [MAX_LINES],
     [mold.HOLD_BYTES],
-    [mold.MOST_OPEN_GAPS],
+    [mold.MAX_OPEN_GAPS],
     [mold.LONGEST_TRUSTED_JUMP],
-    [mold.MOST_OPEN_REQUESTS, mold.MESSAGES_PER_REQUEST],
+    [mold.MAX_OPEN_REQUESTS, mold.MESSAGES_PER_REQUEST],
     [LARGEST_BATCH_SIZE],
     [client.DEFAULT_BUFFER_BYTES],
   ],
   Sending: [
-    [1, live.MOST_WORKERS],
+    [1, live.MAX_WORKERS],
     [parseUdpUrl('udp://127.0.0.1:1').mtu, LARGEST_UDP_PAYLOAD],
     [live.DEFAULT_QUEUE, LONGEST_QUEUE],
     [live.DEFAULT_PORT_REWIND_BYTES, mold.LARGEST_REWIND_BYTES],
@@ -84,10 +84,10 @@ const FIGURES = {
     [team.diagrams, team.tableBytes],
     compiling(control.TEAM_COMPILE),
     [control.LARGEST_BODY_BYTES],
-    [control.MOST_PENDING_CHANGES, control.MOST_PENDING_BYTES],
+    [control.MAX_PENDING_CHANGES, control.MAX_PENDING_BYTES],
     compiling(control.WHOLE_COMPILE),
-    [control.TEAMS_SHARE_OF_WINDOWS * pipeline.MOST_WINDOW_BYTES],
-    [control.MOST_CONNECTIONS, control.MOST_CONNECTIONS_PER_ADDRESS],
+    [control.TEAMS_SHARE_OF_WINDOWS * pipeline.MAX_WINDOW_BYTES],
+    [control.MAX_CONNECTIONS, control.MAX_CONNECTIONS_PER_ADDRESS],
     [control.HEADERS_TIMEOUT_MS / 1000, control.TRANSFER_TIMEOUT_MS / 1000],
   ],
 };

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Origin, UserError } from '#source/common';
-import { MOST_SYMBOLS, Pipeline, prepare } from '#source/engine';
+import { MAX_SYMBOLS, Pipeline, prepare } from '#source/engine';
 import { loadFormat, parseFormat, textToValue } from '#source/format';
 import { generateDay } from '#source/tools';
 import { fromBlocks, message, toBlocks } from '../support/messages.js';
@@ -218,8 +218,8 @@ test('an aggregate past its own limit is false until it is exact again, and the 
 
 test('past the limit on symbols it gives all earlier verdicts, and then a clear error', () => {
   const block = toBlocks([message('N', { locate: 1 })]);
-  const view = viewOf(Buffer.alloc(block.length * (MOST_SYMBOLS + 5), block));
-  for (let index = 0; index < MOST_SYMBOLS + 5; index++) view.setInt32(index * block.length + 13, index);
+  const view = viewOf(Buffer.alloc(block.length * (MAX_SYMBOLS + 5), block));
+  for (let index = 0; index < MAX_SYMBOLS + 5; index++) view.setInt32(index * block.length + 13, index);
   const pipeline = pipelineFor('true : fwd(1)');
   let verdicts = 0;
   assert.throws(
@@ -229,7 +229,7 @@ test('past the limit on symbols it gives all earlier verdicts, and then a clear 
     },
     (error) => error instanceof UserError && /distinct symbols/.test(error.message),
   );
-  assert.deepEqual([verdicts, pipeline.judged], [MOST_SYMBOLS, MOST_SYMBOLS]);
+  assert.deepEqual([verdicts, pipeline.judged], [MAX_SYMBOLS, MAX_SYMBOLS]);
   pipeline.reset();
   assert.equal(tally(pipeline, [add({})]), '1');
 });

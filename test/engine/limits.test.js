@@ -2,13 +2,13 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { Origin, UserError } from '#source/common';
-import { MOST_LIVE_ORDERS, MOST_WINDOW_BYTES, NO_ROOM, Pipeline, prepare, WindowHeap } from '#source/engine';
+import { MAX_LIVE_ORDERS, MAX_WINDOW_BYTES, NO_ROOM, Pipeline, prepare, WindowHeap } from '#source/engine';
 import { message, toBlocks } from '../support/messages.js';
 import { build, pipelineFor, tally, viewOf } from './harness.js';
 import { runs } from '../support/seed.js';
 
 const LINE_WORDS = 8;
-const ALL_WORDS = MOST_WINDOW_BYTES / 8 - LINE_WORDS;
+const ALL_WORDS = MAX_WINDOW_BYTES / 8 - LINE_WORDS;
 
 const adds = (count) =>
   Array.from({ length: count }, (_, index) =>
@@ -45,7 +45,7 @@ test('past the limit on window memory it gives all earlier verdicts, and then a 
 
 test('past the limit on live orders it gives all earlier verdicts, and then a clear error', () => {
   const pipeline = pipelineFor('port 1 book\ntrue : fwd(1)');
-  pipeline.session.followed.orders.size = MOST_LIVE_ORDERS - 10;
+  pipeline.session.followed.orders.size = MAX_LIVE_ORDERS - 10;
   assertStopsAfter(pipeline, 10, /more live orders than the limit of 33554432/);
 });
 

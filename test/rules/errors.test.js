@@ -105,7 +105,7 @@ test('rules that are valid but probably not meant get a warning', () => {
     assertPointsAt(warnings[0], marked, pattern);
   }
   assert.deepEqual(rulesFrom('price <= 200000 and sum(price) > 900000 : fwd(1)').warnings, []);
-  assert.equal(rulesFrom('price > 300000 : fwd(1)\n'.repeat(500)).warnings.length, limits.MOST_WARNINGS + 1);
+  assert.equal(rulesFrom('price > 300000 : fwd(1)\n'.repeat(500)).warnings.length, limits.MAX_WARNINGS + 1);
 });
 
 test('each limit admits its own size, and refuses one more', () => {
@@ -113,13 +113,13 @@ test('each limit admits its own size, and refuses one more', () => {
     [limits.DEEPEST_NESTING, (n) => `${'('.repeat(n)}count() > 1${')'.repeat(n)} : fwd(1)`],
     [limits.DEEPEST_NESTING, (n) => `${'not '.repeat(n)}count() > 1 : fwd(1)`],
     [limits.LONGEST_LIST, (n) => `locate in (${'1, '.repeat(n)}) : fwd(1)`],
-    [limits.MOST_PORTS, (n) => `true : fwd(${repeat(n, String, ', ')})`],
-    [limits.MOST_VARIABLES, (n) => repeat(n, (i) => `var v${i}`, '\n')],
+    [limits.MAX_PORTS, (n) => `true : fwd(${repeat(n, String, ', ')})`],
+    [limits.MAX_VARIABLES, (n) => repeat(n, (i) => `var v${i}`, '\n')],
     [limits.LONGEST_NAME, (n) => `port ${'a'.repeat(n)}`],
     [limits.LONGEST_NAME, (n) => `var ${'a'.repeat(n)}`],
     [limits.LONGEST_COUNT_WINDOW, (n) => `count(${n}) > 1 : fwd(1)`],
     [limits.LONGEST_DURATION_NS / 60e9, (n) => `count(${n}min) > 1 : fwd(1)`],
-    [limits.MOST_DIGITS, (n) => `order_ref > ${'9'.repeat(n)} : fwd(1)`],
+    [limits.MAX_DIGITS, (n) => `order_ref > ${'9'.repeat(n)} : fwd(1)`],
   ]) {
     rulesFrom(make(limit));
     assert.match(
@@ -127,8 +127,8 @@ test('each limit admits its own size, and refuses one more', () => {
       new RegExp(`\\b${limit.toLocaleString('en-US')}|${limit}`),
     );
   }
-  const aggregates = repeat(limits.MOST_AGGREGATES + 1, (i) => `count(${i + 1}) > 1 : drop()`, '\n');
-  assert.equal(errorOf(aggregates).line, limits.MOST_AGGREGATES + 1);
+  const aggregates = repeat(limits.MAX_AGGREGATES + 1, (i) => `count(${i + 1}) > 1 : drop()`, '\n');
+  assert.equal(errorOf(aggregates).line, limits.MAX_AGGREGATES + 1);
 });
 
 test('a huge token gives a short error', () => {

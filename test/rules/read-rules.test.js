@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { mkdirSync, truncateSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { test } from 'node:test';
-import { MOST_RULE_BYTES, readRuleSources } from '#source/rules';
+import { MAX_RULE_BYTES, readRuleSources } from '#source/rules';
 import { temporaryFolder } from '../support/environment.js';
 
 test('a folder gives its visible *.rules in name order, and each file counts once', (t) => {
@@ -29,6 +29,6 @@ test('a missing file, a folder with no rules and an oversized file are wrong usa
   assert.throws(() => readRuleSources([path]), { exitStatus: 2, message: /no such file/ });
   assert.throws(() => readRuleSources([folder]), { exitStatus: 2, message: /holds no \*\.rules/ });
   writeFileSync(path, '');
-  truncateSync(path, MOST_RULE_BYTES + 1);
+  truncateSync(path, MAX_RULE_BYTES + 1);
   assert.throws(() => readRuleSources([folder]), { exitStatus: 2, message: /limit of 128 MiB/ });
 });

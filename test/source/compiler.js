@@ -1,6 +1,6 @@
 import '../support/fresh-build.js';
 
-export * from '#dist/compiler/budget.js';
+export * from '#dist/compiler/bdd/budget.js';
 export * from '#dist/compiler/compile.js';
 export * from '#dist/compiler/describe.js';
 export * from '#dist/compiler/limits.js';

@@ -13,7 +13,7 @@ import { showCount } from '../text-table.js';
 import { addP4Options, writeP4Image, type P4Flags } from '../p4-options.js';
 
 const CHUNK_LENGTH = 1 << 16;
-const MOST_TABLES_LISTED = 20;
+const MAX_TABLES_LISTED = 20;
 
 interface Flags extends P4Flags {
   readonly json?: boolean;
@@ -37,7 +37,7 @@ function summarise({ rules, diagrams, nodes, entries, tables, groups, memory }: 
   const line = (count: number, what: string): string => `${showCount(count).padStart(11)} ${what}`;
   const counted = (count: number, one: string, many = `${one}s`): string =>
     line(count, count === 1 ? one : many);
-  const unlisted = tables.slice(MOST_TABLES_LISTED);
+  const unlisted = tables.slice(MAX_TABLES_LISTED);
   const unlistedEntries = unlisted.reduce((sum, table) => sum + table.entries, 0);
   return [
     counted(rules, 'rule'),
@@ -45,7 +45,7 @@ function summarise({ rules, diagrams, nodes, entries, tables, groups, memory }: 
     counted(nodes, 'node'),
     counted(entries, 'table entry', 'table entries'),
     ...tables
-      .slice(0, MOST_TABLES_LISTED)
+      .slice(0, MAX_TABLES_LISTED)
       .map((table) => line(table.entries, `  for ${printable(table.field)}`)),
     ...(unlisted.length > 0 ? [line(unlistedEntries, `  for ${unlisted.length} more`)] : []),
     counted(groups, 'group of ports', 'groups of ports'),

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { UsageError } from '../../common/errors.js';
 import { generateFile } from '../../tools/generate/generate-file.js';
-import { MOST_GENERATED_MESSAGES } from '../../tools/generate/limits.js';
+import { MAX_GENERATED_MESSAGES } from '../../tools/generate/limits.js';
 import { examples, wholeNumber } from '../options.js';
 import { ProgressBar } from '../progress-bar.js';
 
@@ -30,7 +30,7 @@ function generate({ messages, seed, out, json }: Flags): void {
 export function define(command: Command): void {
   command
     .description('write a synthetic ITCH 5.0 day with consistent orders')
-    .option('--messages <n>', 'how many', wholeNumber(1, MOST_GENERATED_MESSAGES), 1_000_000)
+    .option('--messages <n>', 'how many', wholeNumber(1, MAX_GENERATED_MESSAGES), 1_000_000)
     .option('--seed <n>', 'the same seed gives the same bytes', wholeNumber(0), 1)
     .requiredOption('--out <file>', 'the BinaryFILE to write, or - for standard output')
     .option('--json', 'print the counts as JSON')

@@ -19,7 +19,7 @@ import { decimalNumber, examples, formatOption, ioOption, wholeNumber } from '..
 
 const WANTED_SHARES = [0.005, 0.05];
 const FEWEST_MESSAGES = 1000;
-const MOST_MESSAGES = 20_000_000;
+const MAX_MESSAGES = 20_000_000;
 /** The publisher, the switch and the subscriber. */
 const SPINNING_PROCESSES = 3;
 
@@ -78,9 +78,9 @@ export function define(command: Command): void {
 
 async function prepareSetup(flags: Flags): Promise<Setup> {
   const messages = Math.round(flags.rate * flags.seconds);
-  if (messages < FEWEST_MESSAGES || messages > MOST_MESSAGES) {
+  if (messages < FEWEST_MESSAGES || messages > MAX_MESSAGES) {
     throw new UsageError(
-      `--rate × --seconds must come to between ${FEWEST_MESSAGES} and ${MOST_MESSAGES} messages`,
+      `--rate × --seconds must come to between ${FEWEST_MESSAGES} and ${MAX_MESSAGES} messages`,
     );
   }
   const format = loadFormat(flags.format);

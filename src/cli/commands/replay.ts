@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { replay, type ReplayReport } from '../../client/replay.js';
 import { SourceError } from '../../common/source.js';
 import { loadFormat } from '../../format/load-format.js';
-import { MOST_MESSAGES } from '../../protocols/mold/packet.js';
+import { MAX_MESSAGES } from '../../protocols/mold/packet.js';
 import type { IoKind } from '../../io/udp/udp.js';
 import { takeConstant } from '../../rules/parser/numbers.js';
 import { Scanner } from '../../rules/parser/scanner.js';
@@ -87,7 +87,7 @@ export function define(command: Command): void {
     )
     .addOption(new Option('--rate <n>', 'messages a second').argParser(decimalNumber(0.001)).conflicts('max'))
     .option('--max', 'as fast as possible')
-    .option('--pack <n>', 'the most messages in a packet', wholeNumber(1, MOST_MESSAGES))
+    .option('--pack <n>', 'the most messages in a packet', wholeNumber(1, MAX_MESSAGES))
     .option('--start <time>', 'before this time of day, send only S, R and H messages', timeOfDay)
     .option('--session <name>', 'the name of the session (default: a new one)')
     .addOption(serveRewindOption())

@@ -29,7 +29,7 @@ export const CODE_BITS = 12;
 export const WIDEST_P4_FIELD_BITS = 2048;
 /** The largest UDP payload in a standard Ethernet frame. */
 export const FEED_PAYLOAD_BYTES = 1472;
-export const MOST_REFUSALS_SHOWN = 20;
+export const MAX_REFUSALS_SHOWN = 20;
 /** Keeps a request well under gRPC's usual limit of 4 MiB. */
 export const UPDATES_PER_REQUEST = 5000;
 /** In packets. bmv2's own 64 would drop in any burst. */

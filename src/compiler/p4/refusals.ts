@@ -5,7 +5,7 @@ import {
   CAPACITIES,
   FACTOR_BITS,
   FEED_PAYLOAD_BYTES,
-  MOST_REFUSALS_SHOWN,
+  MAX_REFUSALS_SHOWN,
   type Capacities,
   type CapacityName,
 } from './limits.js';
@@ -64,7 +64,7 @@ export function usedVariables({ comparisons, updates }: RuleSet): Set<number> {
 export function refuseUnsupported(ruleSet: RuleSet): void {
   const found: Diagnostic[] = [];
   const check = (place: Place, subject: string, refusal: Refusal | undefined): void => {
-    if (refusal === undefined || found.length >= MOST_REFUSALS_SHOWN) return;
+    if (refusal === undefined || found.length >= MAX_REFUSALS_SHOWN) return;
     found.push(diagnose('error', place, `the P4 image cannot do ${subject}: ${refusal[0]}`, refusal[1]));
   };
   for (const port of ruleSet.ports) check(port.place, `port ${port.name}`, portRefusal(port));

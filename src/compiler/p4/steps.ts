@@ -142,7 +142,7 @@ export function translateDiagrams(
     return stateOf(diagram.root);
   };
   return [
-    ...program.feedDiagrams.map((diagram) => translate(diagram, true)),
+    ...program.guardDiagrams.map((diagram) => translate(diagram, true)),
     ...program.matchDiagrams.map((diagram) => translate(diagram, false)),
   ];
 }

@@ -3,7 +3,7 @@ import { type Place, SourceError } from '../../common/source.js';
 import { sum } from '../../common/sum.js';
 import type { IndexSets, Program } from '../../compiler/program.js';
 import { reportOn } from '../../compiler/report.js';
-import { MOST_WINDOW_BYTES } from '../../engine/limits.js';
+import { MAX_WINDOW_BYTES } from '../../engine/limits.js';
 import { windowBytes } from '../../engine/lower-aggregates.js';
 import type { Aggregate, RuleSet } from '../../rules/rule-set.js';
 import { DEFAULT_QUEUE } from '../../switch/limits.js';
@@ -84,10 +84,10 @@ function widest({ starts }: IndexSets): number {
 
 /** The checks of a team's rules, compiled on their own. They bound what the team adds to the time of every message. */
 export function checkTables(program: Program): void {
-  const { feedDiagrams, matchDiagrams, aggregateSets, updateSets } = program;
-  if (feedDiagrams.length + matchDiagrams.length > TEAM_QUOTA.diagrams)
+  const { guardDiagrams, matchDiagrams, aggregateSets, updateSets } = program;
+  if (guardDiagrams.length + matchDiagrams.length > TEAM_QUOTA.diagrams)
     throw new UsageError(pastQuota(TEAM_QUOTA.diagrams, 'diagrams; use fewer overlapping ranges'));
-  const steps = widest(aggregateSets) * feedDiagrams.length + widest(updateSets) * matchDiagrams.length;
+  const steps = widest(aggregateSets) * guardDiagrams.length + widest(updateSets) * matchDiagrams.length;
   if (steps > TEAM_QUOTA.stepsPerMessage)
     throw new UsageError(pastQuota(TEAM_QUOTA.stepsPerMessage, 'aggregates and updates for one message'));
   if (reportOn(program).memory > TEAM_QUOTA.tableBytes)
@@ -107,7 +107,7 @@ export function boundWindows({ aggregates }: RuleSet): RuleSet['aggregates'] {
 /** However many teams there are, the operator's windows keep their part of the memory. */
 export function checkTeamsTogether({ aggregates }: RuleSet): void {
   const teams = aggregates.map((it) => (it.maxBytes === undefined ? 0 : (fixedBytes(it) ?? it.maxBytes)));
-  const limit = MOST_WINDOW_BYTES * TEAMS_SHARE_OF_WINDOWS;
+  const limit = MAX_WINDOW_BYTES * TEAMS_SHARE_OF_WINDOWS;
   if (sum(teams) > limit)
     throw new UsageError(`all teams' windows together pass their limit of ${limit / MIB} MiB`);
 }

@@ -7,8 +7,8 @@ import { errorCode, errorMessage, fileError, UsageError, UserError } from '../..
 import type { ControlAddress } from '../address.js';
 import {
   HEADERS_TIMEOUT_MS,
-  MOST_CONNECTIONS,
-  MOST_CONNECTIONS_PER_ADDRESS,
+  MAX_CONNECTIONS,
+  MAX_CONNECTIONS_PER_ADDRESS,
   TRANSFER_TIMEOUT_MS,
 } from '../limits.js';
 
@@ -54,7 +54,7 @@ export class Listener {
 
   constructor(tls: TlsFiles | undefined) {
     this.server = tls === undefined ? createServer(TIMEOUTS) : createTlsServer(tls);
-    this.server.maxConnections = MOST_CONNECTIONS;
+    this.server.maxConnections = MAX_CONNECTIONS;
     this.server.setTimeout(TRANSFER_TIMEOUT_MS);
     this.server.on('connection', (socket: Socket) => this.track(socket));
   }
@@ -81,7 +81,7 @@ export class Listener {
   private track(socket: Socket): void {
     const peer = socket.remoteAddress;
     const sockets = this.socketsByPeer.get(peer) ?? new Set();
-    if (sockets.size >= MOST_CONNECTIONS_PER_ADDRESS) return void socket.destroy();
+    if (sockets.size >= MAX_CONNECTIONS_PER_ADDRESS) return void socket.destroy();
     this.socketsByPeer.set(peer, sockets.add(socket));
     socket.on('close', () => {
       sockets.delete(socket);

@@ -1,5 +1,5 @@
 import { ApiError, Status } from '../api/api-error.js';
-import { MOST_PENDING_BYTES, MOST_PENDING_CHANGES } from '../limits.js';
+import { MAX_PENDING_BYTES, MAX_PENDING_CHANGES } from '../limits.js';
 
 /** Bounds each caller's unfinished changes, from before their bodies are read. */
 export class PendingChanges {
@@ -7,7 +7,7 @@ export class PendingChanges {
 
   async hold(caller: string, bytes: number, change: () => Promise<void>): Promise<void> {
     const load = this.loads.get(caller) ?? { changes: 0, bytes: 0 };
-    if (load.changes >= MOST_PENDING_CHANGES || load.bytes + bytes > MOST_PENDING_BYTES)
+    if (load.changes >= MAX_PENDING_CHANGES || load.bytes + bytes > MAX_PENDING_BYTES)
       throw new ApiError(
         Status.tooManyRequests,
         `too many changes by ${caller} are waiting; try again shortly`,

@@ -2,7 +2,7 @@ import type { Counters, Event, Line, Port, Sample } from '../api/messages.js';
 import { byId, type Content, element, fill, table } from './dom.js';
 import { counted, showCompact, showCount, showLatency, showTime, showUptime } from './figures.js';
 
-const MOST_PORTS_SHOWN = 500;
+const MAX_PORTS_SHOWN = 500;
 const NOTHING = '–';
 
 /** Growth a second of a line's or a port's counter. It is undefined until there are two readings. */
@@ -109,7 +109,7 @@ export function showPorts(now: Counters, before: Counters | undefined): void {
   if (now.ports.length === 0) return fill('ports', [element('p', 'quiet', 'No port is declared.')]);
   const rateOf = ratesOf('ports', now, before);
   const busiest = Math.max(1, ...now.ports.map((port) => rateOf(port, 'sent') ?? 0));
-  const rows = now.ports.slice(0, MOST_PORTS_SHOWN).map((port) => {
+  const rows = now.ports.slice(0, MAX_PORTS_SHOWN).map((port) => {
     const { name, url = '', counters } = port;
     const rate = rateOf(port, 'sent');
     return [

@@ -3,7 +3,7 @@ import { errorMessage } from '../../common/errors.js';
 import type { ByteSource } from './byte-source.js';
 import type { ByteWindow } from './byte-window.js';
 import { isGzip } from './signatures.js';
-import { INFLATED_AHEAD_BYTES, MOST_CHUNKS_AHEAD, STRETCH_BYTES } from './limits.js';
+import { INFLATED_AHEAD_BYTES, MAX_CHUNKS_AHEAD, STRETCH_BYTES } from './limits.js';
 
 const HEADER_BYTES = 10;
 const TRAILER_BYTES = 8;
@@ -83,7 +83,7 @@ export class GzipSource implements ByteSource {
     try {
       do {
         await this.readMember();
-        while (this.queuedBytes >= INFLATED_AHEAD_BYTES || this.chunks.length >= MOST_CHUNKS_AHEAD)
+        while (this.queuedBytes >= INFLATED_AHEAD_BYTES || this.chunks.length >= MAX_CHUNKS_AHEAD)
           await new Promise<void>((resolve) => (this.resumeMembers = resolve));
         while ((await input.require(1)) && input.bytes[input.start] === 0) input.start++;
       } while (input.length > 0 && !this.ended);

@@ -6,16 +6,16 @@ export const STRETCH_BYTES = 256 * 1024;
 export const SNIFF_BYTES = 256 * 1024;
 /** How far gzip is unpacked ahead of the reader. */
 export const INFLATED_AHEAD_BYTES = 4 * 1024 * 1024;
-export const MOST_CHUNKS_AHEAD = 256;
+export const MAX_CHUNKS_AHEAD = 256;
 /** The longest capture record that is believed. Those of a longer length are damage. */
 export const LONGEST_CAPTURE_RECORD = 16 * 1024 * 1024;
 /** Fragmented datagrams that may await their other parts. */
-export const MOST_FRAGMENTED_DATAGRAMS = 64;
+export const MAX_FRAGMENTED_DATAGRAMS = 64;
 /** Destinations and sessions that are told apart in one capture. */
-export const MOST_CAPTURE_FLOWS = 4096;
+export const MAX_CAPTURE_FLOWS = 4096;
 /** Packets that are kept while it is not yet clear which feed of a capture is wanted. */
-export const MOST_UNDECIDED_PACKETS = 1024;
-export const MOST_CAPTURE_INTERFACES = 65_536;
-export const MOST_GZIP_LAYERS = 2;
+export const MAX_UNDECIDED_PACKETS = 1024;
+export const MAX_CAPTURE_INTERFACES = 65_536;
+export const MAX_GZIP_LAYERS = 2;
 /** Symbols that `dump` tells apart. A real day has about 12,000. */
-export const MOST_DUMPED_SYMBOLS = 250_000;
+export const MAX_DUMPED_SYMBOLS = 250_000;

@@ -4,7 +4,7 @@ import { ByteWindow } from './byte-window.js';
 import { Damage, Refusal } from './feed.js';
 import type { Decoder, FeedOptions, FeedReader, FeedSink, FeedSummary } from './feed.js';
 import { isGzip } from './signatures.js';
-import { MOST_GZIP_LAYERS } from './limits.js';
+import { MAX_GZIP_LAYERS } from './limits.js';
 import { recognize } from './recognize.js';
 
 export type { FeedOptions, FeedReader, FeedSink, FeedSummary } from './feed.js';
@@ -95,8 +95,7 @@ export async function openSource(
     for (let layers = 0; ; layers++) {
       await window.require(MAGIC_BYTES);
       if (!isGzip(window.unread())) break;
-      if (layers === MOST_GZIP_LAYERS)
-        throw new Refusal(`is gzipped more than ${MOST_GZIP_LAYERS} times over`);
+      if (layers === MAX_GZIP_LAYERS) throw new Refusal(`is gzipped more than ${MAX_GZIP_LAYERS} times over`);
       const { GzipSource } = await import('./gzip-source.js');
       window = new ByteWindow(new GzipSource(window));
     }

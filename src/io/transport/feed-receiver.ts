@@ -5,7 +5,7 @@ import { isWellFormed, SESSION_BYTES } from '../../protocols/mold/packet.js';
 import type { SequencerEvents } from '../../protocols/mold/sequencer-types.js';
 import { Sequencer } from '../../protocols/mold/sequencer.js';
 import type { Endpoint, Network, Socket } from '../udp/udp.js';
-import { LINE_SILENCE_NS, MOST_LINES, REQUEST_BUFFER_BYTES, SILENCE_CHECK_US } from './limits.js';
+import { LINE_SILENCE_NS, MAX_LINES, REQUEST_BUFFER_BYTES, SILENCE_CHECK_US } from './limits.js';
 import { requireUnicast } from './rewind-server.js';
 
 const DAY_MS = 86_400_000;
@@ -210,7 +210,7 @@ function needsNumbers({ lines, rewind, session }: FeedOptions): boolean {
 
 function checkOptions(options: FeedOptions): void {
   const { lines, rewind, framing } = options;
-  if (lines.length < 1 || lines.length > MOST_LINES) {
+  if (lines.length < 1 || lines.length > MAX_LINES) {
     throw new UsageError(`a feed is one line or an A/B pair, not ${lines.length} lines`);
   }
   if (framing === 'datagram' && needsNumbers(options)) {

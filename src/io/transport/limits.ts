@@ -5,4 +5,4 @@ export const LINE_SILENCE_NS = 3e9;
 export const SILENCE_CHECK_US = 250_000;
 /** How soon to try again when the kernel had no room for a packet. */
 export const BACKLOG_RETRY_US = 100;
-export const MOST_LINES = 2;
+export const MAX_LINES = 2;

@@ -1,6 +1,6 @@
 import type { Origin } from '../../common/blocks.js';
 import type { HeldStore } from './held-store.js';
-import { LONGEST_TRUSTED_JUMP, MOST_SUSPECT_PACKETS } from './limits.js';
+import { LONGEST_TRUSTED_JUMP, MAX_SUSPECT_PACKETS } from './limits.js';
 import { messageCount, readSequence } from './packet.js';
 
 /** Keeps the latest packets that jumped far ahead, until another follows on from one of them. */
@@ -19,7 +19,7 @@ export class JumpGuard {
 
   keep(view: DataView, start: number, end: number, origin: Origin, line: number): void {
     const { store, suspects } = this;
-    if (suspects.length === MOST_SUSPECT_PACKETS) store.free(suspects.shift() as number);
+    if (suspects.length === MAX_SUSPECT_PACKETS) store.free(suspects.shift() as number);
     if (store.hasRoom(end - start)) suspects.push(store.hold(view, start, end, origin, line));
   }
 

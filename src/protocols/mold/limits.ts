@@ -4,19 +4,19 @@ export const DEFAULT_GAP_TIMEOUT_MS = 10;
 export const DEFAULT_REWIND_GAP_TIMEOUT_MS = 1000;
 /** Memory for the packets behind gaps: nearly two million one-message packets. Only what is used is resident. */
 export const HOLD_BYTES = 128 << 20;
-export const MOST_OPEN_GAPS = 1 << 17;
+export const MAX_OPEN_GAPS = 1 << 17;
 /** A longer jump in the numbering is believed only when a second packet follows on from it. */
 export const LONGEST_TRUSTED_JUMP = 2 ** 20;
-export const MOST_SUSPECT_PACKETS = 8;
+export const MAX_SUSPECT_PACKETS = 8;
 /** How long a session must be silent before another may take its place, or its name once it has ended. */
 export const SESSION_SILENCE_NS = 3000 * MILLISECOND_NS;
-export const MOST_REMEMBERED_SESSIONS = 64;
+export const MAX_REMEMBERED_SESSIONS = 64;
 
 /** The replies to this many requests fit in a socket buffer of the size that Linux grants to anyone. */
-export const MOST_OPEN_REQUESTS = 128;
+export const MAX_OPEN_REQUESTS = 128;
 /** After so many tries in vain, a gap's later messages are asked for too, and so many of the newest pieces. */
 export const TRIES_BEFORE_SEARCH = 3;
-export const MOST_NEWEST_REQUESTS = 32;
+export const MAX_NEWEST_REQUESTS = 32;
 /** Once that has brought something, the search goes on after the replies to one round have had this long to come. */
 export const SEARCH_ROUND_NS = 2 * MILLISECOND_NS;
 /** A longer gap is asked for in pieces of this size, side by side. */

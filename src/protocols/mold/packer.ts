@@ -5,7 +5,7 @@ import { END_PACKETS, FIRST_END_REPEAT_NS, HEARTBEAT_NS, SKIP_NOTICE_NS } from '
 import {
   END_OF_SESSION,
   HEADER_BYTES,
-  MOST_MESSAGES,
+  MAX_MESSAGES,
   type PacketSink,
   writeCount,
   writeSequence,
@@ -66,7 +66,7 @@ export class Packer {
     this.mtu = options.mtu;
     this.ring = options.ring;
     this.session = options.session ?? Session.unique();
-    this.pack = Math.min(options.pack ?? MOST_MESSAGES, MOST_MESSAGES);
+    this.pack = Math.min(options.pack ?? MAX_MESSAGES, MAX_MESSAGES);
     this.packet = this.newPacket(options.mtu);
     this.dueNs = this.clock.nowNs + HEARTBEAT_NS;
   }

@@ -4,7 +4,7 @@ import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 export const HEADER_BYTES = 20;
 export const SESSION_BYTES = 10;
 export const END_OF_SESSION = 0xffff;
-export const MOST_MESSAGES = END_OF_SESSION - 1;
+export const MAX_MESSAGES = END_OF_SESSION - 1;
 const SEQUENCE_OFFSET = 10;
 const COUNT_OFFSET = 18;
 const WORD = 2 ** 32;

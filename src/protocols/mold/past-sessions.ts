@@ -1,5 +1,5 @@
 import type { Clock } from '../../common/clock.js';
-import { MOST_REMEMBERED_SESSIONS, SESSION_SILENCE_NS } from './limits.js';
+import { MAX_REMEMBERED_SESSIONS, SESSION_SILENCE_NS } from './limits.js';
 import { messageCount, readCount, readSequence } from './packet.js';
 import type { SequencerEvents } from './sequencer-types.js';
 import type { Session } from './session.js';
@@ -26,7 +26,7 @@ export class PastSessions {
 
   add(past: PastSession): void {
     this.sessions.unshift(past);
-    this.sessions.splice(MOST_REMEMBERED_SESSIONS);
+    this.sessions.splice(MAX_REMEMBERED_SESSIONS);
   }
 
   remove(past: PastSession): void {

@@ -2,7 +2,7 @@ import { type BlockSink, Origin } from '../../common/blocks.js';
 import type { Clock } from '../../common/clock.js';
 import { type Gap, GapList } from './gap-list.js';
 import { type HeldStore, NONE } from './held-store.js';
-import { MOST_OPEN_GAPS } from './limits.js';
+import { MAX_OPEN_GAPS } from './limits.js';
 import { HEADER_BYTES, messageCount, readSequence, skipBlocks } from './packet.js';
 import type { LossCause, SequencerCounters, SequencerEvents } from './sequencer-types.js';
 
@@ -54,7 +54,7 @@ export class ReorderBuffer {
       const length = ((gap === undefined ? after : Math.min(after, gap.to)) - sequence) | 0;
       const stop = sequence + length === after ? end : skipBlocks(view, at, length);
       const isDue = gaps.first === undefined || sequence === gaps.first.from;
-      if (!isDue && (!store.hasRoom(stop - at) || gaps.size > MOST_OPEN_GAPS)) {
+      if (!isDue && (!store.hasRoom(stop - at) || gaps.size > MAX_OPEN_GAPS)) {
         this.overflow();
         continue;
       }
@@ -102,7 +102,7 @@ export class ReorderBuffer {
 
   private openGap(view: DataView, start: number): void {
     const { clock, counters, events, askDelayNs } = this.options;
-    if (this.gaps.size >= MOST_OPEN_GAPS) this.overflow();
+    if (this.gaps.size >= MAX_OPEN_GAPS) this.overflow();
     const gap = this.gaps.openAfter(this.gaps.last);
     gap.from = this.highest;
     gap.to = this.highest = readSequence(view, start);

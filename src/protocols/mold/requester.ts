@@ -54,7 +54,7 @@ export class Requester {
     this.dueNs = Infinity;
     session.writeAt(this.request, 0);
     let gap = gaps.first;
-    for (let open = 0; gap !== undefined && open < limits.MOST_OPEN_REQUESTS; gap = gap.next, open++)
+    for (let open = 0; gap !== undefined && open < limits.MAX_OPEN_REQUESTS; gap = gap.next, open++)
       this.askIfDue(gap);
     if (gap !== undefined && gaps.first !== undefined && gaps.first.asked >= TRIES_BEFORE_SEARCH)
       this.askForNewest();
@@ -89,7 +89,7 @@ export class Requester {
   private askForNewest(): void {
     const { gaps } = this;
     let gap = gaps.last;
-    for (let open = 0; gap !== undefined && open < limits.MOST_NEWEST_REQUESTS; gap = gap.previous, open++) {
+    for (let open = 0; gap !== undefined && open < limits.MAX_NEWEST_REQUESTS; gap = gap.previous, open++) {
       const excess = gap.to - gap.from - MESSAGES_PER_REQUEST;
       if (excess > 0) gap = gaps.split(gap, excess);
       this.askIfDue(gap);

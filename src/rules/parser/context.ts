@@ -1,6 +1,6 @@
 import { type Diagnostic, diagnose, type Place, SourceError } from '../../common/source.js';
 import type { Format } from '../../format/format.js';
-import { MOST_TERMS, MOST_WARNINGS } from '../limits.js';
+import { MAX_TERMS, MAX_WARNINGS } from '../limits.js';
 import type { Scanner } from './scanner.js';
 
 export function pastLimit(place: Place, limit: number, what: string): SourceError {
@@ -15,14 +15,14 @@ export class Context {
   constructor(readonly format: Format) {}
 
   warn(place: Place, message: string, hint?: string): void {
-    if (this.warnings.length < MOST_WARNINGS) {
+    if (this.warnings.length < MAX_WARNINGS) {
       this.warnings.push(diagnose('warning', place, message, hint));
-    } else if (this.warnings.length === MOST_WARNINGS) {
+    } else if (this.warnings.length === MAX_WARNINGS) {
       this.warnings.push(diagnose('warning', place, 'further warnings are left out'));
     }
   }
 
   countTerm(scanner: Scanner): void {
-    if (++this.terms > MOST_TERMS) throw pastLimit(scanner.place(), MOST_TERMS, 'terms in all rules');
+    if (++this.terms > MAX_TERMS) throw pastLimit(scanner.place(), MAX_TERMS, 'terms in all rules');
   }
 }

@@ -1,5 +1,5 @@
 import { showDecimal } from '../../format/show-value.js';
-import { LONGEST_DURATION_NS, MOST_DIGITS } from '../limits.js';
+import { LONGEST_DURATION_NS, MAX_DIGITS } from '../limits.js';
 import { isWordCode, quote, type Scanner } from './scanner.js';
 
 /** `units / 10^scale`, with no needless decimal place. */
@@ -77,7 +77,7 @@ export function takePlainNumber(scanner: Scanner, scale: number): number {
     if (code === DOT || places >= 0) places++;
   }
   if (places === 0 || places > scale || scale >= POWERS_OF_TEN.length) return -1;
-  if (isWordCode(code) || end - scanner.at > MOST_DIGITS) return -1;
+  if (isWordCode(code) || end - scanner.at > MAX_DIGITS) return -1;
   if ((code === COLON || code === COMMA) && isDigit(scanner.codeAt(end + 1))) return -1;
   units *= POWERS_OF_TEN[scale - Math.max(places, 0)];
   if (units > Number.MAX_SAFE_INTEGER) return -1;
@@ -110,8 +110,8 @@ export function takeConstant(scanner: Scanner): Constant {
   const offset = scanner.at;
   const [text, prefix, body] = (seesConstant(scanner) && scanner.match(CONSTANT)) || [];
   if (text === undefined) throw scanner.expected('a number');
-  if (body.length > 2 * MOST_DIGITS || body.replace(/\D/g, '').length > MOST_DIGITS) {
-    throw scanner.error(offset, `a number has at most ${MOST_DIGITS} digits`);
+  if (body.length > 2 * MAX_DIGITS || body.replace(/\D/g, '').length > MAX_DIGITS) {
+    throw scanner.error(offset, `a number has at most ${MAX_DIGITS} digits`);
   }
   const isTime = body.includes(':');
   const value = /^0x[\da-f]+$/i.test(body)
@@ -146,7 +146,7 @@ export function takeDuration(scanner: Scanner): number {
   const hint = 'write a duration as 100ms or 5s; the units are ns, us, ms, s and min';
   const [text, digits, unit] = scanner.match(DURATION) ?? [];
   if (text === undefined) throw scanner.expected('a duration', hint);
-  const amount = digits.length > MOST_DIGITS ? undefined : parseDecimal(digits);
+  const amount = digits.length > MAX_DIGITS ? undefined : parseDecimal(digits);
   const unitNs = UNIT_NS.get(unit.toLowerCase());
   if (amount === undefined || unitNs === undefined || isWordCode(scanner.codeAt(offset + text.length))) {
     throw scanner.error(offset, `${quote(text.trimEnd())} is not a duration`, hint);

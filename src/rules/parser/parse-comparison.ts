@@ -15,7 +15,7 @@ import type { VariableTable } from '../variable-table.js';
 
 const ONE: Side = { kind: 'one' };
 const NO_FACTOR: Decimal = { units: 1n, scale: 0 };
-const MOST_SPELLINGS = 10_000;
+const MAX_SPELLINGS = 10_000;
 const OPENING_PARENTHESIS = 0x28;
 
 /** Reads one comparison: a field, aggregate or variable, an operator, and what it is compared with. */
@@ -48,7 +48,7 @@ export class ComparisonParser {
   private learnSpelling(name: string): FieldTestParser | undefined {
     const field = findField(this.context.format, name);
     if (field === undefined) return undefined;
-    if (this.bySpelling.size < MOST_SPELLINGS) this.bySpelling.set(name, this.byField[field.id]);
+    if (this.bySpelling.size < MAX_SPELLINGS) this.bySpelling.set(name, this.byField[field.id]);
     return this.byField[field.id];
   }
 

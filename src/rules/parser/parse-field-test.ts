@@ -12,7 +12,7 @@ import { skipText, textValue } from './text-values.js';
 
 /** The highest price that ITCH carries, in dollars. */
 const HIGHEST_PRICE = 200_000;
-const MOST_REMEMBERED = 1 << 18;
+const MAX_REMEMBERED = 1 << 18;
 
 interface Text {
   readonly value: WireValue;
@@ -161,7 +161,7 @@ export class FieldTestParser {
         equal: undefined,
         unequal: undefined,
       };
-      if (this.texts.size < MOST_REMEMBERED) this.texts.set(written, text);
+      if (this.texts.size < MAX_REMEMBERED) this.texts.set(written, text);
     }
     return text;
   }
@@ -169,7 +169,7 @@ export class FieldTestParser {
   private newNumberTest(operator: Operator, value: number): Condition {
     const condition = this.conditions.compare(operator, value);
     const known = this.numberTests.get(operator) ?? new Map<number, Condition>();
-    if (known.size < MOST_REMEMBERED) this.numberTests.set(operator, known.set(value, condition));
+    if (known.size < MAX_REMEMBERED) this.numberTests.set(operator, known.set(value, condition));
     return condition;
   }
 }

@@ -15,7 +15,7 @@ const SYNONYMS = new Map(
     mpid: 'attribution',
   }).flatMap(([field, words]) => words.split(' ').map((word) => [word, field])),
 );
-const MOST_LISTED = 12;
+const MAX_LISTED = 12;
 
 /** The likely fix for a name that is neither a field nor one of `variables`. */
 export function hintForName(name: string, format: Format, variables: Iterable<string>): string {
@@ -29,5 +29,5 @@ export function hintForName(name: string, format: Format, variables: Iterable<st
   const prefix = lower.slice(0, lower.indexOf('.') + 1);
   const siblings = names.filter((full) => (prefix === '' ? !full.includes('.') : full.startsWith(prefix)));
   const listed = siblings.length > 0 ? siblings : names;
-  return `the fields include ${listed.slice(0, MOST_LISTED).join(', ')}`;
+  return `the fields include ${listed.slice(0, MAX_LISTED).join(', ')}`;
 }

@@ -9,7 +9,7 @@ const BLOCK = 12;
 /** Room for the longest entry. */
 const CHUNK_BYTES = 1 << 17;
 /** So much may always wait, however long its messages are. */
-const LEAST_BYTES = 16 << 20;
+const MIN_BYTES = 16 << 20;
 
 class Chunk {
   readonly view = new DataView(new ArrayBuffer(CHUNK_BYTES));
@@ -31,7 +31,7 @@ export class MessageQueue {
   private latest = 0;
 
   isFull(capacity: number): boolean {
-    return this.size >= capacity || this.bytes > Math.max(LEAST_BYTES, capacity * QUEUE_BYTES_PER_MESSAGE);
+    return this.size >= capacity || this.bytes > Math.max(MIN_BYTES, capacity * QUEUE_BYTES_PER_MESSAGE);
   }
 
   push(view: DataView, start: number, end: number, symbol: number): void {

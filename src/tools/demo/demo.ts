@@ -10,7 +10,7 @@ import type { Source } from '../../common/source.js';
 import type { ControlAddress } from '../../control/address.js';
 import { ADMIN } from '../../control/names.js';
 import { loadFormat } from '../../format/load-format.js';
-import { MOST_GENERATED_MESSAGES } from '../generate/limits.js';
+import { MAX_GENERATED_MESSAGES } from '../generate/limits.js';
 import type { IoKind } from '../../io/udp/udp.js';
 import { parseRules } from '../../rules/parse-rules.js';
 import { readRuleSources } from '../../rules/read-rules.js';
@@ -28,7 +28,7 @@ const GAP_TIMEOUT_MS = 10_000;
 const SHORT_DAY = { messages: 1_000_000, rateAt: () => 500_000 };
 /** Slow enough to leave running, and uneven enough to make a chart worth watching. */
 const LONG_DAY = {
-  messages: MOST_GENERATED_MESSAGES,
+  messages: MAX_GENERATED_MESSAGES,
   rateAt: (seconds: number) =>
     40_000 * Math.exp(0.4 * Math.sin(seconds / 7) + 0.25 * Math.sin(seconds / 1.7) ** 3),
 };

@@ -7,7 +7,7 @@ import { type Agent, type IoKind, STOP } from '../../io/udp/udp.js';
 
 const TICK_US = 1000;
 /** After a stall the feed goes on from where it was, and does not make up for more than this. */
-const MOST_CATCH_UP_SECONDS = 0.05;
+const MAX_CATCH_UP_SECONDS = 0.05;
 
 export interface ExchangeOptions {
   readonly to: readonly string[];
@@ -41,7 +41,7 @@ class Trading implements Agent {
     const { publisher, options } = this;
     const { nowNs } = this.clock;
     const rate = options.rateAt((nowNs - this.startNs) / 1e9);
-    this.due = Math.min(this.due + (rate * (nowNs - this.lastNs)) / 1e9, rate * MOST_CATCH_UP_SECONDS);
+    this.due = Math.min(this.due + (rate * (nowNs - this.lastNs)) / 1e9, rate * MAX_CATCH_UP_SECONDS);
     this.lastNs = nowNs;
     for (; this.due >= 1 && !publisher.isFull; this.due--) {
       if (this.at === this.run.byteLength && !this.takeRun()) return STOP;

@@ -23,7 +23,7 @@ export interface Stats {
 /** As many as 48 bits of nanoseconds hold. Later times are counted in the last. */
 const SECONDS = Math.ceil(2 ** 48 / 1e9);
 const INTERVAL_SECONDS = [1, 10, 60, 300, 1800, 3600, 6 * 3600];
-const MOST_INTERVALS = 40;
+const MAX_INTERVALS = 40;
 
 function largestFirst(counts: readonly number[], name: (index: number) => string): [string, number][] {
   return counts
@@ -106,7 +106,7 @@ export class FeedStats implements FeedSink {
 
   private intervals(): [string, number][] {
     const seconds = (this.last - this.first) / 1e9;
-    const width = INTERVAL_SECONDS.find((each) => seconds / each < MOST_INTERVALS) ?? SECONDS;
+    const width = INTERVAL_SECONDS.find((each) => seconds / each < MAX_INTERVALS) ?? SECONDS;
     const intervals: [string, number][] = [];
     for (let from = 0; from < SECONDS; from += width) {
       let count = 0;

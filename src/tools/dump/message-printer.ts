@@ -14,7 +14,7 @@ const SPACE = 32;
 /** Bytes that need no escaping in any style. */
 const PLAIN = Uint8Array.from({ length: 256 }, (_, code) => Number(/[\w .]/.test(String.fromCharCode(code))));
 /** A byte of text grows most as `\u00ff`, and no other value needs more than a cell's allowance. */
-const MOST_BYTES_PER_BYTE = 6;
+const MAX_BYTES_PER_BYTE = 6;
 const CELL_ALLOWANCE = 64;
 
 /** Prints one line for each block: text, a JSON object or a CSV row. The output is ASCII, with no control characters. */
@@ -71,7 +71,7 @@ export class MessagePrinter implements FeedSink {
 
   private printLine(view: DataView, start: number, length: number): void {
     const { out, style, types } = this;
-    out.reserve(this.lineAllowance + length * MOST_BYTES_PER_BYTE);
+    out.reserve(this.lineAllowance + length * MAX_BYTES_PER_BYTE);
     if (this.styleName === 'text') out.decimal(++this.printed, 0);
     const type = types.typeAt(view, start, length);
     const malformed = types.isMalformed(type, length);

@@ -1,8 +1,8 @@
 import { printable } from '../../common/printable.js';
 import type { CitedRule, Explanation, Location, PortDecision } from './explanation.js';
 
-const MOST_LISTED = 20;
-const MOST_REASONS = 5;
+const MAX_LISTED = 20;
+const MAX_REASONS = 5;
 
 function at({ file, line }: Location): string {
   return `${file}:${line}`;
@@ -34,8 +34,8 @@ function firstFew<T>(
   show: (some: T[]) => string[],
   remedy = '--json lists all',
 ): string[] {
-  const rest = items.length - MOST_LISTED;
-  return [...show(items.slice(0, MOST_LISTED)), ...(rest > 0 ? [`… and ${rest} more (${remedy})`] : [])];
+  const rest = items.length - MAX_LISTED;
+  return [...show(items.slice(0, MAX_LISTED)), ...(rest > 0 ? [`… and ${rest} more (${remedy})`] : [])];
 }
 
 function showDecision({ port, sent, decidedBy, nearest }: PortDecision): string[] {
@@ -51,7 +51,7 @@ function showDecision({ port, sent, decidedBy, nearest }: PortDecision): string[
     `${port}: no rule for it matches; the nearest:`,
     ...nearest.flatMap((rule) => [
       `  ${showRule(rule)}`,
-      `    but ${rule.because.slice(0, MOST_REASONS).join(', and ')}`,
+      `    but ${rule.because.slice(0, MAX_REASONS).join(', and ')}`,
     ]),
   ];
 }

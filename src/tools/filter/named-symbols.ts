@@ -2,7 +2,7 @@ import type { Field, Format } from '../../format/format.js';
 import { valueToText, type WireValue } from '../../format/wire-value.js';
 import type { Condition, RuleSet } from '../../rules/rule-set.js';
 
-const MOST_SHOWN = 10;
+const MAX_SHOWN = 10;
 
 /** The symbol field itself, or its full name in one message, such as `add_order.stock`. */
 function readsSymbol({ spans }: Field, symbol: Field): boolean {
@@ -33,7 +33,7 @@ export function namedSymbols({ format, rules }: RuleSet): WireValue[] {
 }
 
 export function describeUnseen(symbols: readonly WireValue[], { fields, symbolField = 0 }: Format): string {
-  const names = symbols.slice(0, MOST_SHOWN).map((value) => valueToText(value, fields[symbolField].bitWidth));
-  const more = symbols.length > MOST_SHOWN ? ` and ${symbols.length - MOST_SHOWN} more symbols` : '';
+  const names = symbols.slice(0, MAX_SHOWN).map((value) => valueToText(value, fields[symbolField].bitWidth));
+  const more = symbols.length > MAX_SHOWN ? ` and ${symbols.length - MAX_SHOWN} more symbols` : '';
   return `the rules name ${names.join(', ')}${more}, which the input never does`;
 }

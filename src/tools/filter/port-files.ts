@@ -51,13 +51,13 @@ export class PortFiles {
   ) {
     const fairBytes = Math.floor(limits.OUTPUT_BUFFER_BYTES / shares / paths.length);
     this.bufferBytes = Math.max(
-      limits.LEAST_PORT_BUFFER_BYTES,
-      Math.min(limits.MOST_PORT_BUFFER_BYTES, fairBytes),
+      limits.MIN_PORT_BUFFER_BYTES,
+      Math.min(limits.MAX_PORT_BUFFER_BYTES, fairBytes),
     );
     this.bytes = new Uint8Array(this.bufferBytes * paths.length);
     this.view = new DataView(this.bytes.buffer);
     this.ends = Int32Array.from(paths, (_, file) => file * this.bufferBytes);
-    this.mostOpen = Math.floor(limits.MOST_OPEN_FILES / shares);
+    this.mostOpen = Math.floor(limits.MAX_OPEN_FILES / shares);
   }
 
   append(file: number, view: DataView, start: number): void {

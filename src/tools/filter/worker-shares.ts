@@ -2,7 +2,7 @@ import { Piscina } from 'piscina';
 import type { Origin } from '../../common/blocks.js';
 import { UserError } from '../../common/errors.js';
 import { Batch } from './batch.js';
-import { BATCH_BYTES, MOST_WAITING_BATCHES } from './limits.js';
+import { BATCH_BYTES, MAX_WAITING_BATCHES } from './limits.js';
 import type { Reply, Task } from './share-worker.js';
 import type { SharePlan } from './share.js';
 
@@ -67,9 +67,9 @@ export class WorkerShares {
 
   /** Waits until the threads are not far behind. Throws if one has failed. */
   async keepPace(): Promise<void> {
-    while (this.waiting.length > MOST_WAITING_BATCHES) {
+    while (this.waiting.length > MAX_WAITING_BATCHES) {
       const done = await (this.waiting.shift() as Promise<Batch>);
-      if (this.spare.length < MOST_WAITING_BATCHES) this.spare.push(done);
+      if (this.spare.length < MAX_WAITING_BATCHES) this.spare.push(done);
     }
     this.throwFailure();
   }

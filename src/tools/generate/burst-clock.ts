@@ -1,6 +1,6 @@
 import type { Random } from './random.js';
 
-const LEAST_GAP_NS = 150;
+const MIN_GAP_NS = 150;
 const GAP_SPREAD_NS = 511;
 const LONGEST_BURST = 2000;
 
@@ -24,13 +24,13 @@ export class BurstClock {
   tick(): void {
     if (this.burstLeft === 0) this.pause();
     this.burstLeft--;
-    this.nowNs += LEAST_GAP_NS + (this.random.bits() & GAP_SPREAD_NS);
+    this.nowNs += MIN_GAP_NS + (this.random.bits() & GAP_SPREAD_NS);
   }
 
   private pause(): void {
     // A burst is longer than n about once in n times.
     const length = Math.min(this.messagesLeft, (LONGEST_BURST / (1 + this.random.below(LONGEST_BURST))) | 0);
-    const spareNs = this.untilNs - this.nowNs - this.messagesLeft * (LEAST_GAP_NS + GAP_SPREAD_NS);
+    const spareNs = this.untilNs - this.nowNs - this.messagesLeft * (MIN_GAP_NS + GAP_SPREAD_NS);
     const share = (length * this.random.below(2048)) / (1024 * (this.messagesLeft + length));
     if (spareNs > 0) this.nowNs += Math.floor(spareNs * share);
     this.messagesLeft -= length;

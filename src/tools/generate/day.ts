@@ -2,7 +2,7 @@ import { UsageError } from '../../common/errors.js';
 import { loadFormat } from '../../format/load-format.js';
 import { BurstClock } from './burst-clock.js';
 import { ItchWriter, MESSAGES_PER_RUN } from './itch-writer.js';
-import { MOST_GENERATED_MESSAGES, MOST_SYMBOLS } from './limits.js';
+import { MAX_GENERATED_MESSAGES, MAX_SYMBOLS } from './limits.js';
 import { makeListings } from './listings.js';
 import { Market } from './market.js';
 import { Notices, type CrossType } from './notices.js';
@@ -35,7 +35,7 @@ function nanoseconds(time: string): number {
 
 /** A short day lists fewer symbols, so that it is still mostly orders. */
 function symbolCount(messages: number): number {
-  return Math.min(MOST_SYMBOLS, Math.max(SURE_TO_TRADE, Math.floor(messages / 12)));
+  return Math.min(MAX_SYMBOLS, Math.max(SURE_TO_TRADE, Math.floor(messages / 12)));
 }
 
 function planDay(messages: number, market: Market, notices: Notices): Scene[] {
@@ -104,8 +104,8 @@ export class DayGenerator {
   private written = 0;
 
   constructor({ messages, seed }: DayOptions) {
-    if (!Number.isInteger(messages) || messages < 1 || messages > MOST_GENERATED_MESSAGES)
-      throw new UsageError(`a day has from 1 to ${MOST_GENERATED_MESSAGES} messages`);
+    if (!Number.isInteger(messages) || messages < 1 || messages > MAX_GENERATED_MESSAGES)
+      throw new UsageError(`a day has from 1 to ${MAX_GENERATED_MESSAGES} messages`);
     const random = new Random(seed);
     const listings = makeListings(symbolCount(messages), random);
     this.clock = new BurstClock(random);

@@ -1,6 +1,6 @@
 import { Books, DEEPEST_LEVEL } from './books.js';
 import { Shape, type ItchWriter } from './itch-writer.js';
-import { MOST_RESTING_ORDERS } from './limits.js';
+import { MAX_RESTING_ORDERS } from './limits.js';
 import type { Listing } from './listings.js';
 import { OrderPool } from './order-pool.js';
 import { drawingTable, type Random } from './random.js';
@@ -11,7 +11,7 @@ const [ADD, DELETE, REPLACE, EXECUTE, CANCEL, ADD_NAMED, TRADE, EXECUTE_PRICED] 
 const EVENTS = drawingTable([44.6, 42.7, 8.2, 2.2, 1.2, 0.56, 0.47, 0.04], 4096);
 const SIZES = [100, 200, 300, 500, 1000, 50, 25, 10, 2, 18, 400, 2500, 5000, 10_000, 25_000];
 const SIZE_TABLE = drawingTable([46, 13, 7, 6, 4, 5, 4, 3, 2, 3, 4, 1.4, 0.8, 0.5, 0.3], 1024);
-const MOST_FLEETING_ORDERS = 4096;
+const MAX_FLEETING_ORDERS = 4096;
 const ROOM_FOR_OPENINGS = 64;
 const STOCK_TABLE_SIZE = 1 << 16;
 const BUY = 'B'.charCodeAt(0);
@@ -20,7 +20,7 @@ const SELL = 'S'.charCodeAt(0);
 /** Order flow. Most orders lie near the spread and end soon; the rest lie deep and mostly stay. */
 export class Market {
   private readonly books: Books;
-  private readonly fleeting = new OrderPool(MOST_FLEETING_ORDERS + ROOM_FOR_OPENINGS);
+  private readonly fleeting = new OrderPool(MAX_FLEETING_ORDERS + ROOM_FOR_OPENINGS);
   private readonly resting: OrderPool;
   private readonly stockTable: Uint16Array;
   private readonly addShape: Shape;
@@ -41,7 +41,7 @@ export class Market {
     messages: number,
   ) {
     this.books = new Books(listings);
-    this.resting = new OrderPool(Math.min(MOST_RESTING_ORDERS, messages));
+    this.resting = new OrderPool(Math.min(MAX_RESTING_ORDERS, messages));
     this.stockTable = drawingTable(
       listings.map(({ weight }) => weight),
       STOCK_TABLE_SIZE,
@@ -77,7 +77,7 @@ export class Market {
     if (event === ADD || event === ADD_NAMED || this.fleeting.count === 0) {
       if (this.resting.count === this.resting.capacity) return this.delete(this.resting);
       const shape = event === ADD_NAMED ? this.addNamedShape : this.addShape;
-      return this.add(this.drawStock(), shape, MOST_FLEETING_ORDERS);
+      return this.add(this.drawStock(), shape, MAX_FLEETING_ORDERS);
     }
     const { fleeting, resting } = this;
     if (event === DELETE) return this.delete(bits >>> 26 === 0 && resting.count > 0 ? resting : fleeting);

@@ -1,7 +1,7 @@
 import { UsageError } from '../../common/errors.js';
 import type { Source } from '../../common/source.js';
 import { compile } from '../../compiler/compile.js';
-import { survey } from '../../compiler/survey.js';
+import { survey } from '../../compiler/passes/survey.js';
 import type { Format } from '../../format/format.js';
 import { Pipeline, prepare, type PreparedProgram } from '../../engine/pipeline.js';
 import { parseRules } from '../../rules/parse-rules.js';

@@ -8,7 +8,7 @@ import { namedSymbols } from '../filter/named-symbols.js';
 import { loadFormat } from '../../format/load-format.js';
 import type { WireValue } from '../../format/wire-value.js';
 import { checkWindowMemory } from '../../engine/lower-aggregates.js';
-import { MOST_RULE_BYTES } from '../../rules/limits.js';
+import { MAX_RULE_BYTES } from '../../rules/limits.js';
 import { parseRules } from '../../rules/parse-rules.js';
 import { readRuleSources } from '../../rules/read-rules.js';
 import type { CompiledRules, CompileOptions, RuleText } from './types.js';
@@ -30,8 +30,8 @@ export function contentsOf(rules: CompiledRules): Contents {
 function readText(rules: RuleText): Source {
   if (typeof rules?.text !== 'string') throw new UsageError('give rules as a path, or as { text }');
   const { name = 'rules', text } = rules;
-  if (text.length > MOST_RULE_BYTES)
-    throw new UsageError(`${name} is larger than the limit of ${MOST_RULE_BYTES / 2 ** 20} MiB`);
+  if (text.length > MAX_RULE_BYTES)
+    throw new UsageError(`${name} is larger than the limit of ${MAX_RULE_BYTES / 2 ** 20} MiB`);
   return decodeSource(name, text);
 }
 

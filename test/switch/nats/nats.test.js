@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import fc from 'fast-check';
-import { MOST_UNCONFIRMED_MESSAGES, subjectFor } from '#source/switch';
+import { MAX_UNCONFIRMED_MESSAGES, subjectFor } from '#source/switch';
 import { packet } from '../../protocols/mold/wire.js';
 import { eventually } from '../../support/cli.js';
 import { needs } from '../../support/environment.js';
@@ -98,13 +98,13 @@ describe('a NATS port', { ...needs({ tools: ['nats-server'] }), concurrency: 3 }
     await rig.event('port-connected');
     path.state = 'mute';
     await sendOrders(rig, 1, 12_000);
-    await eventually(() => publishedIn(path.swallowed) >= MOST_UNCONFIRMED_MESSAGES, 'a full window');
+    await eventually(() => publishedIn(path.swallowed) >= MAX_UNCONFIRMED_MESSAGES, 'a full window');
     path.cut();
     path.state = 'up';
-    await subscriber.got(12_000 - MOST_UNCONFIRMED_MESSAGES);
-    assert.deepEqual(subscriber.refs(), upTo(MOST_UNCONFIRMED_MESSAGES + 1, 12_000));
-    assert.equal(rig.port('bus').sendFailures, MOST_UNCONFIRMED_MESSAGES);
-    assert.equal((await rig.event('send-failed')).count, MOST_UNCONFIRMED_MESSAGES);
+    await subscriber.got(12_000 - MAX_UNCONFIRMED_MESSAGES);
+    assert.deepEqual(subscriber.refs(), upTo(MAX_UNCONFIRMED_MESSAGES + 1, 12_000));
+    assert.equal(rig.port('bus').sendFailures, MAX_UNCONFIRMED_MESSAGES);
+    assert.equal((await rig.event('send-failed')).count, MAX_UNCONFIRMED_MESSAGES);
   });
 
   test('counts what the server forbids or finds too large', async (t) => {

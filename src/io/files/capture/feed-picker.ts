@@ -1,7 +1,7 @@
 import { BLOCK_PREFIX_BYTES, Origin } from '../../../common/blocks.js';
 import { HEADER_BYTES, readSequence } from '../../../protocols/mold/packet.js';
 import { betterFormat, formatTitle, takeCensus } from '../census.js';
-import { MOST_UNDECIDED_PACKETS } from '../limits.js';
+import { MAX_UNDECIDED_PACKETS } from '../limits.js';
 import type { MessageTypes } from '../../../format/message-types.js';
 import type { Flow } from './flows.js';
 
@@ -55,7 +55,7 @@ export class FeedPicker {
     const chosen = withMessages.find((flow) => this.isPassable(flow));
     if (chosen !== undefined) this.choose(chosen);
     else if (atEnd && this.misfit === undefined && flows.length > 0) this.choose(flows[0]);
-    else this.kept = this.kept.slice(-MOST_UNDECIDED_PACKETS / 2);
+    else this.kept = this.kept.slice(-MAX_UNDECIDED_PACKETS / 2);
   }
 
   private keep(flow: Flow, view: DataView, start: number, end: number, from: Origin): void {
@@ -65,7 +65,7 @@ export class FeedPicker {
     this.kept.push({ flow, view: new DataView(copy.buffer), origin });
     const { exact, blocks } = takeCensus(this.types, view, start + HEADER_BYTES, end);
     if (exact * 2 > blocks) this.choose(flow);
-    else if (this.kept.length === MOST_UNDECIDED_PACKETS) this.settle(false);
+    else if (this.kept.length === MAX_UNDECIDED_PACKETS) this.settle(false);
   }
 
   private isPassable(flow: Flow): boolean {

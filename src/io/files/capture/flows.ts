@@ -3,10 +3,10 @@ import { UsageError } from '../../../common/errors.js';
 import { parseAddress, showAddress } from '../../../common/ipv4.js';
 import { SESSION_BYTES } from '../../../protocols/mold/packet.js';
 import { Session } from '../../../protocols/mold/session.js';
-import { MOST_CAPTURE_FLOWS } from '../limits.js';
+import { MAX_CAPTURE_FLOWS } from '../limits.js';
 import { escapeForTerminal } from '../../../tools/dump/print-styles.js';
 
-const MOST_LISTED = 12;
+const MAX_LISTED = 12;
 
 /** One address and UDP port. */
 export class Destination {
@@ -63,7 +63,7 @@ export class Flows {
     const alike = this.byHash.get(hash);
     if (alike !== undefined)
       for (const each of alike) if (each.address === address && each.port === port) return each;
-    if (this.destinations.length >= (needed ? 2 : 1) * MOST_CAPTURE_FLOWS) return void this.untracked++;
+    if (this.destinations.length >= (needed ? 2 : 1) * MAX_CAPTURE_FLOWS) return void this.untracked++;
     const destination = new Destination(address, port);
     this.byHash.set(hash, [...(alike ?? []), destination]);
     this.destinations.push(destination);
@@ -77,7 +77,7 @@ export class Flows {
   }
 
   addFlow(destination: Destination, view: DataView, start: number): Flow | undefined {
-    if (this.flows.length === MOST_CAPTURE_FLOWS) return void this.untracked++;
+    if (this.flows.length === MAX_CAPTURE_FLOWS) return void this.untracked++;
     const flow = new Flow(destination, new Session(view, start));
     destination.flows.push(flow);
     this.flows.push(flow);
@@ -120,8 +120,8 @@ export class FeedChoice {
 
 /** One indented line for each, up to a screenful. */
 export function listLines(lines: readonly string[]): string {
-  const more = lines.length > MOST_LISTED ? [`and ${lines.length - MOST_LISTED} more`] : [];
-  return [...lines.slice(0, MOST_LISTED), ...more].map((line) => `\n  ${line}`).join('');
+  const more = lines.length > MAX_LISTED ? [`and ${lines.length - MAX_LISTED} more`] : [];
+  return [...lines.slice(0, MAX_LISTED), ...more].map((line) => `\n  ${line}`).join('');
 }
 
 export function listDestinations(destinations: readonly Destination[]): string {

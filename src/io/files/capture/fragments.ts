@@ -1,4 +1,4 @@
-import { MOST_FRAGMENTED_DATAGRAMS } from '../limits.js';
+import { MAX_FRAGMENTED_DATAGRAMS } from '../limits.js';
 
 const LONGEST_IP_PAYLOAD = 65_535;
 const UNIT_BYTES = 8;
@@ -29,7 +29,7 @@ export class Fragments {
     if (offset + part.length > LONGEST_IP_PAYLOAD || (!isLast && part.length % UNIT_BYTES !== 0))
       return undefined;
     for (const [oldKey, { startNs }] of this.partials) {
-      const full = this.partials.size === MOST_FRAGMENTED_DATAGRAMS && !this.partials.has(key);
+      const full = this.partials.size === MAX_FRAGMENTED_DATAGRAMS && !this.partials.has(key);
       if (!full && nowNs - startNs < PATIENCE_NS) break;
       this.partials.delete(oldKey);
       this.abandoned++;

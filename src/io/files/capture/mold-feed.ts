@@ -9,7 +9,7 @@ import { FeedPicker } from './feed-picker.js';
 import { Flows, listDestinations, listLines, type Destination, type FeedChoice, type Flow } from './flows.js';
 
 const { HEADER_BYTES } = packet;
-const MOST_LOSS_WARNINGS = 10;
+const MAX_LOSS_WARNINGS = 10;
 
 /** Twenty bytes of anything may pass for a heartbeat, but a session is named in text, or zeroed. */
 function hasSessionName(view: DataView, start: number): boolean {
@@ -45,7 +45,7 @@ export class MoldFeed implements CapturedFeed {
           if (this.sequencer.counters.sessions > 1) this.sink.startSession?.();
         },
         onLoss: (first, count) => {
-          if (++this.losses <= MOST_LOSS_WARNINGS)
+          if (++this.losses <= MAX_LOSS_WARNINGS)
             warn(`the capture lacks ${count} messages from number ${first}`);
         },
       },
@@ -101,7 +101,7 @@ export class MoldFeed implements CapturedFeed {
         `the capture has several lines of one feed, and the first copy of each message was taken:${listing}`,
       );
     if (this.offered === 0) warn(`the capture has heartbeats, but no messages:${found}`);
-    if (this.losses > MOST_LOSS_WARNINGS)
+    if (this.losses > MAX_LOSS_WARNINGS)
       warn(`the capture lacks ${lost} messages in all, in ${this.losses} gaps`);
     const strays = this.offered - messages - duplicates;
     if (strays > 0)

@@ -1,5 +1,5 @@
 import { Damage } from '../feed.js';
-import { LONGEST_CAPTURE_RECORD, MOST_CAPTURE_INTERFACES } from '../limits.js';
+import { LONGEST_CAPTURE_RECORD, MAX_CAPTURE_INTERFACES } from '../limits.js';
 import type { Frames } from './frames.js';
 import type { Container } from './pcap.js';
 
@@ -54,8 +54,8 @@ export class Pcapng implements Container {
   private readInterface(view: DataView, at: number, end: number): void {
     const { littleEndian, interfaces } = this;
     if (at + 16 > end) throw tooShort(at);
-    if (interfaces.length === MOST_CAPTURE_INTERFACES)
-      throw new Damage(`it describes more than ${MOST_CAPTURE_INTERFACES} interfaces`, at);
+    if (interfaces.length === MAX_CAPTURE_INTERFACES)
+      throw new Damage(`it describes more than ${MAX_CAPTURE_INTERFACES} interfaces`, at);
     const linkType = view.getUint16(at + 8, littleEndian);
     const snapLength = view.getUint32(at + 12, littleEndian) || Infinity;
     const described: Interface = { linkType, snapLength, ticksPerSecond: 1e6, offsetSeconds: 0 };

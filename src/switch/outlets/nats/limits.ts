@@ -1,8 +1,8 @@
 /** Messages published in one turn of the event loop, which also answers re-requests and HTTP. */
 export const MESSAGES_PER_BATCH = 512;
 /** Nothing more is handed to the client while this much awaits the server's confirmation. */
-export const MOST_UNCONFIRMED_MESSAGES = 8192;
-export const MOST_UNCONFIRMED_BYTES = 1 << 20;
+export const MAX_UNCONFIRMED_MESSAGES = 8192;
+export const MAX_UNCONFIRMED_BYTES = 1 << 20;
 /** How often an idle port looks for messages. */
 export const POLL_MS = 1;
 

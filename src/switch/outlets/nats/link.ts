@@ -35,8 +35,8 @@ export class Link {
   /** Takes a batch from the source, if there is room for one, and returns how many messages it took. */
   publishBatch(): number {
     const { connection, source } = this;
-    if (this.unconfirmedBytes >= limits.MOST_UNCONFIRMED_BYTES) return 0;
-    const room = Math.min(limits.MESSAGES_PER_BATCH, limits.MOST_UNCONFIRMED_MESSAGES - this.unconfirmed);
+    if (this.unconfirmedBytes >= limits.MAX_UNCONFIRMED_BYTES) return 0;
+    const room = Math.min(limits.MESSAGES_PER_BATCH, limits.MAX_UNCONFIRMED_MESSAGES - this.unconfirmed);
     const largest = connection.info?.max_payload ?? Infinity;
     const batch: Batch = { messages: 0, bytes: 0, sentAtMs: performance.now() };
     const taken = source.drain((symbol, message) => {

@@ -1,7 +1,7 @@
 const WIDTH = 3;
 const DIGIT_BITS = 8;
 const DIGITS = 1 << DIGIT_BITS;
-const MOST_SORTED_BY_INSERTION = 32;
+const MAX_SORTED_BY_INSERTION = 32;
 
 function copyEvent(source: Int32Array, from: number, target: Int32Array, to: number): void {
   target[to] = source[from];
@@ -38,7 +38,7 @@ export class EventList {
 
   /** By code. A radix sort, since codes are small numbers. */
   sort(): void {
-    if (this.length <= MOST_SORTED_BY_INSERTION) return this.sortByInsertion();
+    if (this.length <= MAX_SORTED_BY_INSERTION) return this.sortByInsertion();
     for (let shift = 0, bits = this.bitsInUse(); bits > 0; shift += DIGIT_BITS, bits >>= DIGIT_BITS) {
       this.findOffsets(shift);
       this.scatter(shift);

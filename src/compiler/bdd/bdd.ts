@@ -1,7 +1,7 @@
 import type { Budget } from './budget.js';
 import { IntList } from './int-list.js';
 import { SequenceTable } from './sequence-table.js';
-import { Tally } from './tally.js';
+import { Multiset } from './multiset.js';
 
 /** The target that does nothing: leaf 0, the empty set. */
 export const NOTHING = ~0;
@@ -13,10 +13,11 @@ export const MANY_LEAVES = 0;
 export const LEAF_LEVEL = 0x3fffffff;
 
 /**
- * Diagrams under construction, all sharing their nodes. A target is a node's id, or `~id` of a set of actions.
+ * The node store of the binary decision diagrams under construction, which all share their nodes.
+ * A target is a node's id, or `~id` of a set of actions.
  * Only reduced nodes are made, so equal functions have equal targets, and a node's id is above its children's.
  */
-export class Forest {
+export class Bdd {
   /** Each is its level, its absent target, and then for each edge its low code and its target. */
   readonly nodes = new SequenceTable();
   /** Sets of actions, in no order. */
@@ -24,7 +25,7 @@ export class Forest {
   private readonly soleLeaves = new IntList();
   /** A stack, so that an edge's target may be built while its node is open. */
   private readonly drafts = new IntList();
-  private readonly actions = new Tally();
+  private readonly actions = new Multiset();
   /** The leaf of each action alone, once known: most rules have just one. */
   private readonly singleLeaves: Int32Array;
 

@@ -1,12 +1,12 @@
-import { diagnose, type Diagnostic } from '../common/source.js';
-import type { Format } from '../format/format.js';
-import type { Operand, Rule, RuleSet } from '../rules/rule-set.js';
-import type { RulePiece } from './build-pieces.js';
-import type { Thinned } from './drop-covered.js';
-import { neededFields } from './feed-rules.js';
-import { NOTHING, type Forest } from './forest.js';
-import { MAX_NEVER_MATCH_WARNINGS } from './limits.js';
-import type { Test } from './program.js';
+import { diagnose, type Diagnostic } from '../../common/source.js';
+import type { Format } from '../../format/format.js';
+import type { Operand, Rule, RuleSet } from '../../rules/rule-set.js';
+import type { RulePartition } from './partition.js';
+import type { Subsumed } from './subsume.js';
+import { neededFields } from './guard-rules.js';
+import { NOTHING, type Bdd } from '../bdd/bdd.js';
+import { MAX_NEVER_MATCH_WARNINGS } from '../limits.js';
+import type { Test } from '../program.js';
 
 /** A set of message types: a bit for each layout, and one more for all unknown types. */
 type Types = number;
@@ -35,7 +35,7 @@ function presence(format: Format, id: number): { has: Types; lacks: Types } {
 }
 
 /** For each node, the types of message that can get from it to an action. */
-function typesThatMatch(ruleSet: RuleSet, forest: Forest, tests: readonly Test[]): (target: number) => Types {
+function typesThatMatch(ruleSet: RuleSet, bdd: Bdd, tests: readonly Test[]): (target: number) => Types {
   const { format, aggregates, comparisons } = ruleSet;
   const fields = format.fields.map(({ id }) => presence(format, id));
   const typesWith = (operand: Operand): Types => {
@@ -59,15 +59,15 @@ function typesThatMatch(ruleSet: RuleSet, forest: Forest, tests: readonly Test[]
     return (lowCode, endCode) => typesOfCode.slice(lowCode, endCode).reduce((a, b) => a | b, 0);
   });
 
-  const nodeTypes = new Int32Array(forest.nodes.count);
+  const nodeTypes = new Int32Array(bdd.nodes.count);
   const typesAt = (target: number): Types => (target >= 0 ? nodeTypes[target] : target === NOTHING ? 0 : ALL);
   for (let node = 0; node < nodeTypes.length; node++) {
-    const level = forest.level(node);
+    const level = bdd.level(node);
     const test = tests[level];
-    let types = test.kind === 'field' ? typesAt(forest.absentTarget(node)) & fields[test.field].lacks : 0;
-    for (let edge = forest.edgeCount(node) - 1, endCode = 256; edge >= 0; edge--) {
-      const lowCode = forest.edgeLowCode(node, edge);
-      types |= typesAt(forest.edgeTarget(node, edge)) & edgeTypes[level](lowCode, endCode);
+    let types = test.kind === 'field' ? typesAt(bdd.absentTarget(node)) & fields[test.field].lacks : 0;
+    for (let edge = bdd.edgeCount(node) - 1, endCode = 256; edge >= 0; edge--) {
+      const lowCode = bdd.edgeLowCode(node, edge);
+      types |= typesAt(bdd.edgeTarget(node, edge)) & edgeTypes[level](lowCode, endCode);
       endCode = lowCode;
     }
     nodeTypes[node] = types;
@@ -78,20 +78,20 @@ function typesThatMatch(ruleSet: RuleSet, forest: Forest, tests: readonly Test[]
 /** Warns of rules that contradict themselves, or that ask for fields that no one type of message has. */
 export function warnOfNeverMatching(
   ruleSet: RuleSet,
-  { kept, standIns }: Thinned,
-  pieces: readonly RulePiece[],
-  forest: Forest,
+  { kept, subsumedBy }: Subsumed,
+  partitions: readonly RulePartition[],
+  bdd: Bdd,
   tests: readonly Test[],
 ): Diagnostic[] {
-  const typesAt = typesThatMatch(ruleSet, forest, tests);
+  const typesAt = typesThatMatch(ruleSet, bdd, tests);
   const hints = new Map<Rule, string>();
-  for (let at = 0; at < pieces.length;) {
-    const { rule } = pieces[at];
+  for (let at = 0; at < partitions.length;) {
+    const { rule } = partitions[at];
     let types = 0;
     let consistent = false;
-    for (; at < pieces.length && pieces[at].rule === rule; at++) {
-      types |= typesAt(pieces[at].root);
-      consistent ||= pieces[at].root !== NOTHING;
+    for (; at < partitions.length && partitions[at].rule === rule; at++) {
+      types |= typesAt(partitions[at].root);
+      consistent ||= partitions[at].root !== NOTHING;
     }
     if (types !== 0) continue;
     const hint = consistent
@@ -101,7 +101,7 @@ export function warnOfNeverMatching(
   }
   if (hints.size === 0) return [];
   const found = ruleSet.rules
-    .map((rule, index) => ({ rule, hint: hints.get(kept[standIns[index]]) }))
+    .map((rule, index) => ({ rule, hint: hints.get(kept[subsumedBy[index]]) }))
     .filter(({ hint }) => hint !== undefined);
   const unshown = found.length - MAX_NEVER_MATCH_WARNINGS;
   return found.slice(0, MAX_NEVER_MATCH_WARNINGS).map(({ rule, hint }, index) => {

@@ -1,5 +1,5 @@
-import type { WireValue } from '../format/wire-value.js';
-import type { Condition, Rule } from '../rules/rule-set.js';
+import type { WireValue } from '../../format/wire-value.js';
+import type { Condition, Rule } from '../../rules/rule-set.js';
 
 export interface FieldUse {
   readonly field: number;

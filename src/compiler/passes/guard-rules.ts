@@ -1,7 +1,7 @@
-import type { Format } from '../format/format.js';
-import type { Aggregate, Condition, Rule, RuleSet } from '../rules/rule-set.js';
+import type { Format } from '../../format/format.js';
+import type { Aggregate, Condition, Rule, RuleSet } from '../../rules/rule-set.js';
 
-/** The fields without which a message does not feed an aggregate. */
+/** The fields without which a message does not update an aggregate. */
 export function neededFields(aggregate: Aggregate, format: Format): number[] {
   const fields = [
     aggregate.field,
@@ -12,7 +12,7 @@ export function neededFields(aggregate: Aggregate, format: Format): number[] {
 }
 
 /** Each aggregate's guard as a rule whose one "port" is the aggregate, so that the same passes compile it. */
-export function feedRules({ aggregates, format }: RuleSet): Rule[] {
+export function guardRules({ aggregates, format }: RuleSet): Rule[] {
   return aggregates.map((aggregate, index) => {
     const present = neededFields(aggregate, format).map((field): Condition => ({
       kind: 'set',

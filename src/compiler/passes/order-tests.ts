@@ -1,8 +1,8 @@
-import type { Format } from '../format/format.js';
-import { largestValue, wireValue, type WireValue } from '../format/wire-value.js';
-import type { RuleSet } from '../rules/rule-set.js';
+import type { Format } from '../../format/format.js';
+import { largestValue, wireValue, type WireValue } from '../../format/wire-value.js';
+import type { RuleSet } from '../../rules/rule-set.js';
 import { chainComparisons } from './chain-comparisons.js';
-import type { Test } from './program.js';
+import type { Test } from '../program.js';
 import type { FieldUse, Survey } from './survey.js';
 
 export interface FieldCoding {
@@ -29,7 +29,7 @@ export interface Codings {
 
 /** A level is an index into `tests`. Until it is unchained, a whole chain stands at the first of its levels. */
 export interface Levels extends Codings {
-  /** A condition that is spelt out adds its own at the end. */
+  /** A condition that is linearised adds its own at the end. */
   readonly tests: Test[];
   /** For each chain of several comparisons, by its first level: the level of each rank's own test. */
   readonly chains: ReadonlyMap<number, readonly number[]>;

@@ -1,34 +1,39 @@
-import { SourceError } from '../common/source.js';
-import { sum } from '../common/sum.js';
-import type { Condition, Rule } from '../rules/rule-set.js';
+import { SourceError } from '../../common/source.js';
+import { sum } from '../../common/sum.js';
+import type { Condition, Rule } from '../../rules/rule-set.js';
 import { ConditionBuilder } from './condition-builder.js';
-import { NOTHING, type Forest } from './forest.js';
-import { CONDITION_WORK_PER_VALUE, COSTLY_CONDITIONS, MOST_MULTIPLYING, MOST_SPELT_TESTS } from './limits.js';
+import { NOTHING, type Bdd } from '../bdd/bdd.js';
+import {
+  CONDITION_WORK_PER_VALUE,
+  COSTLY_CONDITIONS,
+  MAX_MULTIPLYING,
+  MAX_LINEARISED_TESTS,
+} from '../limits.js';
 import type { Levels } from './order-tests.js';
-import type { Speller } from './spell-out.js';
+import type { Lineariser } from './linearise.js';
 
 /** The diagram of a rule, or of one of its alternatives. */
-export interface Piece {
+export interface Partition {
   readonly root: number;
   /** The work that it took, up to its allowance. It earns work for joining, and one that has blown up must not earn more. */
   readonly steps: number;
 }
 
-export interface RulePiece extends Piece {
+export interface RulePartition extends Partition {
   readonly rule: Rule;
 }
 
-export interface PieceOptions {
+export interface PartitionOptions {
   /** An update is the action `firstUpdate` + its index. A port is its index. */
   readonly firstUpdate: number;
-  /** Whether a rule may become several pieces, so that a message may meet its actions more than once. */
+  /** Whether a rule may become several partitions, so that a message may meet its actions more than once. */
   readonly divisible: boolean;
   readonly conditionWork: number;
-  readonly speller: Speller;
+  readonly lineariser: Lineariser;
 }
 
 function tooComplex(rule: Rule): SourceError {
-  const limit = MOST_SPELT_TESTS.toLocaleString('en-US');
+  const limit = MAX_LINEARISED_TESTS.toLocaleString('en-US');
   return SourceError.at(
     rule,
     `with this one, conditions that have too many combinations for a diagram pass the limit of ${limit} comparisons`,
@@ -66,7 +71,7 @@ function isChoice(condition: Condition): boolean {
 /** Whether multiplying out all of these `or`s gives few more alternatives than they have terms. */
 function multipliesGently(choices: readonly Condition[]): boolean {
   const widths = choices.map((choice) => termsOf('or', choice).length);
-  return widths.reduce((product, width) => product * width, 1) <= MOST_MULTIPLYING * sum(widths);
+  return widths.reduce((product, width) => product * width, 1) <= MAX_MULTIPLYING * sum(widths);
 }
 
 /** Multiplies out one `or` of an `and`: `a and (b or c)` gives `a and b` and `a and c`. */
@@ -75,31 +80,32 @@ function distribute(terms: readonly Condition[], choice: Condition): Condition[]
   return termsOf('or', choice).map((term) => ({ kind: 'and', terms: [others, term] }));
 }
 
-/** Builds each rule's own diagram. A rule's pieces are adjacent, and a rule with no action has none. */
-export function buildPieces(
+/** Builds each rule's own diagram. A rule's partitions are adjacent, and a rule with no action has none. */
+export function partitionRules(
   rules: readonly Rule[],
-  forest: Forest,
+  bdd: Bdd,
   levels: Levels,
-  { firstUpdate, divisible, conditionWork, speller }: PieceOptions,
-): RulePiece[] {
-  const { budget } = forest;
-  const builder = new ConditionBuilder(forest, levels);
-  const pieces: RulePiece[] = [];
+  { firstUpdate, divisible, conditionWork, lineariser }: PartitionOptions,
+): RulePartition[] {
+  const { budget } = bdd;
+  const builder = new ConditionBuilder(bdd, levels);
+  const partitions: RulePartition[] = [];
   let limit = budget.spent + conditionWork * COSTLY_CONDITIONS;
 
   function tryToAdd(rule: Rule, condition: Condition, leaf: number, allowance: number, extra = 0): boolean {
     const before = budget.spent;
-    const most = Math.min(allowance + extra, limit - before);
-    const root = forest.attempt(most, () => builder.build(condition, leaf));
-    if (root !== undefined) pieces.push({ root, steps: Math.min(budget.spent - before, allowance), rule });
+    const steps = Math.min(allowance + extra, limit - before);
+    const root = bdd.attempt(steps, () => builder.build(condition, leaf));
+    if (root !== undefined)
+      partitions.push({ root, steps: Math.min(budget.spent - before, allowance), rule });
     return root !== undefined;
   }
 
-  function spellOut(rule: Rule, condition: Condition, leaf: number): void {
+  function linearise(rule: Rule, condition: Condition, leaf: number): void {
     const before = budget.spent;
-    const root = speller.spellOut(condition, leaf);
+    const root = lineariser.linearise(condition, leaf);
     if (root === undefined) throw tooComplex(rule);
-    pieces.push({ root, steps: budget.spent - before, rule });
+    partitions.push({ root, steps: budget.spent - before, rule });
     // The rules that follow keep their own allowances.
     limit = Math.max(limit, budget.spent);
   }
@@ -110,16 +116,14 @@ export function buildPieces(
     const choices = divisible ? terms.filter(isChoice) : [];
     // A lone `or` multiplies out to no more than its own length, so it is not worth a costly second try.
     if (choices.length !== 1 && tryToAdd(rule, condition, leaf, allowance, conditionWork)) return;
-    if (budget.spent >= limit || !multipliesGently(choices)) return spellOut(rule, condition, leaf);
+    if (budget.spent >= limit || !multipliesGently(choices)) return linearise(rule, condition, leaf);
     const largest = choices.reduce((a, b) => (countValues(b) > countValues(a) ? b : a));
     for (const part of distribute(terms, largest)) add(rule, part, leaf, allowanceOf(part));
   }
 
   for (const rule of rules) {
     const { condition, ports, updates } = rule;
-    const leaf = forest.leaf(
-      updates.length === 0 ? ports : [...ports, ...updates.map((u) => firstUpdate + u)],
-    );
+    const leaf = bdd.leaf(updates.length === 0 ? ports : [...ports, ...updates.map((u) => firstUpdate + u)]);
     if (leaf === NOTHING) continue;
     const choices = divisible && condition.kind !== 'and' ? termsOf('or', condition) : [condition];
     for (const choice of choices) {
@@ -129,5 +133,5 @@ export function buildPieces(
       add(rule, choice, leaf, allowance);
     }
   }
-  return pieces;
+  return partitions;
 }

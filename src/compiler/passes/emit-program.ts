@@ -1,16 +1,16 @@
-import type { RuleSet } from '../rules/rule-set.js';
-import { NOTHING, type Forest } from './forest.js';
-import { numberSets } from './number-sets.js';
-import type { Diagram, Program, Test } from './program.js';
+import type { RuleSet } from '../../rules/rule-set.js';
+import { NOTHING, type Bdd } from '../bdd/bdd.js';
+import { numberSets } from '../bdd/number-sets.js';
+import type { Diagram, Program, Test } from '../program.js';
 
 /** Numbers leaves as they are met, after leaf 0. */
 class LeafNumbering {
-  /** The forest's set for each leaf. */
+  /** The bdd's set for each leaf. */
   readonly sets = [0];
   private readonly numbers: Int32Array;
 
-  constructor(forest: Forest) {
-    this.numbers = new Int32Array(forest.sets.count);
+  constructor(bdd: Bdd) {
+    this.numbers = new Int32Array(bdd.sets.count);
   }
 
   rename(leaf: number): number {
@@ -19,13 +19,13 @@ class LeafNumbering {
   }
 }
 
-/** Copies one diagram out of the forest. Its `nodeTest` still holds levels. */
-function extract(forest: Forest, root: number, leaves: LeafNumbering, ids: Int32Array): Diagram {
-  const nodes = forest.reachable(root).sort((a, b) => forest.level(a) - forest.level(b));
+/** Copies one diagram out of the BDD. Its `nodeTest` still holds levels. */
+function extract(bdd: Bdd, root: number, leaves: LeafNumbering, ids: Int32Array): Diagram {
+  const nodes = bdd.reachable(root).sort((a, b) => bdd.level(a) - bdd.level(b));
   const nodeFirstEdge = new Int32Array(nodes.length + 1);
   nodes.forEach((node, id) => {
     ids[node] = id;
-    nodeFirstEdge[id + 1] = nodeFirstEdge[id] + forest.edgeCount(node);
+    nodeFirstEdge[id + 1] = nodeFirstEdge[id] + bdd.edgeCount(node);
   });
   const rename = (target: number): number => (target < 0 ? leaves.rename(target) : ids[target]);
   const nodeTest = new Int32Array(nodes.length);
@@ -33,12 +33,12 @@ function extract(forest: Forest, root: number, leaves: LeafNumbering, ids: Int32
   const edgeLowCode = new Int32Array(nodeFirstEdge[nodes.length]);
   const edgeTarget = new Int32Array(edgeLowCode.length);
   nodes.forEach((node, id) => {
-    nodeTest[id] = forest.level(node);
+    nodeTest[id] = bdd.level(node);
     for (let edge = 0, at = nodeFirstEdge[id]; at < nodeFirstEdge[id + 1]; edge++, at++) {
-      edgeLowCode[at] = forest.edgeLowCode(node, edge);
-      edgeTarget[at] = rename(forest.edgeTarget(node, edge));
+      edgeLowCode[at] = bdd.edgeLowCode(node, edge);
+      edgeTarget[at] = rename(bdd.edgeTarget(node, edge));
     }
-    nodeAbsentTarget[id] = rename(forest.absentTarget(node));
+    nodeAbsentTarget[id] = rename(bdd.absentTarget(node));
   });
   return { root: rename(root), nodeTest, nodeAbsentTarget, nodeFirstEdge, edgeLowCode, edgeTarget };
 }
@@ -78,22 +78,22 @@ function dropUnused(allTests: readonly Test[], diagrams: readonly Diagram[]): Te
 /** Lays the finished diagrams out as flat arrays, with nothing that refers to the rules' text. */
 export function emitProgram(
   ruleSet: RuleSet,
-  forest: Forest,
+  bdd: Bdd,
   tests: readonly Test[],
-  feedRoots: readonly number[],
+  guardRoots: readonly number[],
   matchRoots: readonly number[],
 ): Program {
   const { format, ports, variables, aggregates, comparisons, updates } = ruleSet;
-  const feedLeaves = new LeafNumbering(forest);
-  const matchLeaves = new LeafNumbering(forest);
-  const ids = new Int32Array(forest.nodes.count);
-  const feedDiagrams = feedRoots.map((root) => extract(forest, root, feedLeaves, ids));
+  const guardLeaves = new LeafNumbering(bdd);
+  const matchLeaves = new LeafNumbering(bdd);
+  const ids = new Int32Array(bdd.nodes.count);
+  const guardDiagrams = guardRoots.map((root) => extract(bdd, root, guardLeaves, ids));
   const matchDiagrams = (matchRoots.length > 0 ? matchRoots : [NOTHING]).map((root) =>
-    extract(forest, root, matchLeaves, ids),
+    extract(bdd, root, matchLeaves, ids),
   );
-  const [aggregateSets] = numberSets(forest, feedLeaves.sets, 0, aggregates.length);
-  const [portSets, leafPortSet] = numberSets(forest, matchLeaves.sets, 0, ports.length);
-  const [updateSets, leafUpdateSet] = numberSets(forest, matchLeaves.sets, ports.length, updates.length);
+  const [aggregateSets] = numberSets(bdd, guardLeaves.sets, 0, aggregates.length);
+  const [portSets, leafPortSet] = numberSets(bdd, matchLeaves.sets, 0, ports.length);
+  const [updateSets, leafUpdateSet] = numberSets(bdd, matchLeaves.sets, ports.length, updates.length);
   return {
     format,
     ruleCount: ruleSet.rules.length,
@@ -105,8 +105,8 @@ export function emitProgram(
     }),
     comparisons,
     updates,
-    tests: dropUnused(tests, [...feedDiagrams, ...matchDiagrams]),
-    feedDiagrams,
+    tests: dropUnused(tests, [...guardDiagrams, ...matchDiagrams]),
+    guardDiagrams,
     matchDiagrams,
     aggregateSets,
     leafPortSet,

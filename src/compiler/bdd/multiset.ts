@@ -2,7 +2,7 @@ import { IntList } from './int-list.js';
 import { mix, type SequenceTable } from './sequence-table.js';
 
 /** A multiset of small integers that keeps the hash of its distinct members up to date, in O(1) a change. */
-export class Tally {
+export class Multiset {
   /** The distinct members, in no order. */
   readonly members = new IntList();
   /** Set when a member comes or goes, and cleared by the caller. */

@@ -1,6 +1,6 @@
-import type { Condition } from '../rules/rule-set.js';
-import { LEAF_LEVEL, NOTHING, type Forest } from './forest.js';
-import { MAX_COMBINED_DEPTH } from './limits.js';
+import type { Condition } from '../../rules/rule-set.js';
+import { LEAF_LEVEL, NOTHING, type Bdd } from '../bdd/bdd.js';
+import { MAX_COMBINED_DEPTH } from '../limits.js';
 import type { Codings, FieldCoding } from './order-tests.js';
 
 const NODE_ID_SPAN = 2 ** 26;
@@ -10,7 +10,7 @@ const NO_MORE_EDGES = 0x3fffffff;
 /** Builds the diagram of one condition, which leads to a given leaf where it holds and to `NOTHING` elsewhere. */
 export class ConditionBuilder {
   constructor(
-    private readonly forest: Forest,
+    private readonly bdd: Bdd,
     private readonly levels: Codings,
   ) {}
 
@@ -20,7 +20,7 @@ export class ConditionBuilder {
 
   /** Negation swaps the two targets, so the absent edge needs no case of its own. */
   branch(condition: Condition, yes: number, no: number): number {
-    const { forest, levels } = this;
+    const { bdd, levels } = this;
     switch (condition.kind) {
       case 'constant':
         return condition.value ? yes : no;
@@ -33,15 +33,15 @@ export class ConditionBuilder {
       case 'comparison': {
         const { level, rank } = levels.comparisons[condition.comparison];
         const draft = this.open(level, no, no);
-        forest.addEdge(draft, rank, yes);
-        return forest.close(draft);
+        bdd.addEdge(draft, rank, yes);
+        return bdd.close(draft);
       }
       case 'range': {
         const coding = levels.fields[condition.field];
         const draft = this.open(coding.level, no, no);
         const low = coding.codeFrom.get(condition.low)!;
         this.addRange(draft, coding, low, coding.codeAfter.get(condition.high)!, yes, no);
-        return forest.close(draft);
+        return bdd.close(draft);
       }
       case 'set': {
         const coding = levels.fields[condition.field];
@@ -52,14 +52,14 @@ export class ConditionBuilder {
           const code = coding.codeFrom.get(value)!;
           this.addRange(draft, coding, code, code + 1, inside, outside);
         }
-        return forest.close(draft);
+        return bdd.close(draft);
       }
     }
   }
 
   private open(level: number, absentTarget: number, firstTarget: number): number {
-    const draft = this.forest.open(level, absentTarget);
-    this.forest.addEdge(draft, 0, firstTarget);
+    const draft = this.bdd.open(level, absentTarget);
+    this.bdd.addEdge(draft, 0, firstTarget);
     return draft;
   }
 
@@ -71,8 +71,8 @@ export class ConditionBuilder {
     inside: number,
     outside: number,
   ): void {
-    this.forest.addEdge(draft, low, inside);
-    if (after < coding.codeCount) this.forest.addEdge(draft, after, outside);
+    this.bdd.addEdge(draft, low, inside);
+    if (after < coding.codeCount) this.bdd.addEdge(draft, after, outside);
   }
 
   /** The level of a condition that is a single test, or else `LEAF_LEVEL`. */
@@ -89,7 +89,7 @@ export class ConditionBuilder {
     const parts: number[] = [];
     for (let index = terms.length - 1; index >= 0; index--) {
       const term = terms[index];
-      const stacks = this.levelOf(term) < this.forest.level(stack);
+      const stacks = this.levelOf(term) < this.bdd.level(stack);
       const next = stacks ? stack : all;
       const target = wanted ? this.branch(term, next, broken) : this.branch(term, broken, next);
       if (stacks) stack = target;
@@ -110,36 +110,30 @@ export class ConditionBuilder {
     if (a === broken || b === broken) return broken;
     if (a < 0 || a === b) return b;
     if (b < 0) return a;
-    const { forest } = this;
-    if (forest.level(a) > forest.level(b)) return this.combine(b, a, broken, memo, depth);
+    const { bdd } = this;
+    if (bdd.level(a) > bdd.level(b)) return this.combine(b, a, broken, memo, depth);
     const key = a * NODE_ID_SPAN + b;
     const known = memo.get(key);
     if (known !== undefined) return known;
-    if (depth++ > MAX_COMBINED_DEPTH) forest.budget.giveUp();
+    if (depth++ > MAX_COMBINED_DEPTH) bdd.budget.giveUp();
 
-    const level = forest.level(a);
-    const both = forest.level(b) === level;
-    const edgesA = forest.edgeCount(a);
-    const edgesB = both ? forest.edgeCount(b) : 1;
-    forest.budget.spend(MEMO_STEPS + edgesA + edgesB);
-    const absent = this.combine(
-      forest.absentTarget(a),
-      both ? forest.absentTarget(b) : b,
-      broken,
-      memo,
-      depth,
-    );
-    const draft = forest.open(level, absent);
+    const level = bdd.level(a);
+    const both = bdd.level(b) === level;
+    const edgesA = bdd.edgeCount(a);
+    const edgesB = both ? bdd.edgeCount(b) : 1;
+    bdd.budget.spend(MEMO_STEPS + edgesA + edgesB);
+    const absent = this.combine(bdd.absentTarget(a), both ? bdd.absentTarget(b) : b, broken, memo, depth);
+    const draft = bdd.open(level, absent);
     for (let edgeA = 0, edgeB = 0, code = 0; code !== NO_MORE_EDGES;) {
-      const targetB = both ? forest.edgeTarget(b, edgeB) : b;
-      forest.addEdge(draft, code, this.combine(forest.edgeTarget(a, edgeA), targetB, broken, memo, depth));
-      const nextA = edgeA + 1 < edgesA ? forest.edgeLowCode(a, edgeA + 1) : NO_MORE_EDGES;
-      const nextB = edgeB + 1 < edgesB ? forest.edgeLowCode(b, edgeB + 1) : NO_MORE_EDGES;
+      const targetB = both ? bdd.edgeTarget(b, edgeB) : b;
+      bdd.addEdge(draft, code, this.combine(bdd.edgeTarget(a, edgeA), targetB, broken, memo, depth));
+      const nextA = edgeA + 1 < edgesA ? bdd.edgeLowCode(a, edgeA + 1) : NO_MORE_EDGES;
+      const nextB = edgeB + 1 < edgesB ? bdd.edgeLowCode(b, edgeB + 1) : NO_MORE_EDGES;
       code = Math.min(nextA, nextB);
       if (nextA === code) edgeA++;
       if (nextB === code) edgeB++;
     }
-    const target = forest.close(draft);
+    const target = bdd.close(draft);
     memo.set(key, target);
     return target;
   }

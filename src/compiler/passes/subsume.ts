@@ -1,4 +1,4 @@
-import type { Condition, Rule } from '../rules/rule-set.js';
+import type { Condition, Rule } from '../../rules/rule-set.js';
 
 type Range = Extract<Condition, { kind: 'range' }>;
 
@@ -9,10 +9,10 @@ interface Family {
   widest: Map<number, number> | undefined;
 }
 
-export interface Thinned {
+export interface Subsumed {
   readonly kept: readonly Rule[];
   /** For each rule, the index of the kept one that matches all that it does. Either both can match, or neither. */
-  readonly standIns: Int32Array;
+  readonly subsumedBy: Int32Array;
 }
 
 /** The range of an `and` whose other terms are all sets on other fields. */
@@ -46,7 +46,7 @@ function covers(outer: Range, inner: Range): boolean {
  * Of `stock == A and price > 5 : fwd(1)` and `stock == A and price > 9 : fwd(1)`, keeps only the first. The diagram
  * would come out the same, but large sets of thresholds are mostly such rules, and this costs far less than building them.
  */
-export function dropCovered(rules: readonly Rule[], fieldCount: number): Thinned {
+export function subsume(rules: readonly Rule[], fieldCount: number): Subsumed {
   const root: Family = { narrower: undefined, widest: undefined };
   const kept: Rule[] = [];
   const keptRanges: (Range | undefined)[] = [];
@@ -75,7 +75,7 @@ export function dropCovered(rules: readonly Rule[], fieldCount: number): Thinned
     return index;
   }
 
-  const standIns = new Int32Array(rules.length);
-  for (let index = 0; index < rules.length; index++) standIns[index] = place(rules[index]);
-  return { kept, standIns };
+  const subsumedBy = new Int32Array(rules.length);
+  for (let index = 0; index < rules.length; index++) subsumedBy[index] = place(rules[index]);
+  return { kept, subsumedBy };
 }

@@ -1,4 +1,4 @@
-import type { Comparison, Operand } from '../rules/rule-set.js';
+import type { Comparison, Operand } from '../../rules/rule-set.js';
 
 function operandKey(operand: Operand): string {
   return operand.kind === 'one' ? 'one' : `${operand.kind}${operand.index}`;

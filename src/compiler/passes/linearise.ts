@@ -1,10 +1,10 @@
-import type { Format } from '../format/format.js';
-import type { Condition } from '../rules/rule-set.js';
+import type { Format } from '../../format/format.js';
+import type { Condition } from '../../rules/rule-set.js';
 import { ConditionBuilder } from './condition-builder.js';
-import { NOTHING, type Forest } from './forest.js';
-import { MOST_SPELT_TESTS } from './limits.js';
+import { NOTHING, type Bdd } from '../bdd/bdd.js';
+import { MAX_LINEARISED_TESTS } from '../limits.js';
 import { codeField, type Codings, type Levels } from './order-tests.js';
-import type { Test } from './program.js';
+import type { Test } from '../program.js';
 import { survey } from './survey.js';
 
 type Term = Extract<Condition, { kind: 'range' | 'set' | 'comparison' }>;
@@ -19,18 +19,18 @@ function countTests(condition: Condition): number {
  * For a condition whose diagram would blow up. Each of its terms gets a test of its own after all the others, in the
  * order written, so no node has to remember an earlier term: there is one node a term, and a field may be read again.
  */
-export class Speller {
-  private room = MOST_SPELT_TESTS;
+export class Lineariser {
+  private room = MAX_LINEARISED_TESTS;
   private level = 0;
 
   constructor(
-    private readonly forest: Forest,
+    private readonly bdd: Bdd,
     private readonly levels: Levels,
     private readonly format: Format,
   ) {}
 
   /** Undefined if that would pass the limit. Not for use within an `attempt`. */
-  spellOut(condition: Condition, leaf: number): number | undefined {
+  linearise(condition: Condition, leaf: number): number | undefined {
     const count = countTests(condition);
     if (count > this.room) return undefined;
     this.room -= count;
@@ -52,7 +52,7 @@ export class Speller {
       default: {
         const [test, codings] = this.testFor(condition, --this.level);
         this.levels.tests[this.level] = test;
-        return new ConditionBuilder(this.forest, codings).branch(condition, yes, no);
+        return new ConditionBuilder(this.bdd, codings).branch(condition, yes, no);
       }
     }
   }

@@ -1,6 +1,6 @@
-import type { Forest } from './forest.js';
+import type { Bdd } from './bdd.js';
 import { IntList } from './int-list.js';
-import type { IndexSets } from './program.js';
+import type { IndexSets } from '../program.js';
 import { SequenceTable } from './sequence-table.js';
 
 /** Sorts distinct numbers. Where they are dense, marking them in `bits` and reading them back beats comparing. */
@@ -19,17 +19,17 @@ function sortDistinct({ items, length }: IntList, bits: Int32Array): void {
 }
 
 /**
- * Keeps of each of the forest's `setIds` the `count` actions from `first`, counted from there.
+ * Keeps of each of the BDD's `setIds` the `count` actions from `first`, counted from there.
  * Returns the distinct results, and which of them each set gave. `setIds` starts with the empty set.
  */
 export function numberSets(
-  { sets }: Forest,
+  { sets }: Bdd,
   setIds: readonly number[],
   first: number,
   count: number,
 ): [IndexSets, Int32Array] {
-  const mostMembers = count === 0 ? 0 : setIds.reduce((sum, id) => sum + sets.end(id) - sets.start(id), 0);
-  const table = new SequenceTable(mostMembers);
+  const maxMembers = count === 0 ? 0 : setIds.reduce((sum, id) => sum + sets.end(id) - sets.start(id), 0);
+  const table = new SequenceTable(maxMembers);
   const numbers = new Int32Array(setIds.length);
   const kept = new IntList(count);
   const bits = new Int32Array(Math.ceil(count / 32));

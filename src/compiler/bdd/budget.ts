@@ -1,4 +1,4 @@
-import { UsageError } from '../common/errors.js';
+import { UsageError } from '../../common/errors.js';
 
 const STEPS_BETWEEN_CLOCK_READS = 100_000;
 
