@@ -1,4 +1,4 @@
-import type { Origin } from '../../common/blocks.js';
+import { type Origin, ORIGIN_BYTES } from '../../common/blocks.js';
 import { copyBytes } from '../../common/copy-bytes.js';
 
 export const NONE = -1;
@@ -9,13 +9,8 @@ const CHUNK_BYTES = 1 << CHUNK_BITS;
 const NEXT = 0;
 const LENGTH = 4;
 const TAG = 6;
-const SOURCE_ADDRESS = 8;
-const DESTINATION_ADDRESS = 12;
-const SOURCE_PORT = 16;
-const DESTINATION_PORT = 18;
-const ARRIVAL = 20;
-const IN_DATAGRAM = 28;
-const RECORD_BYTES = 32;
+const ORIGIN = 8;
+const RECORD_BYTES = ORIGIN + ORIGIN_BYTES;
 
 /** Records in order, linked through the store. */
 export class HeldList {
@@ -65,12 +60,7 @@ export class HeldStore {
     view.setInt32(record + NEXT, NONE, true);
     view.setUint16(record + LENGTH, end - start, true);
     view.setUint16(record + TAG, tag, true);
-    view.setInt32(record + SOURCE_ADDRESS, origin.sourceAddress, true);
-    view.setInt32(record + DESTINATION_ADDRESS, origin.destinationAddress, true);
-    view.setUint16(record + SOURCE_PORT, origin.sourcePort, true);
-    view.setUint16(record + DESTINATION_PORT, origin.destinationPort, true);
-    view.setFloat64(record + ARRIVAL, origin.arrivalNs, true);
-    view.setUint8(record + IN_DATAGRAM, origin.inDatagram ? 1 : 0);
+    origin.writeAt(view, record + ORIGIN);
     copyBytes(from, start, end, view, record + RECORD_BYTES);
     return record;
   }
@@ -95,13 +85,7 @@ export class HeldStore {
   }
 
   readOrigin(record: number, origin: Origin): void {
-    const { view } = this;
-    origin.sourceAddress = view.getInt32(record + SOURCE_ADDRESS, true);
-    origin.destinationAddress = view.getInt32(record + DESTINATION_ADDRESS, true);
-    origin.sourcePort = view.getUint16(record + SOURCE_PORT, true);
-    origin.destinationPort = view.getUint16(record + DESTINATION_PORT, true);
-    origin.arrivalNs = view.getFloat64(record + ARRIVAL, true);
-    origin.inDatagram = view.getUint8(record + IN_DATAGRAM) === 1;
+    origin.readAt(this.view, record + ORIGIN);
   }
 
   append(list: HeldList, record: number): void {

@@ -58,6 +58,7 @@ export class ReorderBuffer {
         this.overflow();
         continue;
       }
+      origin.sequence = sequence;
       if (gap === undefined) this.takeNewest(view, at, stop, origin, length);
       else {
         const part = sequence > gap.from ? gaps.split(gap, sequence - gap.from) : gap;

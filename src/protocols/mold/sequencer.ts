@@ -105,6 +105,7 @@ export class Sequencer {
       count < END_OF_SESSION;
     if (!isNext) return this.route(view, start, end, origin, line);
     this.heardNs = this.clock.nowNs;
+    origin.sequence = buffer.highest;
     source.position = buffer.highest += count;
     source.wins += count;
     this.counters.messages += count;
@@ -179,6 +180,7 @@ export class Sequencer {
   }
 
   private passUnsequenced(view: DataView, start: number, end: number, origin: Origin): void {
+    origin.sequence = 0;
     this.counters.unsequenced++;
     this.counters.messages += messageCount(view, start);
     if (end > start + HEADER_BYTES) this.sink.takeBlocks(view, start + HEADER_BYTES, end, origin);

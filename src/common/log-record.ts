@@ -1,0 +1,99 @@
+import { ORIGIN_BYTES, type Origin } from './blocks.js';
+import { copyBytes } from './copy-bytes.js';
+
+/**
+ * The log is a run of records, little-endian, each starting at a multiple of 8 bytes:
+ *
+ *     offset  type    field
+ *          0  u32     kind: a `RecordKind`
+ *          4  u32     length of the rest, from offset 8, without the padding
+ *          8  Origin  32 bytes, drawn in blocks.ts
+ *         40  body    whole blocks for `Messages`, and a `Decision` as JSON for `Decision`
+ *
+ * The engine's kernel and the journal's files use this layout too.
+ */
+export enum RecordKind {
+  Messages = 1,
+  Decision = 2,
+}
+
+export const RECORD_LENGTH = 4;
+export const RECORD_ORIGIN = 8;
+export const RECORD_BODY = RECORD_ORIGIN + ORIGIN_BYTES;
+
+/** What the feed's messages do not say. Every reader of the log acts on it between the same two messages. */
+export type Decision =
+  /** `first` is the feed's number of the next message. `session` is foreign text. */
+  | { readonly kind: 'session-start'; readonly session: string; readonly first: number }
+  | { readonly kind: 'session-end' }
+  /** These messages of the feed were given up. */
+  | { readonly kind: 'loss'; readonly first: number; readonly count: number }
+  /** The rule set with this number, which every reader has been given beforehand, goes live. */
+  | { readonly kind: 'rules'; readonly version: number }
+  | { readonly kind: 'pause'; readonly port: string; readonly paused: boolean }
+  /**
+   * A loss is being mended. Book ports wait from `begin`. The snapshot's messages follow, and then `end`; or
+   * `failed` if none came, after which the loss counts.
+   */
+  | { readonly kind: 'mend'; readonly step: 'begin' | 'end' | 'failed' }
+  /** With `keepSessions` the ports' sessions stay open, for a restart to take up. */
+  | { readonly kind: 'stop'; readonly keepSessions: boolean };
+
+/** The room that a record takes, with its header and padding. */
+export function recordBytes(bodyBytes: number): number {
+  return (RECORD_BODY + bodyBytes + 7) & ~7;
+}
+
+export function kindAt(view: DataView, at: number): RecordKind {
+  return view.getInt32(at, true);
+}
+
+/** The offset after the body of the record at `at`. */
+export function bodyEnd(view: DataView, at: number): number {
+  return at + RECORD_ORIGIN + view.getInt32(at + RECORD_LENGTH, true);
+}
+
+export function nextRecord(view: DataView, at: number): number {
+  return (bodyEnd(view, at) + 7) & ~7;
+}
+
+export function writeHeader(
+  to: DataView,
+  at: number,
+  kind: RecordKind,
+  bodyBytes: number,
+  origin: Origin,
+): void {
+  to.setInt32(at, kind, true);
+  to.setInt32(at + RECORD_LENGTH, ORIGIN_BYTES + bodyBytes, true);
+  origin.writeAt(to, at + RECORD_ORIGIN);
+}
+
+/** Writes the whole blocks in [start, end) as one record, and returns where the next goes. */
+export function writeMessages(
+  from: DataView,
+  start: number,
+  end: number,
+  origin: Origin,
+  to: DataView,
+  at: number,
+): number {
+  writeHeader(to, at, RecordKind.Messages, end - start, origin);
+  return (copyBytes(from, start, end, to, at + RECORD_BODY) + 7) & ~7;
+}
+
+/** A whole record. */
+export function encodeDecision(decision: Decision): Uint8Array {
+  const body = Buffer.from(JSON.stringify(decision));
+  const record = Buffer.alloc(recordBytes(body.length));
+  record.writeInt32LE(RecordKind.Decision);
+  record.writeInt32LE(ORIGIN_BYTES + body.length, RECORD_LENGTH);
+  record.set(body, RECORD_BODY);
+  return record;
+}
+
+export function decisionAt(view: DataView, at: number): Decision {
+  const start = at + RECORD_BODY;
+  const body = Buffer.from(view.buffer, view.byteOffset + start, bodyEnd(view, at) - start);
+  return JSON.parse(body.toString()) as Decision;
+}
