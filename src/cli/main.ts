@@ -4,6 +4,7 @@ import { Command, CommanderError } from 'commander';
 import { errorCode, errorMessage, fileError, UserError } from '../common/errors.js';
 import { printable } from '../common/printable.js';
 import { SourceError } from '../common/source.js';
+import { warnOfRepeatedFlags } from './repeated-flags.js';
 
 interface CommandModule {
   /** Gives the command its description, arguments, flags, example and action. */
@@ -38,6 +39,7 @@ async function buildProgram(wanted: string | undefined): Promise<Command> {
     .addHelpText('after', '\nExample:\n  itchswitch demo');
   const names = wanted !== undefined && Object.hasOwn(COMMANDS, wanted) ? [wanted] : Object.keys(COMMANDS);
   for (const name of names) (await COMMANDS[name]()).define(program.command(name));
+  warnOfRepeatedFlags(program);
   return program;
 }
 

@@ -7,6 +7,20 @@ import type { Format } from './format.js';
 import { MAX_FORMAT_FILE_BYTES } from './limits.js';
 import { parseFormat } from './parser/parse-format.js';
 
+/** The versions of ITCH in feeds/, by the name of their format. */
+export const ITCH_TITLES: ReadonlyMap<string, string> = new Map([
+  ['itch50', 'ITCH 5.0'],
+  ['itch41', 'ITCH 4.1'],
+]);
+
+export function isItch({ name }: Format): boolean {
+  return ITCH_TITLES.has(name);
+}
+
+export function formatTitle({ name }: Format): string {
+  return ITCH_TITLES.get(name) ?? name;
+}
+
 function shippedPath(name: string): string {
   return fileURLToPath(new URL(`../../feeds/${name}.p4`, import.meta.url));
 }

@@ -1,4 +1,9 @@
+import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import type { Format, MessageLayout } from './format.js';
+
+function isLetter(code: number): boolean {
+  return (code | 0x20) >= 0x61 && (code | 0x20) <= 0x7a;
+}
 
 /** Finds a message's layout from its type. */
 export class MessageTypes {
@@ -6,9 +11,11 @@ export class MessageTypes {
   readonly lengths = new Int32Array(256);
   private readonly byType: (MessageLayout | undefined)[] = Array.from({ length: 256 }, () => undefined);
   private readonly typeOffset: number;
+  private readonly hasLetterTypes: boolean;
 
   constructor(readonly format: Format) {
     this.typeOffset = format.typeOffset ?? -1;
+    this.hasLetterTypes = format.messages.every(({ typeCode }) => isLetter(typeCode));
     for (const layout of format.messages) {
       this.lengths[layout.typeCode] = layout.length;
       this.byType[layout.typeCode] = layout;
@@ -23,6 +30,23 @@ export class MessageTypes {
 
   isMalformed(type: number, length: number): boolean {
     return type < 0 || length < this.lengths[type];
+  }
+
+  /** Whether a later version of the format might have this type. */
+  couldBeType(type: number): boolean {
+    return !this.hasLetterTypes || isLetter(type);
+  }
+
+  /** How much of a block tells its length and its type. */
+  get blockHeadBytes(): number {
+    return BLOCK_PREFIX_BYTES + Math.max(0, this.typeOffset) + 1;
+  }
+
+  /** Whether the block at `at`, whose head must be in view, is of a known type and has just that type's length. */
+  isRegularBlock(view: DataView, at: number): boolean {
+    const length = view.getUint16(at);
+    const type = this.typeOffset < 0 ? 0 : view.getUint8(at + BLOCK_PREFIX_BYTES + this.typeOffset);
+    return length === this.lengths[type] && length > 0;
   }
 
   layoutOf(type: number): MessageLayout | undefined {

@@ -1,4 +1,4 @@
-import type { BlockSink } from '../../common/blocks.js';
+import type { BlockSink, Origin } from '../../common/blocks.js';
 import type { UserError } from '../../common/errors.js';
 import type { Format } from '../../format/format.js';
 
@@ -13,6 +13,12 @@ export interface FeedOptions {
 export interface FeedSink extends BlockSink {
   /** A capture has gone on to another session, so all that was learnt from earlier messages is void. */
   startSession?(): void;
+  /**
+   * Like `takeBlocks`, but it takes a block only if that block and the next are both regular
+   * (`MessageTypes.isRegularBlock`), with the next one's head before `end`. Returns the offset of the first not taken.
+   * A sink that has this spares a BinaryFILE's reader its own walk in search of damage.
+   */
+  takeRegularBlocks?(view: DataView, start: number, end: number, origin: Origin): number;
 }
 
 /** What the sequencing of a capture came to. */
