@@ -23,7 +23,8 @@ test('anything else is refused', () => {
 for (const signal of ['SIGINT', 'SIGTERM']) {
   test(`a ${signal} that arrives twice does not cut an orderly end short`, async (t) => {
     const script = `
-            const working = setInterval(() => {}, 1000);
+      import { stopSignal } from '#dist/cli/stop-signal.js';
+      const working = setInterval(() => {}, 1000);
       stopSignal().addEventListener('abort', () => {
         process.kill(process.pid, '${signal}');
         clearInterval(working);
