@@ -11,3 +11,10 @@ export const LONGEST_SLEEP_US = 1_000_000;
 export function microsecondsUntil(clock: Clock, dueNs: number): number {
   return Math.max(0, Math.min(LONGEST_SLEEP_US, Math.ceil((dueNs - clock.nowNs) / 1000))) | 0;
 }
+
+/** For code that the event loop drives, and that has no step in which to read the time once. */
+export const SYSTEM_CLOCK: Clock = {
+  get nowNs() {
+    return Number(process.hrtime.bigint());
+  },
+};

@@ -33,6 +33,20 @@ export interface NatsUrl {
   readonly prefix: string;
 }
 
+/** A SoupBinTCP server, or an address to serve on. */
+export interface SoupUrl {
+  readonly scheme: 'soup';
+  readonly text: string;
+  readonly host: string;
+  readonly port: number;
+  /** Blank if there is none. */
+  readonly user: string;
+  readonly passwordFile: string | undefined;
+  readonly session: string | undefined;
+  /** The first message to ask for, or 0 for new ones only. */
+  readonly sequence: number | undefined;
+}
+
 export interface Shaping {
   /** Messages a second. */
   readonly rate: number | undefined;
@@ -46,6 +60,13 @@ export type PortUrl = (UdpUrl | NatsUrl) & Shaping;
 const UDP_OPTIONS = ['interface', 'source', 'ttl', 'mtu'];
 const SHAPING_OPTIONS = ['rate', 'queue', 'priority'];
 const URL_SHAPE = /^([a-z]+):\/\/([a-z\d._-]{1,253}):(\d{1,5})(?:\/([^?]*))?(?:\?(.*))?$/i;
+
+/** Hides what would be a password: that of `USER:PASSWORD@`, and the value of an option such as `password`. */
+function withoutPassword(text: string): string {
+  return text
+    .replace(/^([a-z]+:\/\/[^:@]*:)(?!\d+\/?\?).*@/is, '$1***@')
+    .replace(/([?&](?:pass(?:word)?|pwd?)=).*/is, '$1***');
+}
 
 class UrlReader {
   readonly scheme: string;
@@ -75,7 +96,7 @@ class UrlReader {
   }
 
   refuse(reason: string): never {
-    throw new UsageError(`bad URL ${this.text.slice(0, 200)}: ${reason}`);
+    throw new UsageError(`bad URL ${withoutPassword(this.text).slice(0, 200)}: ${reason}`);
   }
 
   allowOptions(known: readonly string[]): void {
@@ -139,5 +160,34 @@ export function parsePortUrl(text: string): PortUrl {
     rate: reader.integer('rate', 1, 1e9),
     queue: reader.integer('queue', 1, LONGEST_QUEUE),
     priority: reader.integer('priority', -1e6, 1e6) ?? 0,
+  };
+}
+
+export function isSoupUrl(text: string): boolean {
+  return /^soup:/i.test(text);
+}
+
+export function parseSoupUrl(text: string): SoupUrl {
+  const shown = withoutPassword(text);
+  const refuse = (reason: string): never => {
+    throw new UsageError(`bad URL ${shown.slice(0, 200)}: ${reason}`);
+  };
+  if (shown !== text) refuse('a password does not belong in a URL; add ?password-file=FILE');
+  const [, user = '', rest = ''] = /^soup:\/\/(?:([^?]*)@)?(.*)$/is.exec(text) ?? [];
+  if (!URL_SHAPE.test(`soup://${rest}`))
+    refuse('write soup://[USER@]HOST:PORT, as in soup://127.0.0.1:31200');
+  // A plus sign is itself in a file name.
+  const reader = new UrlReader(`soup://${rest.replaceAll('+', '%2B')}`);
+  if (reader.path !== '') refuse('a soup:// URL has no path; options follow a ?');
+  reader.allowOptions(['password-file', 'session', 'sequence']);
+  return {
+    scheme: 'soup',
+    text,
+    host: reader.host,
+    port: reader.port,
+    user: user.replace(/%[\da-f]{2}/gi, (code) => String.fromCharCode(parseInt(code.slice(1), 16))),
+    passwordFile: reader.options.get('password-file') ?? undefined,
+    session: reader.options.get('session')?.trim() || undefined,
+    sequence: reader.integer('sequence', 0, 2 ** 52 - 1),
   };
 }

@@ -6,3 +6,5 @@ export const SILENCE_CHECK_US = 250_000;
 /** How soon to try again when the kernel had no room for a packet. */
 export const BACKLOG_RETRY_US = 100;
 export const MAX_LINES = 2;
+/** How long the start waits for the answer to a Soup line's first login. */
+export const FIRST_LOGIN_WAIT_MS = 3000;
