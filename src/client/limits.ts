@@ -8,6 +8,8 @@ export const BATCH_WAIT_NS = 1e6;
 export const UPDATE_OVERHEAD_BYTES = 512;
 /** How long a subscriber that is closing goes on emptying its sockets. */
 export const LONGEST_DRAIN_NS = 100e6;
+/** How long a subscriber tries to reach a Soup server that has never answered. */
+export const FIRST_CONNECTION_NS = 10e9;
 
 /** A publisher hands its packets to the kernel after this many, or this many bytes, so that no batch overflows. */
 export const PACKETS_PER_STEP = 24;

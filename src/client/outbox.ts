@@ -7,6 +7,8 @@ export interface OutboxOptions {
   readonly clock: Clock;
   readonly control: Int32Array;
   readonly bufferBytes: number;
+  /** The caller stops adding soon after it `isFull`, so nothing need be dropped. */
+  readonly canHoldBack?: boolean;
   readonly post: (update: Update, transfer?: ArrayBuffer[]) => void;
 }
 
@@ -34,7 +36,7 @@ export class Outbox {
 
   add(view: DataView, start: number, end: number, count: number): void {
     if (this.length + end - start > BATCH_BYTES) this.flush();
-    if (this.length === 0 && this.isFull()) {
+    if (this.length === 0 && this.isFull() && !this.options.canHoldBack) {
       this.dropped += count;
       return this.miss(count);
     }

@@ -5,13 +5,20 @@ import { printable } from '../common/printable.js';
 import { openNetwork } from '../io/udp/open-network.js';
 import { type Agent, type Network, STOP } from '../io/udp/udp.js';
 import { type FeedEvents, FeedReceiver } from '../io/transport/feed-receiver.js';
+import { isSoup } from '../io/transport/line-endpoint.js';
 import { LONGEST_DRAIN_NS } from './limits.js';
 import { Outbox } from './outbox.js';
+import { SoupOutages } from './soup-outages.js';
 import { CLOSING, DUPLICATES, LOST, MESSAGES, type ReceiverData, RECOVERED, type Update } from './updates.js';
+
+const HELD_BACK_US = 1000;
 
 /** Keeps the sockets drained and the gaps mended, whatever the reader's thread is doing. */
 class Receiving implements Agent, BlockSink {
   private readonly outbox: Outbox;
+  private readonly outages: SoupOutages;
+  /** TCP can hold the sender back, so a slow reader loses nothing. */
+  private readonly canHoldBack: boolean;
   private feed!: FeedReceiver;
   private ended = false;
   private closeByNs = Infinity;
@@ -26,7 +33,9 @@ class Receiving implements Agent, BlockSink {
     port: MessagePort,
   ) {
     const post = (update: Update, transfer?: ArrayBuffer[]): void => port.postMessage(update, transfer);
-    this.outbox = new Outbox({ ...data, clock: network.clock, post });
+    const canHoldBack = (this.canHoldBack = data.lines.every(isSoup));
+    this.outbox = new Outbox({ ...data, canHoldBack, clock: network.clock, post });
+    this.outages = new SoupOutages(network.clock, data.lines, (text) => this.warn(text));
   }
 
   async run(): Promise<void> {
@@ -40,6 +49,7 @@ class Receiving implements Agent, BlockSink {
     feed.sequencer.finish();
     this.outbox.flush();
     this.storeCounters();
+    if (this.outages.failure && !this.ended) throw this.outages.failure;
     const drops = feed.sequencer.counters.lost > 0 ? feed.kernelDrops() : 0;
     if (drops > 0)
       this.warn(
@@ -49,9 +59,11 @@ class Receiving implements Agent, BlockSink {
 
   step(): number {
     const isClosing = Atomics.load(this.data.control, CLOSING) === 1;
-    const sleepUs = Math.min(this.feed.step(), this.outbox.poll());
+    const isHeldBack = this.canHoldBack && this.outbox.isFull();
+    const sleepUs = Math.min(isHeldBack ? HELD_BACK_US : this.feed.step(), this.outbox.poll());
     const { counters } = this.feed.sequencer;
     this.storeCounters();
+    if (this.outages.failure && !this.feed.sequencer.hasGap) return STOP;
     if (counters.malformedPackets > 0) this.warnOnce('ignoring packets that are not well-formed MoldUDP64');
     if (counters.foreignPackets > 0 && !this.ended) this.warnOnce('ignoring packets of another session');
     // Packets that arrived before the order to close still belong in the stream.
@@ -95,6 +107,7 @@ class Receiving implements Agent, BlockSink {
         this.lost += count;
         outbox.lose({ first, count, cause });
       },
+      onSoupOutage: (line, outage) => this.outages.note(line, outage),
       onLineSilent: (line) => this.warn(`nothing has arrived on ${data.lines[line].url.text} for 3 s`),
     };
   }

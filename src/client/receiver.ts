@@ -3,6 +3,7 @@ import { Worker } from 'node:worker_threads';
 import { UsageError, UserError } from '../common/errors.js';
 import { parseUdpUrl } from '../common/url.js';
 import type { Format } from '../format/format.js';
+import { resolveLine } from '../io/transport/line-endpoint.js';
 import { resolveEndpoint } from '../io/udp/endpoint.js';
 import type { IoKind } from '../io/udp/udp.js';
 import { closeWaker, createWaker, Waker } from '../io/udp/waker.js';
@@ -72,7 +73,7 @@ export class Receiver {
     const { session, gapTimeoutMs, io, bufferBytes = DEFAULT_BUFFER_BYTES } = options;
     checkRange('gapTimeoutMs', gapTimeoutMs ?? 0, 0, Infinity);
     checkRange('bufferBytes', bufferBytes, 1, LARGEST_BUFFER_BYTES);
-    const lines = await Promise.all(urls.map(parseUdpUrl).map(resolveEndpoint));
+    const lines = await Promise.all(urls.map(resolveLine));
     const rewind =
       options.rewind === undefined ? undefined : await resolveEndpoint(parseUdpUrl(options.rewind));
     const receiver = new Receiver({

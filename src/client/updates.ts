@@ -1,4 +1,5 @@
 import type { LossCause } from '../protocols/mold/sequencer-types.js';
+import type { LineEndpoint } from '../io/transport/line-endpoint.js';
 import type { Endpoint, IoKind, WakerHandle } from '../io/udp/udp.js';
 
 /** Messages that will never arrive. */
@@ -35,7 +36,7 @@ export const CLOSING = 1;
 export const [MESSAGES, LOST, RECOVERED, DUPLICATES] = [0, 1, 2, 3];
 
 export interface ReceiverData {
-  readonly lines: readonly Endpoint[];
+  readonly lines: readonly LineEndpoint[];
   readonly rewind: Endpoint | undefined;
   readonly framing: 'moldudp64' | 'either';
   readonly session: string | undefined;

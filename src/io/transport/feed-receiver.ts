@@ -4,9 +4,11 @@ import { isLoopback } from '../../common/ipv4.js';
 import { isWellFormed, SESSION_BYTES } from '../../protocols/mold/packet.js';
 import type { SequencerEvents } from '../../protocols/mold/sequencer-types.js';
 import { Sequencer } from '../../protocols/mold/sequencer.js';
-import type { Endpoint, Network, Socket } from '../udp/udp.js';
+import type { Endpoint, Network, Socket, WakerHandle } from '../udp/udp.js';
+import { isSoup, type LineEndpoint } from './line-endpoint.js';
 import { LINE_SILENCE_NS, MAX_LINES, REQUEST_BUFFER_BYTES, SILENCE_CHECK_US } from './limits.js';
 import { requireUnicast } from './rewind-server.js';
+import { SOUP_REFUSALS, SoupLine, type SoupOutage } from './soup-line.js';
 
 const DAY_MS = 86_400_000;
 const LOCALHOST = 0x7f000001;
@@ -15,11 +17,17 @@ export interface FeedEvents extends SequencerEvents {
   /** No packet for 3 s, since the start or during a session. */
   onLineSilent?(line: number): void;
   onLineBack?(line: number): void;
+  /** A Soup line has lost its connection or failed to log in, or with undefined, it has logged in. */
+  onSoupOutage?(line: number, outage: SoupOutage | undefined): void;
 }
 
 export interface FeedOptions {
   /** One line, or an A/B pair. */
-  readonly lines: readonly Endpoint[];
+  readonly lines: readonly LineEndpoint[];
+  /** The network's own, which a Soup line needs in order to end its sleep. */
+  readonly waker?: WakerHandle;
+  /** Start even if a Soup server does not have the session yet. */
+  readonly awaitsSession?: boolean;
   /** The re-request server. */
   readonly rewind?: Endpoint;
   /** With `either`, the first datagram decides. */
@@ -31,12 +39,14 @@ export interface FeedOptions {
   readonly receiveBufferBytes?: number;
 }
 
+type LineSocket = Socket | SoupLine;
+
 export class FeedLine {
   isSilent = false;
 
   constructor(
-    readonly endpoint: Endpoint,
-    readonly socket: Socket,
+    readonly endpoint: LineEndpoint,
+    readonly socket: LineSocket,
     public heardNs: number,
   ) {}
 }
@@ -66,6 +76,7 @@ export class FeedReceiver {
     const { clock } = network;
     this.events = events;
     this.framing = options.framing === 'either' && needsNumbers(options) ? 'moldudp64' : options.framing;
+    if (options.lines.some(isSoup)) this.framing = 'moldudp64';
     this.sequencer = new Sequencer({
       clock,
       sink,
@@ -80,10 +91,10 @@ export class FeedReceiver {
 
   static async open(network: Network, options: FeedOptions): Promise<FeedReceiver> {
     checkOptions(options);
-    const { rewind, receiveBufferBytes } = options;
+    const { rewind } = options;
     const lines: FeedLine[] = [];
     for (const endpoint of options.lines) {
-      const socket = await network.listen(endpoint, { receiveBufferBytes });
+      const socket = await openLine(network, endpoint, lines.length, options);
       network.tick();
       lines.push(new FeedLine(endpoint, socket, network.clock.nowNs));
     }
@@ -150,7 +161,7 @@ export class FeedReceiver {
     return packets;
   }
 
-  private passDatagrams(socket: Socket, packets: number): void {
+  private passDatagrams(socket: LineSocket, packets: number): void {
     const { origin, sequencer } = this;
     const [counters] = sequencer.lines;
     for (let packet = 0; packet < packets; packet++) {
@@ -197,7 +208,21 @@ export class FeedReceiver {
   }
 }
 
-function framingOfFirst(socket: Socket): 'moldudp64' | 'datagram' {
+function openLine(
+  network: Network,
+  endpoint: LineEndpoint,
+  index: number,
+  options: FeedOptions,
+): Promise<LineSocket> {
+  const { receiveBufferBytes, waker, session, events } = options;
+  if (!isSoup(endpoint)) return network.listen(endpoint, { receiveBufferBytes });
+  if (waker === undefined) throw new Error('a Soup line needs a waker');
+  const refusals = options.awaitsSession ? (['not-authorized'] as const) : SOUP_REFUSALS;
+  const onOutage = (outage: SoupOutage | undefined): void => events?.onSoupOutage?.(index, outage);
+  return SoupLine.open(endpoint, { clock: network.clock, waker, session, refusals, onOutage });
+}
+
+function framingOfFirst(socket: LineSocket): 'moldudp64' | 'datagram' {
   const [view, start] = [socket.received, socket.start(0)];
   if (!isWellFormed(view, start, start + socket.length(0))) return 'datagram';
   const session = new Uint8Array(view.buffer, view.byteOffset + start, SESSION_BYTES);

@@ -21,6 +21,9 @@ export type LineNews =
   | { readonly kind: 'up'; readonly replacesSession: boolean }
   | ({ readonly kind: 'down' } & SoupOutage);
 
+/** Answers that trying again is unlikely to change. */
+export const SOUP_REFUSALS: readonly Closed['cause'][] = ['not-authorized', 'no-such-session', 'bad-packet'];
+
 /** The slot of `SoupLineData.control`. */
 export const UNREAD_BYTES = 0;
 
@@ -37,6 +40,8 @@ export interface SoupLineOptions {
   /** That of the network which the reader sleeps in. */
   readonly waker: WakerHandle;
   readonly session: string | undefined;
+  /** The answers to the first login that make `open` fail. */
+  readonly refusals: readonly Closed['cause'][];
   /** With undefined when it is logged in. */
   readonly onOutage: (outage: SoupOutage | undefined) => void;
 }
@@ -66,7 +71,7 @@ export class SoupLine {
     this.localPort = data.endpoint.port;
   }
 
-  /** Resolves once the first login has been tried. A wrong password is an error, and a server that is away is not. */
+  /** Resolves once the first login has been tried. A server that is away is no error. */
   static async open(endpoint: SoupEndpoint, options: SoupLineOptions): Promise<SoupLine> {
     const { port1, port2 } = new MessageChannel();
     const data: SoupLineData = {
@@ -83,7 +88,7 @@ export class SoupLine {
     const signal = AbortSignal.timeout(FIRST_LOGIN_WAIT_MS);
     const [first] = (await once(worker, 'message', { signal }).catch(() => [])) as (LineNews | undefined)[];
     worker.unref();
-    if (first?.kind !== 'down' || first.cause !== 'not-authorized') return line;
+    if (first?.kind !== 'down' || !options.refusals.includes(first.cause)) return line;
     line.close();
     throw new UserError(`${endpoint.url.text}: ${first.reason}`);
   }
