@@ -40,7 +40,7 @@ function checkFlags({ control, state, tokens, allowEgress, tlsCert, tlsKey }: Co
 export function addControlOptions(command: Command): void {
   command
     .option('--control <[host:]port>', 'serve the control API, metrics and status page', controlAddress)
-    .option('--tokens <file>', 'lines of NAME TOKEN; without it the control API is read-only')
+    .option('--tokens <file>', 'lines of NAME TOKEN [RANGE…]; without it the control API is read-only')
     .option('--state <dir>', 'keep the rule sets that the control API accepts in this folder')
     .option(
       '--allow-egress <cidr>',

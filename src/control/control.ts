@@ -6,13 +6,16 @@ import { type AddressRange, isLoopback, parseAddress } from '../common/ipv4.js';
 import type { ManagedSwitch } from '../switch/switch.js';
 import { type ControlAddress, showControlUrl } from './address.js';
 import { ApiError, Status } from './api/api-error.js';
+import type { EgressRanges } from './compile/jobs.js';
 import { Exchange } from './http/exchange.js';
 import { Listener, type TlsFiles } from './http/listener.js';
 import { portRoutes } from './http/port-routes.js';
 import { Router } from './http/router.js';
 import { setRoutes } from './http/set-routes.js';
 import { statusRoutes } from './http/status-routes.js';
+import { ADMIN } from './names.js';
 import { ActivityLog } from './observe/activity.js';
+import { RequestLog } from './observe/request-log.js';
 import { Gate } from './sets/gate.js';
 import { Registry } from './sets/registry.js';
 import { StateFolder } from './sets/state-folder.js';
@@ -26,7 +29,7 @@ export interface ControlOptions {
   readonly state?: string;
   /** The tokens file, which a reload reads again. Without one, nothing can be changed. */
   readonly tokens?: string;
-  /** The default is loopback. */
+  /** The default is loopback, and the teams' ranges in the tokens file. */
   readonly allowEgress?: readonly AddressRange[];
   readonly tls?: TlsFiles;
 }
@@ -57,31 +60,29 @@ function tokenWarnings({ tokens, tls }: ControlOptions, boundAddress: string): s
   ];
 }
 
+function rangesFor(owner: string, { allowEgress }: ControlOptions, tokens: Tokens | undefined): EgressRanges {
+  const ofAllTeams = tokens?.rangesOf() ?? [];
+  return {
+    allowed: allowEgress ?? [LOOPBACK, ...ofAllTeams],
+    own: tokens?.rangesOf(owner) ?? [],
+    reserved: owner === ADMIN ? [] : ofAllTeams,
+  };
+}
+
 function createHandler(
   running: ManagedSwitch,
   registry: Registry,
   activity: ActivityLog,
   tokens: Tokens | undefined,
 ): RequestListener {
-  const responses = new Map<number, number>();
+  const requests = new RequestLog(running);
   const routes = [
     ...setRoutes(registry),
     ...portRoutes(running),
-    ...statusRoutes(running, registry, activity, responses),
+    ...statusRoutes(running, registry, activity, requests),
   ];
-  const router = new Router(routes, tokens, (error) =>
-    running.report({
-      level: 'error',
-      kind: 'control',
-      message: 'a request failed',
-      detail: errorMessage(error),
-    }),
-  );
-  return (request, response) => {
-    void router.handle(request, response).then(() => {
-      responses.set(response.statusCode, (responses.get(response.statusCode) ?? 0) + 1);
-    });
-  };
+  const router = new Router(routes, tokens, requests);
+  return (request, response) => void router.handle(request, response);
 }
 
 /** Serves the control API, the metrics and the status page. Resolves once the stored sets are live. */
@@ -97,7 +98,7 @@ export async function openControl(running: ManagedSwitch, options: ControlOption
     ...running.ownEndpoints.map(({ address, port }) => ({ address: address >>> 0, port })),
     { address: 0, port: bound.port },
   ];
-  const gate = new Gate(running.format, { allowed: options.allowEgress ?? [LOOPBACK], ownSockets });
+  const gate = new Gate(running.format, (owner) => ({ ...rangesFor(owner, options, tokens), ownSockets }));
   const registry = new Registry(running, gate, folder);
   const activity = new ActivityLog(running);
   const close = async (): Promise<void> => {
@@ -124,6 +125,7 @@ export async function openControl(running: ManagedSwitch, options: ControlOption
         const message = 'the tokens file was refused, and the old tokens still hold';
         running.report({ level: 'error', kind: 'control', message, detail: errorMessage(error) });
       }
+      await registry.enforceRanges();
       await registry.reload(files);
     });
     await registry.restore();

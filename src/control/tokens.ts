@@ -1,12 +1,14 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { UsageError } from '../common/errors.js';
+import { type AddressRange, parsePrefix } from '../common/ipv4.js';
 import { readSource } from '../common/read-source.js';
 import { LARGEST_TOKENS_FILE_BYTES, LONGEST_TOKEN, SHORTEST_TOKEN } from './limits.js';
-import { isName, NAME_RULE } from './names.js';
+import { ADMIN, isName, NAME_RULE } from './names.js';
 
 interface Entry {
   readonly owner: string;
   readonly digest: Buffer;
+  readonly ranges: readonly AddressRange[];
 }
 
 function digestOf(token: string): Buffer {
@@ -26,8 +28,8 @@ function readEntries(path: string): Entry[] {
     const words = line.replace(/(^|\s)#.*/, '').match(/\S+/g);
     if (words === null) continue;
     const refusal = (reason: string): UsageError => new UsageError(`${path}:${index + 1}: ${reason}`);
-    const [owner, token] = words;
-    if (words.length !== 2) throw refusal("write NAME TOKEN, where NAME is a team's name or admin");
+    const [owner, token, ...rest] = words;
+    if (words.length < 2) throw refusal("write NAME TOKEN, where NAME is a team's name or admin");
     if (!isName(owner)) throw refusal(`the name comes first, and has ${NAME_RULE}`);
     if (!isToken(token)) {
       throw refusal(
@@ -35,12 +37,17 @@ function readEntries(path: string): Entry[] {
       );
     }
     if (entries.has(token)) throw refusal('an earlier line has the same token');
-    entries.set(token, { owner, digest: digestOf(token) });
+    const ranges = (rest.join(',').match(/[^,]+/g) ?? []).map(parsePrefix);
+    if (!ranges.every((range) => range !== undefined))
+      throw refusal("write NAME TOKEN, and after them only the team's address ranges, such as 10.1.0.0/16");
+    if (owner === ADMIN && ranges.length > 0)
+      throw refusal('only teams have ranges; --allow-egress bounds an admin');
+    entries.set(token, { owner, digest: digestOf(token), ranges });
   }
   return [...entries.values()];
 }
 
-/** A file with `NAME TOKEN` on each line. A name may have several tokens, so that one can be replaced without a pause. */
+/** A file with `NAME TOKEN [RANGE…]` on each line. A name may have several, so that a token can be replaced without a pause. */
 export class Tokens {
   private entries: readonly Entry[];
 
@@ -51,6 +58,11 @@ export class Tokens {
   /** If it throws, the old tokens still hold. */
   reload(): void {
     this.entries = readEntries(this.path);
+  }
+
+  /** The address ranges that a team has to itself, or with no name those of all teams. */
+  rangesOf(team?: string): AddressRange[] {
+    return this.entries.flatMap(({ owner, ranges }) => (owner === (team ?? owner) ? ranges : []));
   }
 
   /** Compares digests, and all of them, so that the time taken says nothing of any token or of its length. */

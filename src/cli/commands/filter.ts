@@ -3,7 +3,7 @@ import { columns } from '../../common/columns.js';
 import { UsageError } from '../../common/errors.js';
 import { refuseToOverwrite } from '../../io/files/binary-file-writer.js';
 import type { FilterResult } from '../../tools/filter/filter-file.js';
-import { namedSymbols } from '../../tools/filter/named-symbols.js';
+import { namedSymbols } from '../../rules/named-symbols.js';
 import { portPath } from '../../tools/filter/port-files.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { examples, formatOption, workersOption } from '../options.js';

@@ -1,14 +1,21 @@
 import { networkInterfaces } from 'node:os';
 import { UsageError } from '../../common/errors.js';
-import { isLoopback, isMulticast, parseAddress, showAddress } from '../../common/ipv4.js';
+import { type AddressRange, isLoopback, isMulticast, parseAddress, showAddress } from '../../common/ipv4.js';
 import { parsePortUrl, type PortUrl } from '../../common/url.js';
 import { resolveEndpoint, resolveHost } from '../../io/udp/endpoint.js';
-import type { EgressPolicy, PinnedPort } from './jobs.js';
+import type { EgressPolicy, EgressRanges, PinnedPort } from './jobs.js';
 
 const BROADCAST = 0xffff_ffff;
 
-function isAllowed(address: number, { allowed }: EgressPolicy): boolean {
-  return allowed.some(({ low, high }) => low <= address && address <= high);
+function isWithin(address: number, ranges: readonly AddressRange[]): boolean {
+  return ranges.some(({ low, high }) => low <= address && address <= high);
+}
+
+/** Why an owner's ports may not point at an address, if they may not. */
+export function whyForbidden(address: number, { allowed, own, reserved }: EgressRanges): string | undefined {
+  if (own.length > 0 && !isWithin(address, own)) return "is outside your team's ranges";
+  if (own.length === 0 && isWithin(address, reserved)) return "is within another team's ranges";
+  return isWithin(address, allowed) ? undefined : 'is outside --allow-egress';
 }
 
 function isThisMachine(address: number): boolean {
@@ -35,11 +42,14 @@ function sharesSubjects(a: PortUrl, b: PortUrl): boolean {
   return `${a.prefix}.`.startsWith(`${b.prefix}.`) || `${b.prefix}.`.startsWith(`${a.prefix}.`);
 }
 
-async function isTaken(url: PortUrl, address: number, { taken }: EgressPolicy): Promise<boolean> {
+async function isTaken(url: PortUrl, address: number, { taken, own }: EgressPolicy): Promise<boolean> {
   for (const other of taken.map(parsePortUrl)) {
     if (other.scheme !== url.scheme || other.port !== url.port || !sharesSubjects(url, other)) continue;
     const otherAddress = await resolveHost(other.host).catch(() => undefined);
-    if (otherAddress !== undefined && isSameHost(otherAddress >>> 0, address)) return true;
+    if (otherAddress === undefined) continue;
+    // Nobody can lock a team out of its own range by taking the same port on another address of this machine.
+    if (own.length > 0 ? otherAddress >>> 0 === address : isSameHost(otherAddress >>> 0, address))
+      return true;
   }
   return false;
 }
@@ -53,7 +63,8 @@ async function approveHost({ host }: PortUrl, policy: EgressPolicy): Promise<num
   // The kernel takes 0.0.0.0 to mean this machine.
   if (address >>> 24 === 0 || address === BROADCAST)
     throw new UsageError(`${showAddress(address)} is not the address of a host or a group`);
-  if (!isAllowed(address, policy)) throw new UsageError(`${showAddress(address)} is outside --allow-egress`);
+  const reason = whyForbidden(address, policy);
+  if (reason !== undefined) throw new UsageError(`${showAddress(address)} ${reason}`);
   return address;
 }
 
@@ -68,7 +79,7 @@ async function approveInterface(
     ({ interfaceAddress }) => interfaceAddress >>> 0,
     () => 0,
   );
-  if (!isThisMachine(address) || !isAllowed(address, policy))
+  if (!isThisMachine(address) || !isWithin(address, policy.allowed))
     throw new UsageError(`${url.interface} is not an interface of the switch within --allow-egress`);
   return showAddress(address);
 }
@@ -84,5 +95,5 @@ export async function approveTarget(
     throw new UsageError(`${host}:${url.port} points back at the switch itself`);
   if (await isTaken(url, address, policy))
     throw new UsageError(`${host}:${url.port} is in use by a port that is not yours`);
-  return { host, interface: await approveInterface(url, host, policy) };
+  return { host, addresses: [address], interface: await approveInterface(url, host, policy) };
 }

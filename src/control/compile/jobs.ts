@@ -10,6 +10,8 @@ export interface PinnedPort {
   readonly url: string;
   readonly host: string;
   readonly interface: string | undefined;
+  /** Every address that gets its packets, unsigned. */
+  readonly addresses: readonly number[];
 }
 
 /** What an approved set declares. Names are qualified. */
@@ -35,8 +37,17 @@ export interface Scope {
   readonly sets: readonly ScopedSet[];
 }
 
-export interface EgressPolicy {
+/** Where one owner's ports may point. */
+export interface EgressRanges {
+  /** The bound for all owners. */
   readonly allowed: readonly AddressRange[];
+  /** The team's ranges in the tokens file. If it has any, it must keep to them. */
+  readonly own: readonly AddressRange[];
+  /** What a team with no ranges must keep out of: those of the others. */
+  readonly reserved: readonly AddressRange[];
+}
+
+export interface EgressPolicy extends EgressRanges {
   /** The switch's own sockets. Addresses are unsigned, and 0 means any. */
   readonly ownSockets: readonly { readonly address: number; readonly port: number }[];
   /** The URLs of other owners' ports. */

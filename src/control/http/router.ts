@@ -1,5 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { ApiError, Status } from '../api/api-error.js';
+import { LONGEST_NAME } from '../limits.js';
+import type { RequestLog } from '../observe/request-log.js';
 import type { Tokens } from '../tokens.js';
 import { Exchange } from './exchange.js';
 
@@ -9,6 +11,8 @@ type Handler<Caller> = (exchange: Exchange, caller: Caller, name: string) => voi
 export type Route = { readonly method: string; readonly path: string } & (
   { readonly open: Handler<string | undefined> } | { readonly guarded: Handler<string> }
 );
+
+const CHANGES = ['PUT', 'DELETE'];
 
 /** What stands for the pattern's `*`, or undefined if the path does not fit. */
 function match(pattern: string, path: string): string | undefined {
@@ -31,23 +35,35 @@ export class Router {
   constructor(
     private readonly routes: readonly Route[],
     private readonly tokens: Tokens | undefined,
-    private readonly onFailure: (error: unknown) => void,
+    private readonly log: RequestLog,
   ) {}
 
   async handle(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const exchange = new Exchange(request, response);
+    let caller: string | undefined;
+    let changedSet: string | undefined;
     try {
-      await this.dispatch(exchange);
+      const { route, name } = this.find(exchange);
+      if (CHANGES.includes(route.method)) changedSet = name.slice(0, 2 * LONGEST_NAME + 1);
+      caller = this.identify(request);
+      await ('open' in route
+        ? route.open(exchange, caller, name)
+        : route.guarded(exchange, this.demand(caller), name));
     } catch (error) {
-      if (!(error instanceof ApiError)) this.onFailure(error);
-      const unexpected = new ApiError(Status.failed, "that failed; the reason is in the switch's log");
+      if (!(error instanceof ApiError)) this.log.failed(error);
+      const refusal =
+        error instanceof ApiError
+          ? error
+          : new ApiError(Status.failed, "that failed; the reason is in the switch's log");
+      if (changedSet !== undefined)
+        this.log.refusedChange(caller, changedSet, refusal.status, refusal.message);
       if (response.headersSent) response.destroy();
-      else exchange.refuse(error instanceof ApiError ? error : unexpected);
+      else exchange.refuse(refusal);
     }
+    this.log.answered(response.statusCode);
   }
 
-  private async dispatch(exchange: Exchange): Promise<void> {
-    const { request, response } = exchange;
+  private find({ request, response }: Exchange): { route: Route; name: string } {
     const path = pathOf(request);
     const fitting = this.routes.filter((route) => match(route.path, path) !== undefined);
     if (fitting.length === 0) throw new ApiError(Status.notFound, 'no such route; /control.proto lists them');
@@ -59,9 +75,10 @@ export class Router {
       response.setHeader('allow', methods);
       throw new ApiError(Status.wrongMethod, `this route takes ${methods}`);
     }
-    const name = match(route.path, path) ?? '';
-    const caller = this.identify(request);
-    if ('open' in route) return route.open(exchange, caller, name);
+    return { route, name: match(route.path, path) ?? '' };
+  }
+
+  private demand(caller: string | undefined): string {
     if (this.tokens === undefined)
       throw new ApiError(
         Status.forbidden,
@@ -72,7 +89,7 @@ export class Router {
         Status.unauthorized,
         'this needs a token, in the header Authorization: Bearer TOKEN',
       );
-    return route.guarded(exchange, caller, name);
+    return caller;
   }
 
   private identify({ headers: { authorization } }: IncomingMessage): string | undefined {

@@ -4,6 +4,7 @@ import type { ManagedSwitch } from '../../switch/switch.js';
 import { SCHEMA } from '../api/codec.js';
 import type { ActivityLog } from '../observe/activity.js';
 import { METRICS_TYPE, renderMetrics } from '../observe/metrics.js';
+import type { RequestLog } from '../observe/request-log.js';
 import { viewCounters, viewEvent, viewHealth } from '../observe/views.js';
 import type { Registry } from '../sets/registry.js';
 import { PLAIN_TEXT } from './exchange.js';
@@ -27,12 +28,12 @@ function pageRoutes(): Route[] {
   });
 }
 
-/** The routes that need no token. `responses` counts the server's, by status. */
+/** The routes that need no token. */
 export function statusRoutes(
   running: ManagedSwitch,
   registry: Registry,
   { samples, events }: ActivityLog,
-  responses: ReadonlyMap<number, number>,
+  requests: RequestLog,
 ): Route[] {
   return [
     ...pageRoutes(),
@@ -61,7 +62,11 @@ export function statusRoutes(
         const counters = running.counters();
         const { faultySets } = viewHealth(counters, registry.table);
         const sets = registry.table.sets.length;
-        exchange.send(METRICS_TYPE, await renderMetrics(counters, { sets, faultySets, responses }));
+        const { responses, refusedChanges } = requests;
+        exchange.send(
+          METRICS_TYPE,
+          await renderMetrics(counters, { sets, faultySets, refusedChanges, responses }),
+        );
       },
     },
   ];

@@ -14,12 +14,14 @@ export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
 export interface ControlCounters {
   readonly sets: number;
   readonly faultySets: number;
+  readonly refusedChanges: number;
   readonly responses: ReadonlyMap<number, number>;
 }
 
 const PROCESS_COUNTERS = {
   sets: { kind: 'gauge', help: 'Rule sets that came through the control API, live or not' },
   faultySets: { kind: 'gauge', help: 'Stored rule sets that are not live' },
+  refusedChanges: { kind: 'counter', help: 'Puts and deletes of rule sets that were refused' },
   startTimeSeconds: { kind: 'gauge', help: 'When the process started, in Unix time' },
   cpuSeconds: { kind: 'counter', help: 'Processor time used by all threads' },
   residentMemoryBytes: { kind: 'gauge', help: 'Memory in use' },

@@ -4,6 +4,7 @@ import type { Program } from '../../compiler/program.js';
 import type { Format } from '../../format/format.js';
 import { ApiError, Status } from '../api/api-error.js';
 import { CompileProcess } from '../compile/compile-process.js';
+import { whyForbidden } from '../compile/egress.js';
 import type { EgressPolicy, Scope, ScopedSet } from '../compile/jobs.js';
 import { TEAM_COMPILE, TEAM_QUOTA, WHOLE_COMPILE } from '../limits.js';
 import { ADMIN, fileOfSet } from '../names.js';
@@ -41,7 +42,7 @@ export class Gate {
 
   constructor(
     private readonly format: Format,
-    private readonly policy: Omit<EgressPolicy, 'taken'>,
+    private readonly policyOf: (owner: string) => Omit<EgressPolicy, 'taken'>,
   ) {}
 
   /** Starts the processes now, so that the first change need not. */
@@ -53,8 +54,16 @@ export class Gate {
   async admit(scope: Scope, taken: readonly string[] = []): Promise<Admitted> {
     checkSize(scope);
     const compiler = scope.owner === ADMIN ? this.whole : this.teams;
-    const { outlines, warnings } = await compiler.run('admit', this.format, scope, { ...this.policy, taken });
+    const policy = { ...this.policyOf(scope.owner), taken };
+    const { outlines, warnings } = await compiler.run('admit', this.format, scope, policy);
     return { sets: scope.sets.map((set, index) => ({ ...set, outline: outlines[index] })), warnings };
+  }
+
+  /** Whether one of the owner's live ports points where a put no longer could. */
+  isOutOfRange(table: SetTable, owner: string): boolean {
+    const policy = this.policyOf(owner);
+    const ports = table.ownedBy(owner).flatMap(({ outline }) => outline?.ports ?? []);
+    return ports.some(({ addresses }) => addresses.some((address) => whyForbidden(address, policy)));
   }
 
   /** Tries an owner's stored sets that are not live. Returns those that fail, and if any pass, the whole new scope. */

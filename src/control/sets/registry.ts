@@ -70,6 +70,21 @@ export class Registry {
     });
   }
 
+  /** Takes out of service the sets whose ports point outside their owner's ranges, after those have changed. */
+  enforceRanges(): Promise<void> {
+    return this.turns.take(ADMIN, async () => {
+      for (const owner of this.current.owners()) {
+        if (!this.gate.isOutOfRange(this.current, owner)) continue;
+        const table = this.current.with(
+          this.current.ownedBy(owner).map((set) => ({ ...set, outline: undefined })),
+        );
+        const sets = await this.gate.sift(table, owner);
+        await this.goLive(table.with(sets.filter(({ outline }) => outline)));
+        this.record(sets.filter(({ outline }) => !outline));
+      }
+    });
+  }
+
   check(caller: string, name: string, text: string): Promise<Outcome> {
     return this.turns.take(caller, async () => {
       const trial = await this.tryOut(name, [{ name, text }]);
@@ -146,7 +161,7 @@ export class Registry {
   private refusal(caller: string, error: unknown, status: number, forTeams: string): ApiError {
     if (error instanceof ApiError && error.status === Status.unavailable) return error;
     const detail = errorMessage(error);
-    const message = `a change by ${caller} was refused`;
+    const message = `a change by ${caller} could not be made`;
     this.running.report({ level: 'error', kind: 'rules-warning', message, detail });
     return new ApiError(
       error instanceof UserError ? status : Status.failed,

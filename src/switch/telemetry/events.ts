@@ -20,6 +20,7 @@ export type EventKind =
   | 'rules-live'
   | 'rules-refused'
   | 'rules-warning'
+  | 'change-refused'
   | 'state-limit'
   | 'worker-died';
 

@@ -7,7 +7,7 @@ import { openFeed } from '../../io/files/read-feed.js';
 import type { WireValue } from '../../format/wire-value.js';
 import { prepare } from '../../engine/pipeline.js';
 import { DayWatch } from './day-watch.js';
-import { describeUnseen } from './named-symbols.js';
+import { describeUnseen } from '../../rules/named-symbols.js';
 import { createPortFiles, portPath } from './port-files.js';
 import { Share, type SharePlan } from './share.js';
 import type { WorkerShares } from './worker-shares.js';

@@ -4,7 +4,7 @@ import type { Source } from '../../common/source.js';
 import { compile } from '../../compiler/compile.js';
 import type { Program } from '../../compiler/program.js';
 import { reportOn } from '../../compiler/report.js';
-import { namedSymbols } from '../filter/named-symbols.js';
+import { namedSymbols } from '../../rules/named-symbols.js';
 import { loadFormat } from '../../format/load-format.js';
 import type { WireValue } from '../../format/wire-value.js';
 import { checkWindowMemory } from '../../engine/lower-aggregates.js';

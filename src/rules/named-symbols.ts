@@ -1,6 +1,6 @@
-import type { Field, Format } from '../../format/format.js';
-import { valueToText, type WireValue } from '../../format/wire-value.js';
-import type { Condition, RuleSet } from '../../rules/rule-set.js';
+import type { Field, Format } from '../format/format.js';
+import { valueToText, type WireValue } from '../format/wire-value.js';
+import type { Condition, RuleSet } from './rule-set.js';
 
 const MAX_SHOWN = 10;
 
