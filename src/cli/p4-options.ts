@@ -3,7 +3,7 @@ import { UsageError } from '../common/errors.js';
 import { printable } from '../common/printable.js';
 import type { Program } from '../compiler/program.js';
 import { CAPACITIES, CAPACITY_NAMES, type Capacities } from '../compiler/p4/limits.js';
-import type { Resources } from '../compiler/p4/resources.js';
+import type { Resources } from '../compiler/p4/bmv2/resources.js';
 import type { RuleSet } from '../rules/rule-set.js';
 import { wholeNumber } from './options.js';
 
@@ -43,7 +43,7 @@ export async function writeP4Image(
     throw new UsageError(`${since === undefined ? '--p4-capacity' : '--since'} needs --p4 DIR`);
   }
   const { writeImage } = await import('../compiler/p4/write-image.js');
-  const { describeResources } = await import('../compiler/p4/resources.js');
+  const { describeResources } = await import('../compiler/p4/bmv2/resources.js');
   const resources = writeImage(ruleSet, program, { folder, since, capacities });
   return {
     resources,

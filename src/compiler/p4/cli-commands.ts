@@ -1,7 +1,7 @@
-import { keysText, rangeOf, type Entry } from './entries.js';
-import { ALL_PORTS_GROUP } from './program-text.js';
-import { actionName } from './tables.js';
-import type { Write } from './writes.js';
+import { keysText, rangeOf, type Entry } from './bmv2/image-entries.js';
+import { ALL_PORTS_GROUP } from './bmv2/program-text.js';
+import { actionName } from './bmv2/tables.js';
+import type { Write } from './bmv2/writes.js';
 
 /** For each table, its rows: the keys of the entry in each (null if it is free), and how often it has been freed. */
 export type Rows = Record<string, [keys: string | null, frees: number][]>;

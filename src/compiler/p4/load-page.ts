@@ -1,7 +1,7 @@
 import { showAddress } from '../../common/ipv4.js';
-import type { Image, SwitchPort } from './image.js';
+import type { Image, SwitchPort } from './bmv2/image.js';
 import { EGRESS_QUEUE_DEPTH } from './limits.js';
-import { FEED_PORT } from './program-text.js';
+import { FEED_PORT } from './bmv2/program-text.js';
 
 /** Names stay text: anything that Markdown could act on becomes a character reference. */
 function escapeText(text: string): string {

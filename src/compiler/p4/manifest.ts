@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { fileError, UsageError } from '../../common/errors.js';
 import type { Format } from '../../format/format.js';
 import type { Rows } from './cli-commands.js';
-import type { Image } from './image.js';
+import type { Image } from './bmv2/image.js';
 
 export const MANIFEST_FILE = 'manifest.json';
 

@@ -1,10 +1,10 @@
 import { fileURLToPath } from 'node:url';
 import protobuf from 'protobufjs';
-import { rangeOf, type Entry, type Key } from './entries.js';
+import { rangeOf, type Entry, type Key } from './bmv2/image-entries.js';
 import { UPDATES_PER_REQUEST } from './limits.js';
-import { ALL_PORTS_GROUP } from './program-text.js';
-import { actionName, runtimeId } from './tables.js';
-import type { Batch, Write } from './writes.js';
+import { ALL_PORTS_GROUP } from './bmv2/program-text.js';
+import { actionName, runtimeId } from './bmv2/tables.js';
+import type { Batch, Write } from './bmv2/writes.js';
 
 export const WriteRequest = protobuf
   .loadSync(fileURLToPath(new URL('./write-request.proto', import.meta.url)))

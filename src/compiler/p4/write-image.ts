@@ -4,14 +4,14 @@ import { errorCode, fileError, UsageError } from '../../common/errors.js';
 import type { Program } from '../program.js';
 import type { RuleSet } from '../../rules/rule-set.js';
 import { CommandWriter } from './cli-commands.js';
-import { layOut } from './lay-out.js';
+import { layOut } from './bmv2/lay-out.js';
 import { CAPACITY_NAMES, EGRESS_QUEUE_DEPTH, STANDARD_CAPACITIES, type Capacities } from './limits.js';
 import { loadPage } from './load-page.js';
 import { MANIFEST_FILE, manifestText, readManifest } from './manifest.js';
 import { writeRequests } from './p4runtime.js';
-import { programText } from './program-text.js';
-import { measureResources, type Resources } from './resources.js';
-import { planWrites } from './writes.js';
+import { programText } from './bmv2/program-text.js';
+import { measureResources, type Resources } from './bmv2/resources.js';
+import { planWrites } from './bmv2/writes.js';
 
 export interface ImageOptions {
   readonly folder: string;

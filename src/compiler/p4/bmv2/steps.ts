@@ -1,6 +1,6 @@
-import type { Diagram, IndexSets, Program, Test } from '../program.js';
-import { largestValue } from '../../format/wire-value.js';
-import type { Comparison, Operand, Operator } from '../../rules/rule-set.js';
+import type { Diagram, IndexSets, Program, Test } from '../../program.js';
+import { largestValue } from '../../../format/wire-value.js';
+import type { Comparison, Operand, Operator } from '../../../rules/rule-set.js';
 import type {
   AggregateSlot,
   ComparisonStep,

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { UsageError } from '../../common/errors.js';
-import type { FieldSource, Format, MessageLayout } from '../../format/format.js';
-import { WIDEST_P4_FIELD_BITS, type Capacities } from './limits.js';
+import { UsageError } from '../../../common/errors.js';
+import type { FieldSource, Format, MessageLayout } from '../../../format/format.js';
+import { WIDEST_P4_FIELD_BITS, type Capacities } from '../limits.js';
 
 export const FEED_PORT = 0;
 export const ALL_PORTS_GROUP = 1;

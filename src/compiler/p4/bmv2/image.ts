@@ -1,4 +1,4 @@
-import type { Capacities } from './limits.js';
+import type { Capacities } from '../limits.js';
 
 /** An integer of any size, in decimal, since JSON has no bigint. */
 export type Digits = string;

@@ -1,5 +1,5 @@
-import { UsageError } from '../../common/errors.js';
-import { entriesOf, keysText, type Entry } from './entries.js';
+import { UsageError } from '../../../common/errors.js';
+import { entriesOf, keysText, type Entry } from './image-entries.js';
 import type { Image } from './image.js';
 import { capacityHint } from './refusals.js';
 import { TABLES } from './tables.js';

@@ -1,11 +1,11 @@
-import { UsageError } from '../../common/errors.js';
-import type { Program } from '../program.js';
-import type { RuleSet } from '../../rules/rule-set.js';
+import { UsageError } from '../../../common/errors.js';
+import type { Program } from '../../program.js';
+import type { RuleSet } from '../../../rules/rule-set.js';
 import { chooseCodebooks } from './codebooks.js';
 import type { Context } from './context.js';
 import { findEdits } from './edit-in-place.js';
 import { successors, type Image, type State, type Step } from './image.js';
-import type { Capacities } from './limits.js';
+import type { Capacities } from '../limits.js';
 import { noRoomIn, refuseUnsupported } from './refusals.js';
 import { assignAggregates, assignUpdates, assignVariables } from './slots.js';
 import { translateDiagrams, type Places } from './steps.js';

@@ -1,6 +1,6 @@
-import { isMulticast, parseAddress } from '../../common/ipv4.js';
-import { SourceError } from '../../common/source.js';
-import type { Port } from '../../rules/rule-set.js';
+import { isMulticast, parseAddress } from '../../../common/ipv4.js';
+import { SourceError } from '../../../common/source.js';
+import type { Port } from '../../../rules/rule-set.js';
 import type { Context } from './context.js';
 import type { SwitchPort } from './image.js';
 

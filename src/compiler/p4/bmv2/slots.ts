@@ -1,4 +1,4 @@
-import type { Aggregate, Condition } from '../../rules/rule-set.js';
+import type { Aggregate, Condition } from '../../../rules/rule-set.js';
 import type { Context } from './context.js';
 import type { AggregateSlot, UpdateSlot, VariableSlot } from './image.js';
 import { oneField } from './program-text.js';

@@ -1,6 +1,6 @@
-import type { RuleSet } from '../../rules/rule-set.js';
+import type { RuleSet } from '../../../rules/rule-set.js';
 import type { Image } from './image.js';
-import type { Capacities } from './limits.js';
+import type { Capacities } from '../limits.js';
 import type { NoRoom } from './refusals.js';
 
 /** What every part of laying out an image works from. */

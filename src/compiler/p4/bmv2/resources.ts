@@ -1,7 +1,7 @@
-import { printable } from '../../common/printable.js';
-import { entriesOf, rangeOf } from './entries.js';
+import { printable } from '../../../common/printable.js';
+import { entriesOf, rangeOf } from './image-entries.js';
 import { successors, type Image, type LeafStep, type State } from './image.js';
-import type { Capacities } from './limits.js';
+import type { Capacities } from '../limits.js';
 import { tcamRows } from './tcam.js';
 import type { Batch, Write } from './writes.js';
 

@@ -1,7 +1,7 @@
-import { isMulticast } from '../../common/ipv4.js';
+import { isMulticast } from '../../../common/ipv4.js';
 import { codesOf, codeValues } from './codebooks.js';
 import type { AggregateSlot, Digits, Image, Side, State, SwitchPort, VariableSlot } from './image.js';
-import { FACTOR_BITS } from './limits.js';
+import { FACTOR_BITS } from '../limits.js';
 import { FEED_PORT } from './program-text.js';
 import { stageTable, TABLES } from './tables.js';
 

@@ -1,5 +1,5 @@
 import type { Codebook, Digits, Edge, State, Step } from './image.js';
-import { CODE_BITS } from './limits.js';
+import { CODE_BITS } from '../limits.js';
 import { tcamRows } from './tcam.js';
 
 function rangesOf(step: Step): Edge[] {

@@ -1,6 +1,6 @@
-import { parseAddress } from '../../common/ipv4.js';
-import { diagnose, SourceError, type Diagnostic, type Place } from '../../common/source.js';
-import type { Aggregate, Condition, Port, RuleSet } from '../../rules/rule-set.js';
+import { parseAddress } from '../../../common/ipv4.js';
+import { diagnose, SourceError, type Diagnostic, type Place } from '../../../common/source.js';
+import type { Aggregate, Condition, Port, RuleSet } from '../../../rules/rule-set.js';
 import {
   CAPACITIES,
   FACTOR_BITS,
@@ -8,7 +8,7 @@ import {
   MAX_REFUSALS_SHOWN,
   type Capacities,
   type CapacityName,
-} from './limits.js';
+} from '../limits.js';
 
 type Refusal = readonly [reason: string, hint?: string];
 
