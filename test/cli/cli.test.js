@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { decimalNumber, stopSignal, wholeNumber } from '#source/cli';
+import { decimalNumber, wholeNumber } from '#source/cli';
 import { startProgram } from '../support/cli.js';
 import { projectRoot } from '../support/environment.js';
 
