@@ -21,15 +21,23 @@ export const RECORD_LENGTH = 4;
 export const RECORD_ORIGIN = 8;
 export const RECORD_BODY = RECORD_ORIGIN + ORIGIN_BYTES;
 
-/** What the feed's messages do not say. Every reader of the log acts on it between the same two messages. */
+/**
+ * What the feed's messages do not say. Every reader of the log acts on it between the same two messages. The names
+ * of the sessions that ports begin at a decision follow from its `seed`.
+ */
 export type Decision =
   /** `first` is the feed's number of the next message. `session` is foreign text. */
-  | { readonly kind: 'session-start'; readonly session: string; readonly first: number }
-  | { readonly kind: 'session-end' }
+  | {
+      readonly kind: 'session-start';
+      readonly session: string;
+      readonly first: number;
+      readonly seed: string;
+    }
+  | { readonly kind: 'session-end'; readonly seed: string }
   /** These messages of the feed were given up. */
-  | { readonly kind: 'loss'; readonly first: number; readonly count: number }
+  | { readonly kind: 'loss'; readonly first: number; readonly count: number; readonly seed: string }
   /** The rule set with this number, which every reader has been given beforehand, goes live. */
-  | { readonly kind: 'rules'; readonly version: number }
+  | { readonly kind: 'rules'; readonly version: number; readonly seed: string }
   | { readonly kind: 'pause'; readonly port: string; readonly paused: boolean }
   /**
    * A loss is being mended. Book ports wait from `begin`. The snapshot's messages follow, and then `end`; or

@@ -10,7 +10,7 @@ import type { RulesPlan } from './protocol.js';
 
 export type CompileRequest = { readonly sources: readonly Source[]; readonly format: Format } | Program;
 
-export interface Compiled extends Omit<RulesPlan, 'ports'> {
+export interface Compiled extends Omit<RulesPlan, 'ports' | 'version'> {
   readonly ruleCount: number;
   readonly warnings: readonly Diagnostic[];
 }

@@ -36,15 +36,19 @@ export const DEFAULT_PORT_REWIND_BYTES = 16 << 20;
 /** How many ended sessions of a port are served at once, and how many of their rings wait to be used again. */
 export const PAST_SESSIONS_SERVED = 3;
 export const SPARE_REWIND_RINGS = 64;
-/** The ring from the first worker to the others, and that of each relayed port. Powers of two. */
-export const STREAM_RING_BYTES = 8 << 20;
+/** The ring of each NATS port. A power of two. */
 export const RELAY_RING_BYTES = 1 << 20;
-export const RING_FULL_WAIT_MS = 0.05;
-export const RING_BYTES_PER_STEP = 1 << 16;
 
-/** Of each of a rehearsal's two acts: enough for V8 to optimise what runs once in a step. Slow rules stop at the time limit. */
-export const REHEARSAL_ROUNDS = { batch: 5000, dgram: 500 };
-export const LONGEST_REHEARSAL_NS = 500e6;
+/**
+ * The part of the log that is kept in memory, by who reads it. Powers of two. A lone worker's stays in the cache, and
+ * a follower's lasts while it takes a checkpoint.
+ */
+export const LOG_RING_BYTES = { alone: 256 << 10, workers: 8 << 20, followers: 64 << 20 };
+export const LOG_FULL_WAIT_MS = 0.05;
+export const LOG_BYTES_PER_STEP = 1 << 16;
+/** How long a follower rests after it has caught up with a feed that flows. */
+export const FOLLOWER_NAP_MS = 2;
+export const FOLLOWER_STEPS_PER_TURN = 16;
 
 /** How often the kernel's drops are read, and the counters are looked over for events. */
 export const MONITOR_PERIOD_MS = 250;

@@ -20,6 +20,7 @@ export interface Settings {
   readonly rulePaths: readonly string[];
   readonly format: Format;
   readonly workers: number;
+  readonly onLoss: NonNullable<SwitchOptions['onLoss']>;
   readonly network: NetworkOptions;
   readonly feed: FeedSetup;
   readonly serveRewind: Endpoint | undefined;
@@ -54,6 +55,7 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
     rulePaths: options.rules,
     format: loadFormat(options.format),
     workers,
+    onLoss,
     network: { io, spin, batchSize: batch },
     feed: {
       lines,
@@ -61,7 +63,6 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
       session,
       gapTimeoutMs,
       receiveBufferBytes,
-      renewsOnLoss: onLoss === 'new-session',
       switchCells: createCells(SWITCH),
       lineCells: lines.map(() => createCells(LINE)),
     },

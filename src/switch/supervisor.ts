@@ -12,8 +12,16 @@ import type { OpenRelay } from './outlets/nats/relay.js';
 import { RewindService } from './ports/rewind-service.js';
 import { Serial } from './serial.js';
 import type { Settings } from './settings.js';
-import { LINE, PORT, readCells, readHistogram, SWITCH } from './telemetry/shared-counters.js';
-import { type News, WorkerPool } from './worker-pool.js';
+import {
+  createHistogramCells,
+  LINE,
+  PORT,
+  readCells,
+  readHistogram,
+  SWITCH,
+} from './telemetry/shared-counters.js';
+import { type News, ThreadPool } from './thread-pool.js';
+import { randomSeed } from './log/session-names.js';
 
 function withPort(endpoint: Endpoint, port: number): Endpoint {
   const text = endpoint.url.text.replace(/:\d+/, `:${port}`);
@@ -26,9 +34,11 @@ export class Supervisor {
   /** With the UDP ports that were bound, once it has started. */
   lines: readonly Endpoint[];
   private replyPort: number | undefined;
-  private readonly pool: WorkerPool;
+  private readonly pool: ThreadPool;
+  private readonly histograms: Float64Array[];
   private readonly alarms: CounterAlarms;
   private readonly commands = new Serial();
+  private version = 1;
   private hasStarted = false;
   private isStopping = false;
 
@@ -42,10 +52,17 @@ export class Supervisor {
     { program, limited }: Compiled,
   ) {
     const { workers, network, format, feed, rewindBytes } = settings;
-    const rules = { program, limited, ports: live };
+    const { version } = this;
+    const firstDecision = { kind: 'rules', version, seed: randomSeed() };
     this.lines = feed.lines;
     this.alarms = new CounterAlarms(feed, (event) => log.report(event));
-    this.pool = new WorkerPool(workers, { network, format, feed, rewindBytes, rules }, (news) =>
+    this.histograms = Array.from({ length: workers }, createHistogramCells);
+    const plans = this.histograms.map((histogram, index) => ({
+      name: `worker ${index + 1}`,
+      module: new URL('worker/worker.js', import.meta.url),
+      setup: { workers, network, format, feed, firstDecision, rewindBytes, histogram },
+    }));
+    this.pool = new ThreadPool(plans, [], { version, program, limited, ports: live }, (news) =>
       this.take(news),
     );
     this.finished = this.supervise();
@@ -58,7 +75,7 @@ export class Supervisor {
     openRelay: OpenRelay,
   ): Promise<Supervisor> {
     const { feed, serveRewind, workers } = settings;
-    const planner = new PortPlanner(workers);
+    const planner = new PortPlanner(workers, settings.onLoss);
     const own = [...feed.lines, feed.rewind, serveRewind].filter((endpoint) => endpoint !== undefined);
     const plans = await planner.plan(compiled.program.ports, [], own);
     const rewind = serveRewind && (await RewindService.open(serveRewind, feed.switchCells));
@@ -85,23 +102,24 @@ export class Supervisor {
     return all.filter((one) => one !== undefined).map(({ address, port }) => ({ address, port }));
   }
 
-  /** All workers open the new ports first. Only if all could does the switch-over enter the stream. */
+  /** All workers open the new ports first. Only if all could does the switch-over enter the log. */
   async switchTo(compiled: Compiled, beforeLive?: () => Promise<void>): Promise<void> {
     const { program, limited, ruleCount } = compiled;
     const ports = await this.planner.plan(program.ports, this.live, this.ownEndpoints);
-    const liveIds = new Set(this.live.map(({ id }) => id));
-    const added = ports.filter(({ id }) => !liveIds.has(id));
+    const added = ports.filter(({ isNew }) => isNew);
+    const version = this.version + 1;
     await this.command(async () => {
       try {
         await this.open.open(added);
-        await this.pool.ask({ kind: 'stage', rules: { program, limited, ports } });
+        await this.pool.stage({ version, program, limited, ports });
         await beforeLive?.();
       } catch (error) {
         for (const { id } of added) this.open.close(id);
-        await this.pool.ask({ kind: 'unstage' });
+        await this.pool.stage(undefined);
         throw error;
       }
-      await this.pool.switchOver();
+      await this.pool.decide({ kind: 'rules', version, seed: randomSeed() });
+      this.version = version;
       this.noteLive(compiled, ports, added);
     });
     this.settings.feed.switchCells[SWITCH.reloads]++;
@@ -114,7 +132,7 @@ export class Supervisor {
       const plan = this.live.find((port) => port.name === name);
       if (plan === undefined) throw new UsageError(`there is no port ${name}`);
       if ((plan.cells[PORT.paused] === 1) === paused) return;
-      await this.pool.ask({ kind: 'pause', port: plan.id, paused }, plan.worker);
+      await this.pool.decide({ kind: 'pause', port: name, paused });
       const verb = paused ? 'paused' : 'resumed';
       this.log.report({
         level: 'info',
@@ -140,14 +158,14 @@ export class Supervisor {
         session: this.open.sessionName(id),
         ...readCells(PORT, cells),
       })),
-      timeInSwitch: readHistogram(this.pool.histograms),
+      timeInSwitch: readHistogram(this.histograms),
     };
   }
 
   stop(): void {
     if (this.isStopping) return;
     this.isStopping = true;
-    void this.commands.run(() => this.pool.stop());
+    void this.commands.run(() => this.pool.post({ kind: 'stop', keepSessions: false }));
   }
 
   private command(job: () => Promise<void>): Promise<void> {
@@ -207,7 +225,7 @@ export class Supervisor {
     const failure = await this.pool.ended;
     this.isStopping = true;
     clearInterval(monitor);
-    const death = failure && this.hasStarted ? `worker ${failure.worker + 1} died` : undefined;
+    const death = failure && this.hasStarted ? `${failure.name} died` : undefined;
     if (death)
       this.log.publish({
         level: 'error',

@@ -7,3 +7,4 @@ export * from '#dist/common/ipv4.js';
 export * from '#dist/common/read-source.js';
 export * from '#dist/common/source.js';
 export * from '#dist/common/url.js';
+export * from '#dist/common/log-record.js';

@@ -1,4 +1,4 @@
-import { randomInt } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { UsageError } from '../../common/errors.js';
 import { SESSION_BYTES } from './packet.js';
 
@@ -35,7 +35,14 @@ export class Session {
 
   /** Fifty random bits, so that no two ports, starts or machines share a name. */
   static unique(): Session {
-    const letters = Array.from({ length: SESSION_BYTES }, () => NAME_LETTERS[randomInt(NAME_LETTERS.length)]);
+    return Session.fromRandomBytes(randomBytes(SESSION_BYTES));
+  }
+
+  static fromRandomBytes(bytes: Uint8Array): Session {
+    const letters = Array.from(
+      bytes.subarray(0, SESSION_BYTES),
+      (byte) => NAME_LETTERS[byte % NAME_LETTERS.length],
+    );
     return Session.named(letters.join(''));
   }
 

@@ -4,6 +4,7 @@ import { LARGEST_UDP_PAYLOAD } from '../../common/url.js';
 import { Packer } from '../../protocols/mold/packer.js';
 import { HEADER_BYTES, type PacketSink } from '../../protocols/mold/packet.js';
 import { RewindRing } from '../../protocols/mold/rewind-ring.js';
+import { Session } from '../../protocols/mold/session.js';
 import type { Endpoint } from '../../io/udp/udp.js';
 import { HASTY_END_PACKETS, SEND_FAILURE_QUIET_NS, SPARE_REWIND_RINGS } from '../limits.js';
 import type { PortPlan } from '../protocol.js';
@@ -44,7 +45,7 @@ export class MoldOutlet implements Outlet, PacketSink, SenderUser {
     this.port = endpoint.port;
     this.mtu = endpoint.url.mtu;
     this.cells = plan.cells;
-    this.packer = this.newPacker();
+    this.packer = new Packer({ clock: context.clock, sink: this, mtu: this.mtu });
     sender.join(this);
   }
 
@@ -56,16 +57,22 @@ export class MoldOutlet implements Outlet, PacketSink, SenderUser {
     return this.packer.finished || this.wasCutShort;
   }
 
-  begin(): void {
-    if (this.hasBegun) {
-      this.end(true);
-      this.packer = this.newPacker();
-    }
+  begin(name: string): void {
+    const { clock, rewindBytes } = this.context;
+    if (this.hasBegun) this.end(true);
+    if (rewindBytes !== undefined) this.ring = this.nextRing(rewindBytes);
+    this.packer = new Packer({
+      clock,
+      sink: this,
+      mtu: this.mtu,
+      ring: this.ring,
+      session: Session.named(name),
+    });
     this.hasBegun = true;
     this.wasCutShort = false;
     const session = {
       port: this.plan.id,
-      name: this.packer.session.name,
+      name,
       messagesBefore: this.cells[PORT.messages],
       rewind: this.ring?.memory,
     };
@@ -140,11 +147,5 @@ export class MoldOutlet implements Outlet, PacketSink, SenderUser {
     if (ring !== undefined && pastRings.push(ring) > SPARE_REWIND_RINGS) pastRings.shift();
     const released = pastRings.findIndex((past) => past.isReleased);
     return released < 0 ? new RewindRing(bytes) : pastRings.splice(released, 1)[0].reuse();
-  }
-
-  private newPacker(): Packer {
-    const { clock, rewindBytes } = this.context;
-    if (rewindBytes !== undefined) this.ring = this.nextRing(rewindBytes);
-    return new Packer({ clock, sink: this, mtu: this.mtu, ring: this.ring });
   }
 }

@@ -5,7 +5,7 @@ export interface Outlet {
   /** Whether the session has ended and there is nothing more to send. */
   readonly isFinished: boolean;
   /** Begins a session. One that is still under way is cut short. */
-  begin(): void;
+  begin(session: string): void;
   /** Sees every message as it is numbered, even one that will be dropped. */
   keep(view: DataView, start: number, end: number): void;
   add(view: DataView, start: number, end: number, symbol: number): void;

@@ -46,7 +46,10 @@ async function resolveTarget(name: string, url: PortUrl): Promise<Target> {
 export class PortPlanner {
   private nextId = 0;
 
-  constructor(private readonly workers: number) {}
+  constructor(
+    private readonly workers: number,
+    private readonly onLoss: PortPlan['onLoss'],
+  ) {}
 
   async plan(
     ports: readonly Port[],
@@ -73,6 +76,8 @@ export class PortPlanner {
       plans.push({
         id: kept?.id ?? this.nextId++,
         name,
+        isNew: kept === undefined,
+        onLoss: this.onLoss,
         url: url.text,
         worker,
         shaping: { rate: url.rate, queue: url.queue, priority: url.priority },

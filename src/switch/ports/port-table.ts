@@ -59,7 +59,7 @@ export class PortTable {
     this.staged.clear();
   }
 
-  switchOver(plans: readonly PortPlan[]): void {
+  switchOver(plans: readonly PortPlan[], sessionOf: (port: string) => string): void {
     const { live, staged } = this;
     const kept = new Set(plans.map((plan) => plan.id));
     const newAddresses = new Set(plans.map(destination));
@@ -73,7 +73,7 @@ export class PortTable {
     for (const [id, port] of staged) {
       live.set(id, port);
       this.scheduler.add(port);
-      port.outlet.begin();
+      port.outlet.begin(sessionOf(port.plan.name));
     }
     staged.clear();
     this.byIndex = plans.map((plan) => live.get(plan.id));

@@ -132,10 +132,10 @@ export class Port {
     this.scheduler.checkTimersSoon();
   }
 
-  renew(): void {
+  renew(session: string): void {
     this.endNow(true);
     this.state = 'open';
-    this.outlet.begin();
+    this.outlet.begin(session);
   }
 
   private maySend(): boolean {

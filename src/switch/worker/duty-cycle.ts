@@ -1,51 +1,88 @@
-import { type Agent, type Network, STOP } from '../../io/udp/udp.js';
-import type { FloodGate } from '../telemetry/flood-gate.js';
+import { LONGEST_SLEEP_US } from '../../common/clock.js';
+import type { Decision } from '../../common/log-record.js';
+import { type Agent, STOP } from '../../io/udp/udp.js';
 import { MONITOR_PERIOD_MS } from '../limits.js';
-import { COMMANDS_POSTED } from '../protocol.js';
+import { Forwarder } from '../log/forwarder.js';
+import { type LogConsumer, LogReader } from '../log/log-reader.js';
+import { PortTable, type WorkerContext } from '../ports/port-table.js';
+import { COMMANDS_POSTED, type PortPlan, type RulesPlan, type WorkerSetup } from '../protocol.js';
 import { recordTime } from '../telemetry/shared-counters.js';
-import type { Forwarder } from './forwarder.js';
-import type { WorkerContext } from '../ports/port-table.js';
-import type { Scheduler } from '../ports/scheduler.js';
-import type { Input } from '../log/stream.js';
+import { Intake } from './intake.js';
 
 const LONGEST_TIME_NS = 2 ** 31 - 1;
 
-/** One step: receive a batch, judge it, send, and see to timers. It stops for a command, and at the end. */
-export class DutyCycle implements Agent {
+/** One step: receive a batch, match it, send, and see to timers. It stops for a command, and at the end. */
+export class DutyCycle implements Agent, LogConsumer {
   commandsTaken = 0;
-  private readonly network: Network;
-  private readonly events: FloodGate;
-  private readonly scheduler: Scheduler;
+  readonly ports: PortTable;
+  /** Only in the first worker. */
+  readonly intake: Intake | undefined;
+  private readonly forwarder: Forwarder<PortPlan>;
+  private readonly reader: LogReader;
+  private staged: RulesPlan | undefined = undefined;
+  private hasMatched = false;
 
   constructor(
-    { network, reporter }: WorkerContext,
-    private readonly input: Input,
-    private readonly forwarder: Forwarder,
-    private readonly bell: Int32Array,
-    private readonly histogram: Float64Array,
+    private readonly context: WorkerContext,
+    private readonly setup: WorkerSetup,
   ) {
-    this.network = network;
-    this.events = reporter.events;
-    this.scheduler = forwarder.ports.scheduler;
+    const { index, ring } = setup;
+    this.ports = new PortTable(context);
+    // The first worker follows every book port's orders, since it counts the messages that match no port.
+    this.forwarder = new Forwarder(
+      context.pipeline,
+      this.ports,
+      (plan) => index === 0 || plan.worker === index,
+    );
+    this.reader = new LogReader(ring, index, this);
+    this.intake = index === 0 ? new Intake(context, setup, this.reader) : undefined;
   }
 
   get isFinished(): boolean {
-    return this.forwarder.isStopping && this.scheduler.ports.length === 0;
+    return this.forwarder.isStopped && this.ports.scheduler.ports.length === 0;
+  }
+
+  /** Does all of a rule change that can fail. Undefined takes it back. */
+  async stage(rules: RulesPlan | undefined): Promise<void> {
+    if (rules === undefined) this.ports.unstage();
+    else await this.ports.stage(rules.ports);
+    this.forwarder.stage(rules);
+    this.staged = rules;
   }
 
   step(): number {
-    const { input, forwarder, network, events } = this;
+    const { intake, reader } = this;
+    const { network, reporter } = this.context;
     const { clock } = network;
-    const inputSleepUs = input.step();
-    const sleepUs = Math.min(inputSleepUs, this.scheduler.step(inputSleepUs === 0));
-    if (forwarder.hasJudged) {
-      forwarder.hasJudged = false;
+    const startNs = clock.nowNs;
+    let inputSleepUs = LONGEST_SLEEP_US;
+    if (intake !== undefined) {
+      inputSleepUs = intake.step();
+      while (reader.step());
+    } else if (reader.step()) inputSleepUs = 0;
+    const sleepUs = Math.min(inputSleepUs, this.ports.scheduler.step(inputSleepUs === 0));
+    if (this.hasMatched) {
+      this.hasMatched = false;
       network.tick();
-      recordTime(this.histogram, Math.min(clock.nowNs - input.receivedNs, LONGEST_TIME_NS) | 0);
+      const takenNs = clock.nowNs - (intake === undefined ? reader.receivedNs : startNs);
+      recordTime(this.setup.histogram, Math.min(takenNs, LONGEST_TIME_NS) | 0);
     }
-    input.afterSending();
-    if (clock.nowNs >= events.dueNs) events.closeWindow();
-    if (Atomics.load(this.bell, COMMANDS_POSTED) !== this.commandsTaken || this.isFinished) return STOP;
+    intake?.afterSending();
+    if (clock.nowNs >= reporter.events.dueNs) reporter.events.closeWindow();
+    if (Atomics.load(this.setup.flags, COMMANDS_POSTED) !== this.commandsTaken || this.isFinished)
+      return STOP;
     return Math.min(sleepUs, MONITOR_PERIOD_MS * 1000);
+  }
+
+  takeRecords(view: DataView, start: number, end: number): void {
+    this.hasMatched = true;
+    this.forwarder.takeRecords(view, start, end);
+  }
+
+  decide(decision: Decision): void {
+    const { reporter } = this.context;
+    this.forwarder.decide(decision);
+    if (decision.kind === 'rules' && this.staged) reporter.limited = this.staged.limited;
+    if (decision.kind === 'rules' || decision.kind === 'pause') reporter.post({ kind: 'done' });
   }
 }

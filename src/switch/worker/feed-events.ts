@@ -6,7 +6,8 @@ import { LINE_SILENCE_NS } from '../../io/transport/limits.js';
 import { lineName } from '../telemetry/counters.js';
 import type { FloodGate } from '../telemetry/flood-gate.js';
 import type { FeedSetup } from '../protocol.js';
-import { Signal, type StreamSink } from '../log/stream.js';
+import { randomSeed } from '../log/session-names.js';
+import type { LogSink } from '../log/source.js';
 
 const LOSS_CAUSES: Record<LossCause, string> = {
   timeout: 'nothing filled the gap in time',
@@ -19,19 +20,19 @@ const IGNORED_BECAUSE = {
 };
 const SILENCE = `silent for ${LINE_SILENCE_NS / 1e9} s`;
 
-/** Turns what happens to the feed into signals for the workers and events for the log. */
-export function feedEvents({ lines, renewsOnLoss }: FeedSetup, sink: StreamSink, log: FloodGate): FeedEvents {
+/** Turns what happens to the feed into decisions for the log and events for the operator. */
+export function feedEvents({ lines }: FeedSetup, sink: LogSink, log: FloodGate): FeedEvents {
   const silentLines = new Set<number>();
   let session = '';
   return {
     onSessionStart(name, first) {
       session = printable(name);
-      sink.signal(Signal.SessionStarted);
+      sink.decide({ kind: 'session-start', session: name, first, seed: randomSeed() });
       const message = `feed session ${session} started at message ${first}`;
       log.report({ level: 'info', kind: 'session-started', session, message });
     },
     onSessionEnd(_, cause) {
-      sink.signal(Signal.SessionEnded);
+      sink.decide({ kind: 'session-end', seed: randomSeed() });
       const message = `feed session ${session} ${cause === 'ended' ? 'ended' : 'fell silent, and another takes its place'}`;
       log.report({ level: cause === 'ended' ? 'info' : 'warning', kind: 'session-ended', session, message });
     },
@@ -41,7 +42,7 @@ export function feedEvents({ lines, renewsOnLoss }: FeedSetup, sink: StreamSink,
       log.report({ level: 'warning', kind: 'session-ignored', session: ignored, message });
     },
     onLoss(first, count, cause) {
-      if (renewsOnLoss) sink.signal(Signal.Renew);
+      sink.decide({ kind: 'loss', first, count, seed: randomSeed() });
       const range =
         count === 1 ? `1 message, ${first}` : `${count} messages, ${first} to ${first + count - 1}`;
       const message = `lost ${range}: ${LOSS_CAUSES[cause]}`;

@@ -1,0 +1,59 @@
+import { setImmediate as yieldTurn, setTimeout as sleep } from 'node:timers/promises';
+import { ASLEEP_IN_EVENT_LOOP, fallAsleep, wakeUp } from '../../io/udp/waker.js';
+import { FOLLOWER_NAP_MS, FOLLOWER_STEPS_PER_TURN, MONITOR_PERIOD_MS } from '../limits.js';
+import { ABORTED, COMMANDS_POSTED, type RulesPlan, type ThreadSetup } from '../protocol.js';
+import { nextCommand, report } from '../worker/thread.js';
+import { type LogConsumer, LogReader } from './log-reader.js';
+
+/** A reader of the log that sends no port, on a thread of its own. If it stays far behind, the feed waits for it. */
+export interface Follower extends LogConsumer {
+  /** The rules of the next `rules` decision, or undefined if that change is called off. */
+  stage(rules: RulesPlan | undefined): void;
+  /** Called when it has read what there was, and now and then while the log is idle. */
+  afterReading?(): void;
+  /** The main thread takes a change of rules or a pause as done only once this has resolved. */
+  settle?(): Promise<void>;
+}
+
+/** Drives a follower until the switch stops. The thread's event loop goes on turning meanwhile. */
+export async function follow(setup: ThreadSetup, follower: Follower): Promise<void> {
+  const { flags, ring, index } = setup;
+  const waker = setup.wakers[index];
+  let isStopped = false;
+  let commandsTaken = 0;
+  const reader = new LogReader(ring, index, {
+    takeRecords: (view, start, end) => follower.takeRecords(view, start, end),
+    decide(decision) {
+      follower.decide(decision);
+      isStopped ||= decision.kind === 'stop';
+      if (decision.kind === 'rules' || decision.kind === 'pause')
+        void Promise.resolve(follower.settle?.()).then(() => report({ kind: 'done' }));
+    },
+  });
+  // A wait on shared memory does not keep a thread alive.
+  const keepAlive = setInterval(() => undefined, 2 ** 30);
+  follower.stage(setup.rules);
+  try {
+    while (!isStopped && Atomics.load(flags, ABORTED) === 0) {
+      for (; commandsTaken !== Atomics.load(flags, COMMANDS_POSTED); commandsTaken++) {
+        const command = nextCommand();
+        if (command?.kind !== 'stage') continue;
+        follower.stage(command.rules);
+        report({ kind: 'done' });
+      }
+      let steps = 0;
+      while (steps < FOLLOWER_STEPS_PER_TURN && reader.step()) steps++;
+      follower.afterReading?.();
+      if (steps === FOLLOWER_STEPS_PER_TURN) await yieldTurn();
+      // While the feed flows it naps, which spares the first worker the system call that would wake it.
+      else if (steps > 0) await sleep(FOLLOWER_NAP_MS);
+      else {
+        if (fallAsleep(waker, ASLEEP_IN_EVENT_LOOP))
+          await Atomics.waitAsync(waker.state, 0, ASLEEP_IN_EVENT_LOOP, MONITOR_PERIOD_MS).value;
+        wakeUp(waker);
+      }
+    }
+  } finally {
+    clearInterval(keepAlive);
+  }
+}

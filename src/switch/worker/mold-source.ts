@@ -1,0 +1,88 @@
+import { FeedReceiver } from '../../io/transport/feed-receiver.js';
+import type { Clock } from '../../common/clock.js';
+import { MONITOR_PERIOD_MS } from '../limits.js';
+import type { LogSink, Source } from '../log/source.js';
+import type { WorkerContext } from '../ports/port-table.js';
+import type { FeedSetup, Listening, WorkerSetup } from '../protocol.js';
+import { LINE, SWITCH } from '../telemetry/shared-counters.js';
+import { feedEvents } from './feed-events.js';
+
+/** The feed's lines, put in order by their sequence numbers. */
+export class MoldSource implements Source {
+  private askKernelAtNs = -Infinity;
+
+  private constructor(
+    private readonly clock: Clock,
+    private readonly feed: FeedSetup,
+    private readonly receiver: FeedReceiver,
+  ) {}
+
+  static async open(
+    { network, reporter }: WorkerContext,
+    setup: WorkerSetup,
+    sink: LogSink,
+  ): Promise<MoldSource> {
+    const { feed, format } = setup;
+    const events = feedEvents(feed, sink, reporter.events);
+    const receiver = await FeedReceiver.open(network, { ...feed, framing: format.framing, sink, events });
+    return new MoldSource(network.clock, feed, receiver);
+  }
+
+  get listening(): Listening {
+    const { lines, rewindSocket } = this.receiver;
+    return {
+      lines: lines.map(({ socket }) => ({
+        port: socket.localPort,
+        receiveBufferBytes: socket.receiveBufferBytes,
+      })),
+      replyPort: rewindSocket?.localPort,
+    };
+  }
+
+  get isWaiting(): boolean {
+    return this.receiver.sequencer.hasGap;
+  }
+
+  step(): number {
+    return this.receiver.step();
+  }
+
+  close(): void {
+    this.receiver.sequencer.finish();
+    this.askKernelAtNs = -Infinity;
+    this.publishCounters();
+    for (const { socket } of this.receiver.lines) socket.close();
+    this.receiver.rewindSocket?.close();
+  }
+
+  publishCounters(): void {
+    const { receiver } = this;
+    const { switchCells: slots, lineCells } = this.feed;
+    const { counters, lines } = receiver.sequencer;
+    if (this.clock.nowNs >= this.askKernelAtNs) this.readKernelDrops();
+    slots[SWITCH.duplicates] = counters.duplicates;
+    slots[SWITCH.lost] = counters.lost;
+    slots[SWITCH.recovered] = counters.recovered;
+    slots[SWITCH.gaps] = counters.gaps;
+    slots[SWITCH.malformedPackets] = counters.malformedPackets;
+    slots[SWITCH.strayPackets] = counters.strayPackets + counters.foreignPackets + counters.jumpPackets;
+    slots[SWITCH.sessions] = counters.sessions;
+    slots[SWITCH.requestsSent] = counters.requests;
+    for (let index = 0; index < lines.length; index++) {
+      const line = lines[index];
+      const own = lineCells[index];
+      own[LINE.packets] = line.packets;
+      own[LINE.bytes] = line.bytes;
+      own[LINE.wins] = line.wins;
+      own[LINE.missed] = line.missed;
+      own[LINE.up] = line.packets > 0 && !receiver.lines[index].isSilent ? 1 : 0;
+    }
+  }
+
+  private readKernelDrops(): void {
+    const { lines } = this.receiver;
+    this.askKernelAtNs = this.clock.nowNs + MONITOR_PERIOD_MS * 1e6;
+    for (let line = 0; line < lines.length; line++)
+      this.feed.lineCells[line][LINE.kernelDrops] = lines[line].socket.kernelDrops();
+  }
+}
