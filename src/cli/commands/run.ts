@@ -5,6 +5,7 @@ import type { Counters } from '../../switch/telemetry/counters.js';
 import { DEFAULT_PORT_REWIND_BYTES } from '../../switch/limits.js';
 import { startManagedSwitch } from '../../switch/start-switch.js';
 import type { ManagedSwitch, SwitchOptions } from '../../switch/switch.js';
+import { addConfigOption } from '../config-file.js';
 import { addControlOptions, type ControlFlags, startControl } from '../control-options.js';
 import { eventPrinter, type LogStyle } from '../event-lines.js';
 import {
@@ -25,7 +26,7 @@ type SameInOptions =
   'format' | 'workers' | 'spin' | 'io' | 'batch' | 'session' | 'rewind' | 'onLoss' | 'serveRewind' | 'watch';
 
 interface RunFlags extends ControlFlags, Pick<SwitchOptions, SameInOptions> {
-  readonly feed: string[];
+  readonly feed?: string[];
   readonly receiveBuffer: number;
   readonly gapTimeout?: number;
   readonly rewindSize?: number;
@@ -86,6 +87,7 @@ function obeySignals(started: Promise<ManagedSwitch>): void {
 }
 
 async function run(rules: string[], flags: RunFlags): Promise<void> {
+  if (flags.feed === undefined) throw new UsageError('give --feed, the URL at which the feed arrives');
   if (rules.length === 0 && flags.control === undefined)
     throw new UsageError('give rule files, or --control to take the rules from the control API');
   const starting = startManagedSwitch({
@@ -112,10 +114,11 @@ async function run(rules: string[], flags: RunFlags): Promise<void> {
 }
 
 export function define(command: Command): void {
+  addConfigOption(command);
   command
     .description('run the switch: receive a feed, and send each port what its rules match')
     .argument('[rules...]', 'rule files, or folders of *.rules')
-    .requiredOption('--feed <url>', 'where the feed arrives; give it twice for an A/B pair', repeated)
+    .option('--feed <url>', 'where the feed arrives; give it twice for an A/B pair', repeated)
     .addOption(formatOption())
     .addOption(workersOption())
     .option('--spin', 'busy-poll, for the least latency; each worker then takes a whole core')
