@@ -6,7 +6,6 @@ import { parseUdpUrl } from '../common/url.js';
 import { DEFAULT_REWIND_BYTES } from '../protocols/mold/limits.js';
 import { Packer } from '../protocols/mold/packer.js';
 import type { PacketSink } from '../protocols/mold/packet.js';
-import type { ServedSession } from '../protocols/mold/rewind-responder.js';
 import { RewindRing } from '../protocols/mold/rewind-ring.js';
 import { Session } from '../protocols/mold/session.js';
 import { resolveEndpoint } from '../io/udp/endpoint.js';
@@ -64,7 +63,6 @@ export class Publisher {
   readonly packers: readonly Packer[];
   messages = 0;
   private readonly ring: RewindRing | undefined;
-  private readonly served: ServedSession | undefined;
 
   private constructor(
     private readonly network: Network,
@@ -86,7 +84,7 @@ export class Publisher {
       });
     });
     const mtu = Math.min(...lines.map(({ endpoint }) => endpoint.url.mtu));
-    this.served = this.ring && server?.responder.serve({ session: this.session, mtu }, this.ring);
+    if (this.ring) server?.responder.serve({ session: this.session, mtu }, this.ring);
   }
 
   /** The caller closes the network, and with it the publisher's sockets. */
@@ -173,11 +171,10 @@ export class Publisher {
   async finish(hurry?: AbortSignal): Promise<void> {
     this.network.tick();
     for (const packer of this.packers) packer.end();
-    this.served?.end();
     await this.run({
       step: () => {
         const sleepUs = this.step();
-        const isServing = this.served?.isWanted() === true && hurry?.aborted !== true;
+        const isServing = this.ring?.isWanted(this.network.clock) === true && hurry?.aborted !== true;
         return isServing || this.packers.some((packer) => !packer.finished) ? sleepUs : STOP;
       },
     });

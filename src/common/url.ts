@@ -24,6 +24,17 @@ export interface UdpUrl {
   readonly mtu: number;
 }
 
+/** How to get into a NATS server. Secrets stay in files, so that a URL can be logged. */
+export interface NatsAccess {
+  readonly credsFile?: string;
+  readonly tokenFile?: string;
+  /** Each of the three files below implies it. */
+  readonly tls: boolean;
+  readonly tlsCa?: string;
+  readonly tlsCert?: string;
+  readonly tlsKey?: string;
+}
+
 export interface NatsUrl {
   readonly scheme: 'nats';
   readonly text: string;
@@ -31,6 +42,7 @@ export interface NatsUrl {
   readonly port: number;
   /** Subject tokens joined by dots. */
   readonly prefix: string;
+  readonly access: NatsAccess;
 }
 
 /** A SoupBinTCP server, or an address to serve on. */
@@ -47,6 +59,10 @@ export interface SoupUrl {
   readonly sequence: number | undefined;
 }
 
+/** What a port does when the feed has lost messages for good. */
+export const LOSS_ACTIONS = ['gap', 'new-session', 'continue'] as const;
+export type LossAction = (typeof LOSS_ACTIONS)[number];
+
 export interface Shaping {
   /** Messages a second. */
   readonly rate: number | undefined;
@@ -55,17 +71,19 @@ export interface Shaping {
   readonly priority: number;
 }
 
-export type PortUrl = (UdpUrl | NatsUrl) & Shaping;
+export type PortUrl = (UdpUrl | NatsUrl) & Shaping & { readonly onLoss?: LossAction };
 
 const UDP_OPTIONS = ['interface', 'source', 'ttl', 'mtu'];
-const SHAPING_OPTIONS = ['rate', 'queue', 'priority'];
+const NATS_OPTIONS = ['creds-file', 'token-file', 'tls', 'tls-ca', 'tls-cert', 'tls-key'];
+const SHAPING_OPTIONS = ['rate', 'queue', 'priority', 'on-loss'];
 const URL_SHAPE = /^([a-z]+):\/\/([a-z\d._-]{1,253}):(\d{1,5})(?:\/([^?]*))?(?:\?(.*))?$/i;
 
 /** Hides what would be a password: that of `USER:PASSWORD@`, and the value of an option such as `password`. */
 function withoutPassword(text: string): string {
   return text
     .replace(/^([a-z]+:\/\/[^:@]*:)(?!\d+\/?\?).*@/is, '$1***@')
-    .replace(/([?&](?:pass(?:word)?|pwd?)=).*/is, '$1***');
+    .replace(/^(nats:\/\/)[^?]*@/is, '$1***@')
+    .replace(/([?&](?:pass(?:word)?|pwd?|token)=).*/is, '$1***');
 }
 
 class UrlReader {
@@ -77,6 +95,8 @@ class UrlReader {
 
   constructor(readonly text: string) {
     if (text.length > LONGEST_URL) this.refuse(`it is longer than ${LONGEST_URL} characters`);
+    if (/^nats:/i.test(text) && withoutPassword(text) !== text)
+      this.refuse('a secret does not belong in a URL; add ?token-file=FILE or ?creds-file=FILE');
     const parts = URL_SHAPE.exec(text);
     if (parts === null) {
       this.refuse(
@@ -119,6 +139,12 @@ class UrlReader {
     return value;
   }
 
+  choice<Choice extends string>(name: string, choices: readonly Choice[]): Choice | undefined {
+    const text = this.options.get(name);
+    if (text === null) return undefined;
+    return choices.find((one) => one === text) ?? this.refuse(`${name} must be one of ${choices.join(', ')}`);
+  }
+
   udp(extraOptions: readonly string[]): UdpUrl {
     if (this.scheme !== 'udp') this.refuse('it must start with udp://');
     if (this.path !== '') this.refuse('a udp:// URL has no path; options follow a ?');
@@ -140,11 +166,31 @@ class UrlReader {
     };
   }
 
-  nats(): NatsUrl {
-    this.allowOptions(SHAPING_OPTIONS);
+  private natsAccess(): NatsAccess {
+    const [credsFile, tokenFile, , tlsCa, tlsCert, tlsKey] = NATS_OPTIONS.map(
+      (name) => this.options.get(name) ?? undefined,
+    );
+    const hasTlsFile = (tlsCa ?? tlsCert) !== undefined;
+    const tls = this.choice('tls', hasTlsFile ? ['true'] : ['true', 'false']) === 'true' || hasTlsFile;
+    if (credsFile !== undefined && tokenFile !== undefined)
+      this.refuse('give creds-file or token-file, not both');
+    if ((tlsCert === undefined) !== (tlsKey === undefined)) this.refuse('tls-cert and tls-key go together');
+    return { credsFile, tokenFile, tls, tlsCa, tlsCert, tlsKey };
+  }
+
+  nats(extraOptions: readonly string[]): NatsUrl {
+    if (this.scheme !== 'nats') this.refuse('it must start with nats://');
+    this.allowOptions([...NATS_OPTIONS, ...extraOptions]);
     if (!/^[\w-]+(\.[\w-]+)*$/.test(this.path))
       this.refuse('it needs a subject prefix, as in nats://HOST:4222/itch');
-    return { scheme: 'nats', text: this.text, host: this.host, port: this.port, prefix: this.path };
+    return {
+      scheme: 'nats',
+      text: this.text,
+      host: this.host,
+      port: this.port,
+      prefix: this.path,
+      access: this.natsAccess(),
+    };
   }
 }
 
@@ -152,14 +198,19 @@ export function parseUdpUrl(text: string): UdpUrl {
   return new UrlReader(text).udp([]);
 }
 
+export function parseNatsUrl(text: string): NatsUrl {
+  return new UrlReader(text).nats([]);
+}
+
 export function parsePortUrl(text: string): PortUrl {
   const reader = new UrlReader(text);
   if (reader.port === 0) reader.refuse('nothing can be sent to port 0');
   return {
-    ...(reader.scheme === 'nats' ? reader.nats() : reader.udp(SHAPING_OPTIONS)),
+    ...(reader.scheme === 'nats' ? reader.nats(SHAPING_OPTIONS) : reader.udp(SHAPING_OPTIONS)),
     rate: reader.integer('rate', 1, 1e9),
     queue: reader.integer('queue', 1, LONGEST_QUEUE),
     priority: reader.integer('priority', -1e6, 1e6) ?? 0,
+    onLoss: reader.choice('on-loss', LOSS_ACTIONS),
   };
 }
 

@@ -17,7 +17,7 @@ export const BUCKET_DEPTH_SECONDS = 0.02;
 export const SHAPER_TICK_NS = 1e6;
 /** While the feed keeps a worker busy, the ports below its highest priority wait for this long at most. */
 export const LONGEST_YIELD_NS = 5e6;
-/** How soon a full socket or relay is tried again. */
+/** How soon a full socket or outbox is tried again. */
 export const BLOCKED_RETRY_NS = 1e6;
 /** The ports' timers are looked over a few ports in each step, and no more often than this. */
 export const TIMERS_PER_STEP = 16;
@@ -37,7 +37,7 @@ export const DEFAULT_PORT_REWIND_BYTES = 16 << 20;
 export const PAST_SESSIONS_SERVED = 3;
 export const SPARE_REWIND_RINGS = 64;
 /** The ring of each NATS port. A power of two. */
-export const RELAY_RING_BYTES = 1 << 20;
+export const OUTBOX_BYTES = 1 << 20;
 
 /**
  * The part of the log that is kept in memory, by who reads it. Powers of two. A lone worker's stays in the cache, and

@@ -6,7 +6,7 @@ import type { Endpoint, NetworkOptions, WakerHandle } from '../io/udp/udp.js';
 import type { Aggregate } from '../rules/rule-set.js';
 import type { Occurrence } from './telemetry/events.js';
 import type { PostedError } from './posted-error.js';
-import type { RelayMemory } from './outlets/nats/relay.js';
+import type { Target } from './outlets/outlet.js';
 import type { Rules, StreamPlan } from './log/forwarder.js';
 import type { SharedRing } from './log/shared-ring.js';
 
@@ -18,7 +18,7 @@ export interface PortPlan extends StreamPlan {
   readonly worker: number;
   readonly shaping: Shaping;
   readonly cells: Float64Array;
-  readonly target: Endpoint | RelayMemory;
+  readonly target: Target;
 }
 
 export interface RulesPlan extends Rules<PortPlan> {
@@ -81,8 +81,9 @@ export interface Listening {
 export interface PortSession {
   readonly port: number;
   readonly name: string;
-  /** The port's `messages` when the session began. */
-  readonly messagesBefore: number;
+  /** How many of the port's `messages` and `feedLosses` precede the session's number 1. */
+  readonly numbersBefore: number;
+  readonly mtu: number;
   readonly rewind: RewindMemory | undefined;
 }
 

@@ -1,5 +1,5 @@
 import { UsageError } from '../common/errors.js';
-import { parseUdpUrl } from '../common/url.js';
+import { LOSS_ACTIONS, type LossAction, parseUdpUrl } from '../common/url.js';
 import type { Format } from '../format/format.js';
 import { loadFormat } from '../format/load-format.js';
 import { LARGEST_REWIND_BYTES } from '../protocols/mold/limits.js';
@@ -20,9 +20,9 @@ export interface Settings {
   readonly rulePaths: readonly string[];
   readonly format: Format;
   readonly workers: number;
-  readonly onLoss: NonNullable<SwitchOptions['onLoss']>;
   readonly network: NetworkOptions;
   readonly feed: FeedSetup;
+  readonly onLoss: LossAction | undefined;
   readonly serveRewind: Endpoint | undefined;
   readonly rewindBytes: number | undefined;
 }
@@ -37,7 +37,7 @@ function resolve(url: string): Promise<Endpoint> {
 }
 
 export async function settle(options: SwitchOptions): Promise<Settings> {
-  const { workers = 1, io, spin, batch, session, gapTimeoutMs, onLoss = 'continue' } = options;
+  const { workers = 1, io, spin, batch, session, gapTimeoutMs, onLoss } = options;
   const { receiveBufferBytes = DEFAULT_RECEIVE_BUFFER_BYTES, rewindBytes = DEFAULT_PORT_REWIND_BYTES } =
     options;
   checkWhole('workers', workers, MAX_WORKERS);
@@ -46,8 +46,8 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
   checkWhole('rewindBytes', rewindBytes, LARGEST_REWIND_BYTES);
   if (gapTimeoutMs !== undefined && !(gapTimeoutMs >= 0))
     throw new UsageError('gapTimeoutMs must be 0 or more');
-  if (!['continue', 'new-session'].includes(onLoss))
-    throw new UsageError('onLoss must be continue or new-session');
+  if (onLoss !== undefined && !LOSS_ACTIONS.includes(onLoss))
+    throw new UsageError('onLoss must be gap, continue or new-session');
   const lines = await Promise.all(options.feeds.map(resolve));
   const rewind = options.rewind === undefined ? undefined : await resolve(options.rewind);
   const serveRewind = options.serveRewind === undefined ? undefined : await resolve(options.serveRewind);
@@ -55,7 +55,6 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
     rulePaths: options.rules,
     format: loadFormat(options.format),
     workers,
-    onLoss,
     network: { io, spin, batchSize: batch },
     feed: {
       lines,
@@ -66,6 +65,7 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
       switchCells: createCells(SWITCH),
       lineCells: lines.map(() => createCells(LINE)),
     },
+    onLoss,
     serveRewind,
     rewindBytes: serveRewind && rewindBytes,
   };

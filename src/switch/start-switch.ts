@@ -3,7 +3,6 @@ import type { IoKind } from '../io/udp/udp.js';
 import { readRuleSources } from '../rules/read-rules.js';
 import { CompilePool } from './compile-pool.js';
 import { EventLog } from './telemetry/event-log.js';
-import type { OpenRelay } from './outlets/nats/relay.js';
 import { RunningSwitch } from './running-switch.js';
 import { settle } from './settings.js';
 import { Supervisor } from './supervisor.js';
@@ -21,14 +20,7 @@ function chooseIo(log: EventLog): IoKind {
   return 'dgram';
 }
 
-/** The client library is loaded only when a port needs it. */
-const openNatsRelay: OpenRelay = async (source, report) =>
-  (await import('./outlets/nats/nats-relay.js')).openNatsRelay(source, report);
-
-export async function startManagedSwitch(
-  options: SwitchOptions,
-  openRelay: OpenRelay = openNatsRelay,
-): Promise<ManagedSwitch> {
+export async function startManagedSwitch(options: SwitchOptions): Promise<ManagedSwitch> {
   const log = new EventLog();
   if (options.onEvent) log.listen(options.onEvent);
   const io = options.io ?? chooseIo(log);
@@ -38,7 +30,7 @@ export async function startManagedSwitch(
   const compiler = new CompilePool();
   const supervisor = await compiler
     .compile({ sources, format: settings.format })
-    .then((compiled) => Supervisor.start(settings, log, compiled, openRelay))
+    .then((compiled) => Supervisor.start(settings, log, compiled))
     .catch(async (error: unknown) => {
       await compiler.close();
       throw error;

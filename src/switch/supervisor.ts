@@ -8,7 +8,6 @@ import { MONITOR_PERIOD_MS } from './limits.js';
 import { OpenPorts } from './ports/open-ports.js';
 import { type Address, findClashes, PortPlanner } from './ports/plan-ports.js';
 import type { Listening, PortPlan } from './protocol.js';
-import type { OpenRelay } from './outlets/nats/relay.js';
 import { RewindService } from './ports/rewind-service.js';
 import { Serial } from './serial.js';
 import type { Settings } from './settings.js';
@@ -68,18 +67,13 @@ export class Supervisor {
     this.finished = this.supervise();
   }
 
-  static async start(
-    settings: Settings,
-    log: EventLog,
-    compiled: Compiled,
-    openRelay: OpenRelay,
-  ): Promise<Supervisor> {
-    const { feed, serveRewind, workers } = settings;
-    const planner = new PortPlanner(workers, settings.onLoss);
+  static async start(settings: Settings, log: EventLog, compiled: Compiled): Promise<Supervisor> {
+    const { feed, serveRewind } = settings;
+    const planner = new PortPlanner(settings);
     const own = [...feed.lines, feed.rewind, serveRewind].filter((endpoint) => endpoint !== undefined);
     const plans = await planner.plan(compiled.program.ports, [], own);
     const rewind = serveRewind && (await RewindService.open(serveRewind, feed.switchCells));
-    const open = new OpenPorts(log, rewind, openRelay);
+    const open = new OpenPorts(log, rewind);
     await open.open(plans).catch(async (error: unknown) => {
       await Promise.all([open.closeAll(), rewind?.close()]);
       throw error;

@@ -26,7 +26,8 @@ export interface SwitchOptions {
   readonly rewind?: string;
   /** The default is 10, or 1000 with `rewind`. */
   readonly gapTimeoutMs?: number;
-  readonly onLoss?: 'continue' | 'new-session';
+  /** What the ports do when the feed has lost messages. The default is `gap` for book ports, and `continue` for others. */
+  readonly onLoss?: 'gap' | 'continue' | 'new-session';
   /** The URL at which to answer the subscribers' re-requests. */
   readonly serveRewind?: string;
   /** How much of each port's stream is kept for re-requests. */

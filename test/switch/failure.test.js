@@ -17,7 +17,7 @@ for (const victim of [1, 2]) {
     assert.match(stderr, new RegExp(`error worker-died: worker ${victim} died: .*exited`));
     assert.equal(status, 1);
     for (const tap of taps) {
-      assert.equal((await tap.ended()).sequence, 8);
+      assert.equal((await tap.ended()).sequence, 9);
       assert.deepEqual(tap.refs(), range(1, 7));
     }
   });

@@ -116,27 +116,3 @@ test('what waits for a higher priority is sent before its session is cut short',
   await low.got(501);
   assert.deepEqual(low.refs(), [...range(1, 500), 1]);
 });
-
-test('a relayed port waits in its queue until the relay accepts, and then gives each message its symbol', async (t) => {
-  const closed = t.mock.fn(async () => {});
-  let source;
-  const openRelay = async (opened) => ((source = opened), { close: closed });
-  const text = 'port 1 = nats://127.0.0.1:4222/itch\ntrue : fwd(1)';
-  const { running, feed, port } = await rig.startRig(t, text, {}, openRelay);
-  const day = [...rig.orders(1, 1, { stock: 'BRK.B' }), message('D', { locate: 1 }), message('S')];
-  await feed.raw(Buffer.concat([header(1, 3), toBlocks(day)]));
-  await eventually(() => port('1').queued === 3);
-  source.accept(true);
-  const taken = [];
-  await eventually(
-    () => source.drain((symbol, bytes) => taken.push([symbol, Buffer.from(bytes)])) && taken.length === 3,
-  );
-  assert.deepEqual(taken, [
-    ['BRK.B', day[0]],
-    ['BRK.B', day[1]],
-    ['', day[2]],
-  ]);
-  await feed.orders(4);
-  assert.equal((await running.stop()).ports[0].sendFailures, 1);
-  assert.equal(closed.mock.callCount(), 1);
-});

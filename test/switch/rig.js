@@ -104,14 +104,15 @@ export function ruleFile(t, text) {
 }
 
 /** A switch in this process, with a feeder aimed at it. */
-export async function startRig(t, text, options = {}, openRelay = undefined) {
+export async function startRig(t, text, options = {}) {
   const rules = ruleFile(t, text);
   const events = [];
   const defaults = { rules: [rules.folder], feeds: [ANY_PORT], gapTimeoutMs: 30_000 };
-  const running = await startManagedSwitch(
-    { ...defaults, onEvent: (event) => events.push(event), ...options },
-    openRelay,
-  );
+  const running = await startManagedSwitch({
+    ...defaults,
+    onEvent: (event) => events.push(event),
+    ...options,
+  });
   t.after(() => running.stop());
   return {
     running,

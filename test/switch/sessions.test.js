@@ -52,8 +52,8 @@ test('with on-loss new-session every port starts a new session at the loss, and 
   const bySession = async (tap) => (await tap.ended(1)) && tap.sessions().map(tap.refs);
   assert.deepEqual(await bySession(taps[0]), [range(1, 5), range(8, 12)]);
   assert.deepEqual(await bySession(taps[1]), [[], [11, 12]]);
-  assert.equal((await taps[0].ended(0)).sequence, 6);
-  for (const tap of taps) tap.assertGapless();
+  assert.equal((await taps[0].ended(0)).sequence, 7);
+  assert.equal((await taps[1].ended(0)).sequence, 2);
 });
 
 test('the next feed session clears the state and gives every port a new session', async (t) => {

@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
 import { UsageError } from '../../common/errors.js';
+import { LOSS_ACTIONS } from '../../common/url.js';
 import { DEFAULT_BATCH_SIZE, DEFAULT_RECEIVE_BUFFER_BYTES, LARGEST_BATCH_SIZE } from '../../io/udp/udp.js';
 import type { Counters } from '../../switch/telemetry/counters.js';
 import { DEFAULT_PORT_REWIND_BYTES } from '../../switch/limits.js';
@@ -139,9 +140,10 @@ export function define(command: Command): void {
     .addOption(rewindOption())
     .addOption(gapTimeoutOption())
     .addOption(
-      new Option('--on-loss <action>', 'what the ports do when the feed has lost messages')
-        .choices(['continue', 'new-session'])
-        .default('continue'),
+      new Option(
+        '--on-loss <action>',
+        'what the ports do when the feed has lost messages (default: gap for book ports, continue for others)',
+      ).choices(LOSS_ACTIONS),
     )
     .addOption(serveRewindOption())
     .addOption(

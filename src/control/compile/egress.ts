@@ -89,6 +89,9 @@ export async function approveTarget(
   url: PortUrl,
   policy: EgressPolicy,
 ): Promise<Omit<PinnedPort, 'name' | 'url'>> {
+  // Otherwise a team could have any file that the switch can read sent to a server of its own.
+  if (url.scheme === 'nats' && Object.values(url.access).some((value) => typeof value === 'string'))
+    throw new UsageError("only the switch's own rule files may name files in a NATS URL");
   const address = await approveHost(url, policy);
   const host = showAddress(address);
   if (reachesSwitch(address, url.port, policy))

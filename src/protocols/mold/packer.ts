@@ -1,7 +1,7 @@
 import { type Clock, microsecondsUntil } from '../../common/clock.js';
 import { copyBytes } from '../../common/copy-bytes.js';
 import { LARGEST_UDP_PAYLOAD } from '../../common/url.js';
-import { END_PACKETS, FIRST_END_REPEAT_NS, HEARTBEAT_NS, SKIP_NOTICE_NS } from './limits.js';
+import { END_PACKETS, FIRST_END_REPEAT_NS, HEARTBEAT_NS, LONGEST_END_REPEAT_NS } from './limits.js';
 import {
   END_OF_SESSION,
   HEADER_BYTES,
@@ -20,6 +20,8 @@ export interface PackerOptions {
   readonly mtu: number;
   /** The default is a new, unique one. */
   readonly session?: Session;
+  /** The number of the first message. The default is 1. */
+  readonly next?: number;
   /** The most messages in a packet. */
   readonly pack?: number;
   /** Is told what has been published. Filling it is up to whoever numbers the messages, which may be a queue. */
@@ -45,7 +47,7 @@ export class Packer {
   readonly session: Session;
   readonly mtu: number;
   /** The number after the last that was sent or skipped. */
-  published = 1;
+  published: number;
   /** Messages that wait for `flush`. */
   pending = 0;
   private readonly clock: Clock;
@@ -64,6 +66,7 @@ export class Packer {
     this.clock = options.clock;
     this.sink = options.sink;
     this.mtu = options.mtu;
+    this.published = options.next ?? 1;
     this.ring = options.ring;
     this.session = options.session ?? Session.unique();
     this.pack = Math.min(options.pack ?? MAX_MESSAGES, MAX_MESSAGES);
@@ -102,13 +105,13 @@ export class Packer {
     this.send(pending, length);
   }
 
-  /** Uses up the numbers of messages that were dropped, so that subscribers see a gap. */
+  /** Uses up the numbers of messages that were dropped, so that subscribers see a gap. A heartbeat is then due. */
   skip(count: number): void {
     this.flush();
     this.published += count;
     this.ring?.publish(this);
     this.counters.skipped += count;
-    this.dueNs = Math.min(this.dueNs, this.clock.nowNs + SKIP_NOTICE_NS);
+    this.dueNs = this.clock.nowNs;
   }
 
   /** Sends a heartbeat, or repeats the end, if that is due. Returns the microseconds until the next is. */
@@ -130,12 +133,14 @@ export class Packer {
   /** Ends the session. Add nothing more, and call `poll` until `finished`, or else ask for several `copies` at once. */
   end(copies = 1): void {
     this.flush();
+    this.ring?.end(this.clock);
     while (this.endPackets < copies) this.sendEnd();
   }
 
   private sendEnd(): void {
     this.send(END_OF_SESSION, HEADER_BYTES);
-    this.dueNs = this.clock.nowNs + Math.min(FIRST_END_REPEAT_NS * 2 ** this.endPackets++, HEARTBEAT_NS);
+    this.dueNs =
+      this.clock.nowNs + Math.min(FIRST_END_REPEAT_NS * 2 ** this.endPackets++, LONGEST_END_REPEAT_NS);
   }
 
   /** A message cannot span packets, and IP fragments are a smaller evil than a message that never arrives. */

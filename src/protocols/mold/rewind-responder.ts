@@ -2,12 +2,7 @@ import type { Origin } from '../../common/blocks.js';
 import type { Clock } from '../../common/clock.js';
 import { copyBytes } from '../../common/copy-bytes.js';
 import { LARGEST_UDP_PAYLOAD } from '../../common/url.js';
-import {
-  LONGEST_REWIND_LINGER_NS,
-  REPLIES_PER_CLIENT,
-  REPLIES_PER_HOST,
-  REWIND_LINGER_NS,
-} from './limits.js';
+import { REPLIES_PER_CLIENT, REPLIES_PER_HOST } from './limits.js';
 import { HEADER_BYTES, readCount, readSequence, writeCount } from './packet.js';
 import { RateLimiter } from './rate-limiter.js';
 import type { RewindRing } from './rewind-ring.js';
@@ -21,25 +16,17 @@ export class RewindCounters {
   replies = 0;
   malformed = 0;
   unknownSession = 0;
-  /** The first message asked for has left the ring, or has not been published yet. */
+  /** The first message asked for has left the ring. */
+  expired = 0;
+  /** It has not been published yet, or its number has no message. */
   unavailable = 0;
   rateLimited = 0;
-}
-
-export interface ServedSession {
-  /** Notes that the session has ended. It is served on until `remove`. */
-  end(): void;
-  /** Whether it has not ended, or subscribers may still be recovering its last messages. */
-  isWanted(): boolean;
-  /** Stops serving it. */
-  remove(): void;
 }
 
 interface Stream {
   readonly session: Session;
   readonly mtu: number;
   readonly ring: RewindRing;
-  lastReplyNs: number;
 }
 
 /** Answers re-requests for any number of sessions. */
@@ -47,6 +34,8 @@ export class RewindResponder {
   readonly counters = new RewindCounters();
   /** `answer` builds its packet here, from offset 0. */
   readonly reply = new DataView(new ArrayBuffer(LARGEST_UDP_PAYLOAD));
+  /** Told of each request that came too late, since the protocol has no way to tell the client. */
+  onExpired: ((session: Session, first: number, client: Origin) => void) | undefined = undefined;
   private readonly streamsByHash = new Map<number, Stream[]>();
   private readonly clients: RateLimiter;
   private readonly hosts: RateLimiter;
@@ -56,28 +45,16 @@ export class RewindResponder {
     this.hosts = new RateLimiter(clock, REPLIES_PER_HOST);
   }
 
-  /** Serves what `ring` holds, in replies of `mtu` bytes. A packer will do as the first argument. */
-  serve(
-    { session, mtu }: { readonly session: Session; readonly mtu: number },
-    ring: RewindRing,
-  ): ServedSession {
-    const { clock, streamsByHash } = this;
+  /** Serves what `ring` holds, in replies of `mtu` bytes, and returns what stops that. A packer will do as the first argument. */
+  serve({ session, mtu }: { readonly session: Session; readonly mtu: number }, ring: RewindRing): () => void {
+    const { streamsByHash } = this;
     const { hash } = session;
-    const stream: Stream = { session, mtu, ring, lastReplyNs: -Infinity };
-    let endedNs = Infinity;
+    const stream: Stream = { session, mtu, ring };
     streamsByHash.set(hash, [...(streamsByHash.get(hash) ?? []), stream]);
-    return {
-      end: () => {
-        endedNs = Math.min(endedNs, clock.nowNs);
-      },
-      isWanted: () =>
-        clock.nowNs < Math.max(endedNs, stream.lastReplyNs) + REWIND_LINGER_NS &&
-        clock.nowNs < endedNs + LONGEST_REWIND_LINGER_NS,
-      remove: () => {
-        const others = streamsByHash.get(hash)?.filter((other) => other !== stream) ?? [];
-        if (others.length > 0) streamsByHash.set(hash, others);
-        else streamsByHash.delete(hash);
-      },
+    return () => {
+      const others = streamsByHash.get(hash)?.filter((other) => other !== stream) ?? [];
+      if (others.length > 0) streamsByHash.set(hash, others);
+      else streamsByHash.delete(hash);
     };
   }
 
@@ -90,6 +67,10 @@ export class RewindResponder {
     if (stream === undefined) return this.ignore('unknownSession');
     const first = readSequence(view, start);
     const { ring } = stream;
+    if (first > 0 && first < ring.oldest) {
+      this.onExpired?.(stream.session, first, origin);
+      return this.ignore('expired');
+    }
     if (!ring.holds(first)) return this.ignore('unavailable');
     const { sourceAddress, sourcePort } = origin;
     if (!this.clients.allows(sourceAddress, sourcePort) || !this.hosts.allows(sourceAddress, 0)) {
@@ -101,7 +82,7 @@ export class RewindResponder {
     if (length === HEADER_BYTES || !ring.holds(first)) return this.ignore('unavailable');
     counters.replies++;
     counters.messages += readCount(this.reply, 0);
-    stream.lastReplyNs = this.clock.nowNs;
+    ring.noteAnswer(this.clock);
     return length;
   }
 
@@ -109,7 +90,7 @@ export class RewindResponder {
   private fillReply({ mtu, ring }: Stream, first: number, wanted: number): number {
     let length = HEADER_BYTES;
     let count = 0;
-    for (let at = first; count < wanted; count++) {
+    for (let at = first; count < wanted && !ring.isHole(at); count++) {
       const end = ring.endOf(at);
       if (length + end - at > (count === 0 ? LARGEST_UDP_PAYLOAD : mtu)) break;
       length = copyBytes(ring.view, at, end, this.reply, length);

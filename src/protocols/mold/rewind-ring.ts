@@ -1,33 +1,51 @@
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import type { Clock } from '../../common/clock.js';
 import { copyBytes } from '../../common/copy-bytes.js';
+import { LONGEST_REWIND_LINGER_NS, REWIND_LINGER_NS } from './limits.js';
 
 const LARGEST_BLOCK = BLOCK_PREFIX_BYTES + 0xffff;
+/** A number that has no message is kept as this prefix alone. No packet could carry a message of that length. */
+const HOLE = 0xffff;
+const HOLE_BLOCK = new DataView(Uint8Array.of(0xff, 0xff).buffer);
 /** The place of one message in so many is noted. The others are found by walking from there. */
 const MESSAGES_PER_MARK = 16;
 /** Messages that are shorter than this on average run out of marks before they fill the ring. */
 const SHORT_BLOCK_BYTES = 8;
 /** Old messages are given up a part of the ring at a time, so that few appends need an atomic store. */
 const PARTS = 64;
-const OLDEST = 0;
-const PUBLISHED = 1;
-const RELEASED = 2;
-const HEADER_BYTES = 32;
+/**
+ * The memory starts with a header, which the marks and then the blocks follow:
+ *
+ *     offset  type  field
+ *          0  f64   the oldest number that is held
+ *          8  f64   the number after the last that was published
+ *         16  f64   when the session ended
+ *         24  f64   when a re-request was last answered
+ *         32  i32   the low bits of the first two, since Atomics stop at 32 bits without BigInt
+ *         40  i32   1 once the session has ended
+ *         44  i32   1 once the reader has released the ring
+ */
+const [OLDEST, PUBLISHED, ENDED, ANSWERED] = [0, 1, 2, 3];
+const RELEASED = 3;
+const HEADER_BYTES = 48;
 
 /** Plain data, to post to the thread that answers requests. */
 export interface RewindMemory {
   readonly buffer: SharedArrayBuffer;
   readonly capacity: number;
+  /** The number of the first message that was appended. */
+  readonly first: number;
 }
 
 /**
- * The latest messages of one session, numbered from 1. One thread appends, and any may read without a lock.
+ * The latest messages of one session. One thread appends, and any may read without a lock.
  * Its memory becomes resident only as it fills.
  */
 export class RewindRing {
   readonly memory: RewindMemory;
   readonly view: DataView;
   private readonly capacity: number;
-  /** `OLDEST` and `PUBLISHED`. Atomics stop at 32 bits without BigInt, so the low bits are kept twice. `RELEASED` follows. */
+  private readonly first: number;
   private readonly bounds: Float64Array;
   private readonly lowBounds: Int32Array;
   /** Where each marked message lies, in bytes since the start, counting every lap as `capacity`. */
@@ -42,28 +60,40 @@ export class RewindRing {
   private clearedTo: number;
 
   /** A new ring of so many bytes, or a reader's side of another thread's ring. */
-  constructor(from: number | RewindMemory) {
+  constructor(from: number | RewindMemory, first = typeof from === 'number' ? 1 : from.first) {
     const capacity = typeof from === 'number' ? from : from.capacity;
     const markCount = Math.ceil(capacity / SHORT_BLOCK_BYTES / MESSAGES_PER_MARK) + 1;
     const blocksStart = HEADER_BYTES + markCount * Float64Array.BYTES_PER_ELEMENT;
     // A block that starts inside the capacity may run past it, so that none is ever split.
     const buffer =
       typeof from === 'number' ? new SharedArrayBuffer(blocksStart + capacity + LARGEST_BLOCK) : from.buffer;
-    this.memory = { buffer, capacity };
+    this.memory = { buffer, capacity, first };
+    this.first = first;
     this.capacity = this.clearedTo = capacity;
-    this.bounds = new Float64Array(buffer, 0, 2);
-    this.lowBounds = new Int32Array(buffer, this.bounds.byteLength, 3);
+    this.bounds = new Float64Array(buffer, 0, 4);
+    this.lowBounds = new Int32Array(buffer, this.bounds.byteLength, 4);
     this.marks = new Float64Array(buffer, HEADER_BYTES, markCount);
     this.view = new DataView(buffer, blocksStart);
   }
 
   /** The number after the last that may be served. */
   get published(): number {
-    return this.load(PUBLISHED);
+    return Math.max(this.first, this.load(PUBLISHED));
+  }
+
+  /** The lowest number that it has not given up. */
+  get oldest(): number {
+    return Math.max(this.first, this.load(OLDEST));
+  }
+
+  /** Once it is true, `published` is final. */
+  get isEnded(): boolean {
+    return Atomics.load(this.lowBounds, ENDED) === 1;
   }
 
   /** Keeps the one block, prefix included, in [start, end). Every numbered message must pass here, dropped or not. */
   append(view: DataView, start: number, end: number): void {
+    if (end - start === LARGEST_BLOCK) return this.appendHole();
     if (this.untilMark-- === 0) this.mark();
     if (this.lapStart + this.offset + end - start > this.clearedTo) this.clearAhead(end - start);
     this.offset = copyBytes(view, start, end, this.view, this.offset);
@@ -71,6 +101,30 @@ export class RewindRing {
       this.offset = 0;
       this.lapStart += this.capacity;
     }
+  }
+
+  /** Uses up a number that no request can fill. */
+  appendHole(): void {
+    this.append(HOLE_BLOCK, 0, BLOCK_PREFIX_BYTES);
+  }
+
+  /** A packer that is given the ring calls this itself. */
+  end(clock: Clock): void {
+    if (this.isEnded) return;
+    this.bounds[ENDED] = clock.nowNs;
+    Atomics.store(this.lowBounds, ENDED, 1);
+  }
+
+  noteAnswer(clock: Clock): void {
+    this.bounds[ANSWERED] = clock.nowNs;
+  }
+
+  /** Whether the session has not ended, or subscribers may still be recovering its last messages. */
+  isWanted({ nowNs }: Clock): boolean {
+    if (!this.isEnded) return true;
+    const endedNs = this.bounds[ENDED];
+    const quietNs = nowNs - Math.max(endedNs, this.bounds[ANSWERED]);
+    return quietNs < REWIND_LINGER_NS && nowNs - endedNs < LONGEST_REWIND_LINGER_NS;
   }
 
   /** Lets readers have what the stream has sent or skipped. A packer that is given the ring calls this itself. */
@@ -81,19 +135,24 @@ export class RewindRing {
 
   /** Ask again after reading a message: if it is no longer held, the writer may have been writing over it. */
   holds(sequence: number): boolean {
-    return sequence >= 1 && sequence >= this.load(OLDEST) && sequence < this.published;
+    return sequence >= this.oldest && sequence < this.published;
   }
 
   /** The offset in `view` of the block of a message that the ring holds. */
   find(sequence: number): number {
-    const place = this.marks[Math.floor((sequence - 1) / MESSAGES_PER_MARK) % this.marks.length];
+    const index = sequence - this.first;
+    const place = this.marks[Math.floor(index / MESSAGES_PER_MARK) % this.marks.length];
     let at = (place % this.capacity) | 0;
-    for (let left = (sequence - 1) % MESSAGES_PER_MARK; left > 0; left--) at = this.wrap(this.endOf(at));
+    for (let left = index % MESSAGES_PER_MARK; left > 0; left--) at = this.wrap(this.endOf(at));
     return at;
   }
 
+  isHole(at: number): boolean {
+    return this.view.getUint16(at) === HOLE;
+  }
+
   endOf(at: number): number {
-    return at + BLOCK_PREFIX_BYTES + this.view.getUint16(at);
+    return at + BLOCK_PREFIX_BYTES + (this.isHole(at) ? 0 : this.view.getUint16(at));
   }
 
   /** Where the block starts that follows one that ends at `end`. */
@@ -111,10 +170,10 @@ export class RewindRing {
   }
 
   /** An empty ring in the memory of this released one. V8 is slow to free shared memory, which it does not count. */
-  reuse(): RewindRing {
+  reuse(first: number): RewindRing {
     this.bounds.fill(0);
     this.lowBounds.fill(0);
-    return new RewindRing(this.memory);
+    return new RewindRing(this.memory, first);
   }
 
   private mark(): void {
@@ -138,7 +197,7 @@ export class RewindRing {
   }
 
   private storeOldest(): void {
-    this.bounds[OLDEST] = this.oldestMark * MESSAGES_PER_MARK + 1;
+    this.bounds[OLDEST] = this.oldestMark * MESSAGES_PER_MARK + this.first;
     Atomics.store(this.lowBounds, OLDEST, this.bounds[OLDEST] | 0);
   }
 

@@ -23,6 +23,8 @@ export interface Rules<Plan extends StreamPlan = StreamPlan> {
 export interface Stream {
   readonly isOpen: boolean;
   take(view: DataView, start: number, end: number, symbol: number): void;
+  /** Skips one number, which stands for a loss in the feed. */
+  gap(): void;
   end(): void;
   /** Ends the session, if one is open, and begins this one. */
   renew(session: string): void;
@@ -88,6 +90,7 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
         break;
       case 'loss':
         this.forEachStream((stream, { name, onLoss }) => {
+          if (onLoss !== 'continue') stream.gap();
           if (onLoss === 'new-session') stream.renew(sessionName(decision.seed, name));
         });
         break;

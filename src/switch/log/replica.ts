@@ -16,6 +16,10 @@ export class NumberedStream implements Stream {
     this.next++;
   }
 
+  gap(): void {
+    this.next++;
+  }
+
   end(): void {
     this.isOpen = false;
   }

@@ -1,88 +1,85 @@
-import { type Clock, LONGEST_SLEEP_US } from '../../common/clock.js';
-import { showAddress } from '../../common/ipv4.js';
+import { LONGEST_SLEEP_US } from '../../common/clock.js';
 import { LARGEST_UDP_PAYLOAD } from '../../common/url.js';
 import { Packer } from '../../protocols/mold/packer.js';
 import { HEADER_BYTES, type PacketSink } from '../../protocols/mold/packet.js';
 import { RewindRing } from '../../protocols/mold/rewind-ring.js';
 import { Session } from '../../protocols/mold/session.js';
-import type { Endpoint } from '../../io/udp/udp.js';
-import { HASTY_END_PACKETS, SEND_FAILURE_QUIET_NS, SPARE_REWIND_RINGS } from '../limits.js';
+import { CLOSING_DRAIN_NS, HASTY_END_PACKETS, SPARE_REWIND_RINGS, TIMER_GRAIN_NS } from '../limits.js';
 import type { PortPlan } from '../protocol.js';
 import { PORT } from '../telemetry/shared-counters.js';
 import type { Outlet } from './outlet.js';
-import type { Reporter } from '../worker/reporter.js';
-import type { Sender, SenderUser } from './senders.js';
+import type { OutletContext } from './transport.js';
 
-const { packets: PACKETS, bytes: BYTES } = PORT;
-
-export interface MoldOutletContext {
-  readonly clock: Clock;
-  readonly reporter: Reporter;
-  readonly rewindBytes: number | undefined;
+/** What carries a MoldUDP64 stream's packets. */
+export interface PacketPath extends PacketSink {
+  /** The bytes that a packet should stay within. */
+  readonly mtu: number;
+  readonly isBlocked: boolean;
+  /** Counts a packet that could not be sent. */
+  sendFailed(reason: string): void;
+  close(): void;
 }
 
-/** A port's MoldUDP64 stream. */
-export class MoldOutlet implements Outlet, PacketSink, SenderUser {
-  readonly address: number;
-  readonly port: number;
+/** A port's MoldUDP64 stream: its sessions, numbers and heartbeats, and the memory that re-requests are served from. */
+export class MoldOutlet implements Outlet {
+  readonly hasSessions = true;
   private readonly mtu: number;
-  private readonly cells: Float64Array;
   private ring: RewindRing | undefined = undefined;
   /** Those of earlier sessions, oldest first. */
   private readonly pastRings: RewindRing[] = [];
   private packer: Packer;
   private hasBegun = false;
   private wasCutShort = false;
-  private quietUntilNs = -Infinity;
+  /** Until then, the end of a session waits for a path that is blocked. */
+  private patientUntilNs = Infinity;
 
   constructor(
     private readonly plan: PortPlan,
-    endpoint: Endpoint,
-    private readonly sender: Sender,
-    private readonly context: MoldOutletContext,
+    private readonly path: PacketPath,
+    private readonly context: OutletContext,
   ) {
-    this.address = endpoint.address;
-    this.port = endpoint.port;
-    this.mtu = endpoint.url.mtu;
-    this.cells = plan.cells;
-    this.packer = new Packer({ clock: context.clock, sink: this, mtu: this.mtu });
-    sender.join(this);
+    this.mtu = path.mtu;
+    this.packer = new Packer({ clock: context.clock, sink: path, mtu: path.mtu });
   }
 
   get isBlocked(): boolean {
-    return this.sender.socket.backlog > 0;
+    return this.path.isBlocked;
   }
 
   get isFinished(): boolean {
-    return this.packer.finished || this.wasCutShort;
+    if (this.wasCutShort) return true;
+    return this.packer.finished && !this.isWaiting && this.ring?.isWanted(this.context.clock) !== true;
   }
 
-  begin(name: string): void {
-    const { clock, rewindBytes } = this.context;
+  begin(name: string, next: number): void {
+    const { plan, path, context, mtu } = this;
     if (this.hasBegun) this.end(true);
-    if (rewindBytes !== undefined) this.ring = this.nextRing(rewindBytes);
-    this.packer = new Packer({
-      clock,
-      sink: this,
-      mtu: this.mtu,
-      ring: this.ring,
-      session: Session.named(name),
-    });
     this.hasBegun = true;
     this.wasCutShort = false;
-    const session = {
-      port: this.plan.id,
-      name,
-      messagesBefore: this.cells[PORT.messages],
-      rewind: this.ring?.memory,
-    };
-    this.context.reporter.post({ kind: 'session', session });
+    this.patientUntilNs = Infinity;
+    if (context.rewindBytes !== undefined) this.ring = this.nextRing(context.rewindBytes, next);
+    this.packer = new Packer({
+      clock: context.clock,
+      sink: path,
+      mtu,
+      ring: this.ring,
+      session: Session.named(name),
+      next,
+    });
+    const numbersBefore = plan.cells[PORT.messages] + plan.cells[PORT.feedLosses] - (next - 1);
+    const session = { port: plan.id, name, numbersBefore, mtu, rewind: this.ring?.memory };
+    context.reporter.post({ kind: 'session', session });
     // A subscriber that has seen the session begin can tell that its very first messages are missing.
     this.packer.heartbeat();
   }
 
-  keep(view: DataView, start: number, end: number): void {
+  keep(view: DataView, start: number, end: number): number {
     this.ring?.append(view, start, end);
+    return 0;
+  }
+
+  keepHole(): void {
+    this.ring?.appendHole();
   }
 
   add(view: DataView, start: number, end: number): void {
@@ -101,51 +98,36 @@ export class MoldOutlet implements Outlet, PacketSink, SenderUser {
   }
 
   end(hastily: boolean): void {
-    if (this.isFinished) return;
+    if (this.wasCutShort) return;
+    this.patientUntilNs = Math.min(this.patientUntilNs, this.context.clock.nowNs + CLOSING_DRAIN_NS);
     this.packer.end(hastily ? HASTY_END_PACKETS : 1);
     this.wasCutShort = hastily;
   }
 
+  /** The end is repeated for as long as re-requests are served, since some clients ask only when a packet arrives. */
   poll(): number {
-    if (this.isFinished || (this.isBlocked && !this.packer.ended)) return LONGEST_SLEEP_US;
-    return this.packer.poll();
+    if (this.isWaiting) return TIMER_GRAIN_NS / 1000;
+    const isOver = this.wasCutShort || (this.packer.finished && this.ring === undefined);
+    return isOver ? LONGEST_SLEEP_US : this.packer.poll();
   }
 
   close(): void {
-    this.sender.leave(this);
+    this.path.close();
   }
 
-  takePacket(view: DataView, start: number, end: number): void {
-    this.cells[PACKETS]++;
-    this.cells[BYTES] += end - start;
-    this.sender.send(view, start, end, this.address, this.port);
-  }
-
-  sendFailed(reason: string): void {
-    const { clock, reporter } = this.context;
-    this.cells[PORT.sendFailures]++;
-    const isNews = clock.nowNs >= this.quietUntilNs;
-    // Heartbeats fail once a second, so a fault that lasts is said only when it begins.
-    this.quietUntilNs = clock.nowNs + SEND_FAILURE_QUIET_NS;
-    if (!isNews) return;
-    reporter.events.report({
-      level: 'warning',
-      kind: 'send-failed',
-      port: this.plan.name,
-      message: `port ${this.plan.name} cannot send (${reason}); its packets are counted in sendFailures`,
-      detail: `to ${showAddress(this.address)}:${this.port}`,
-    });
+  private get isWaiting(): boolean {
+    return this.isBlocked && this.context.clock.nowNs < this.patientUntilNs;
   }
 
   private countOversized(bytes: number): void {
-    if (HEADER_BYTES + bytes > LARGEST_UDP_PAYLOAD) this.sendFailed('EMSGSIZE');
-    else this.cells[PORT.oversized]++;
+    if (HEADER_BYTES + bytes > LARGEST_UDP_PAYLOAD) this.path.sendFailed('EMSGSIZE');
+    else this.plan.cells[PORT.oversized]++;
   }
 
-  private nextRing(bytes: number): RewindRing {
+  private nextRing(bytes: number, first: number): RewindRing {
     const { pastRings, ring } = this;
     if (ring !== undefined && pastRings.push(ring) > SPARE_REWIND_RINGS) pastRings.shift();
     const released = pastRings.findIndex((past) => past.isReleased);
-    return released < 0 ? new RewindRing(bytes) : pastRings.splice(released, 1)[0].reuse();
+    return released < 0 ? new RewindRing(bytes, first) : pastRings.splice(released, 1)[0].reuse(first);
   }
 }

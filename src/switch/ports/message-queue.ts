@@ -2,9 +2,9 @@ import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 import { copyBytes } from '../../common/copy-bytes.js';
 import { BURST_SAMPLE, QUEUE_BYTES_PER_MESSAGE } from '../limits.js';
 
-// An entry is these fields, and then the message's block.
+// An entry is an f64 count of the numbers skipped before it, the outlet's i32 tag, and the message's block.
 const SKIPPED_BEFORE = 0;
-const SYMBOL = 8;
+const TAG = 8;
 const BLOCK = 12;
 /** Room for the longest entry. */
 const CHUNK_BYTES = 1 << 17;
@@ -20,7 +20,7 @@ class Chunk {
 /** Messages in order. It grows a chunk at a time, so that it never copies what it holds, and uses its chunks again. */
 export class MessageQueue {
   size = 0;
-  /** Messages dropped since the last one that was queued. The next one to be queued takes the count along. */
+  /** Numbers skipped since the last one that was queued. The next one to be queued takes the count along. */
   skipped = 0;
   private bytes = 0;
   private head = new Chunk();
@@ -34,11 +34,11 @@ export class MessageQueue {
     return this.size >= capacity || this.bytes > Math.max(MIN_BYTES, capacity * QUEUE_BYTES_PER_MESSAGE);
   }
 
-  push(view: DataView, start: number, end: number, symbol: number): void {
+  push(view: DataView, start: number, end: number, symbol: number, tag: number): void {
     if (this.tail.filled + BLOCK + end - start > CHUNK_BYTES) this.addChunk();
     const { tail } = this;
     tail.view.setFloat64(tail.filled + SKIPPED_BEFORE, this.skipped, true);
-    tail.view.setInt32(tail.filled + SYMBOL, symbol, true);
+    tail.view.setInt32(tail.filled + TAG, tag, true);
     tail.filled = copyBytes(view, start, end, tail.view, tail.filled + BLOCK);
     this.latest = (this.latest + 1) % BURST_SAMPLE;
     this.latestSymbols[this.latest] = symbol;
@@ -60,8 +60,8 @@ export class MessageQueue {
     return this.start + BLOCK_PREFIX_BYTES + this.view.getUint16(this.start);
   }
 
-  get symbol(): number {
-    return this.view.getInt32(this.at + SYMBOL, true);
+  get tag(): number {
+    return this.view.getInt32(this.at + TAG, true);
   }
 
   get skippedBefore(): number {

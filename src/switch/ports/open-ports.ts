@@ -1,16 +1,18 @@
+import { errorMessage, UserError } from '../../common/errors.js';
 import { Packer } from '../../protocols/mold/packer.js';
 import { Session } from '../../protocols/mold/session.js';
 import { openNetwork } from '../../io/udp/open-network.js';
+import type { Occurrence } from '../telemetry/events.js';
 import type { EventLog } from '../telemetry/event-log.js';
 import { HASTY_END_PACKETS } from '../limits.js';
 import type { PortPlan, PortSession } from '../protocol.js';
-import { type OpenRelay, RelaySource } from '../outlets/nats/relay.js';
+import { TRANSPORTS } from '../outlets/transports.js';
 import type { RewindService } from './rewind-service.js';
 import { PORT } from '../telemetry/shared-counters.js';
 
 interface OpenPort {
   readonly plan: PortPlan;
-  readonly closeRelay: (() => Promise<void>) | undefined;
+  readonly detach: (() => Promise<void>) | undefined;
   session?: Omit<PortSession, 'rewind'>;
 }
 
@@ -22,15 +24,16 @@ export class OpenPorts {
   constructor(
     private readonly log: EventLog,
     private readonly rewind: RewindService | undefined,
-    private readonly openRelay: OpenRelay,
-  ) {}
+  ) {
+    rewind?.reportExpired((event) => log.report(event));
+  }
 
   planOf(id: number): PortPlan | undefined {
     return this.byId.get(id)?.plan;
   }
 
   async open(plans: readonly PortPlan[]): Promise<void> {
-    for (const plan of plans) this.byId.set(plan.id, { plan, closeRelay: await this.startRelay(plan) });
+    for (const plan of plans) this.byId.set(plan.id, { plan, detach: await this.attach(plan) });
   }
 
   sessionName(id: number): string {
@@ -39,15 +42,13 @@ export class OpenPorts {
 
   noteSession({ rewind, ...session }: PortSession): void {
     const port = this.byId.get(session.port);
-    if (port === undefined || 'ring' in port.plan.target) return;
+    if (port === undefined) return;
     port.session = session;
-    if (rewind) this.rewind?.serve(session.port, session.name, port.plan.target.url.mtu, rewind);
+    if (rewind) this.rewind?.serve(session, port.plan.name, rewind);
   }
 
   close(id: number): void {
-    this.closing = Promise.allSettled([this.closing, this.byId.get(id)?.closeRelay?.()]).then(
-      () => undefined,
-    );
+    this.closing = Promise.allSettled([this.closing, this.byId.get(id)?.detach?.()]).then(() => undefined);
     this.byId.delete(id);
     this.rewind?.retire(id);
   }
@@ -59,21 +60,22 @@ export class OpenPorts {
     await this.closing;
   }
 
-  private async startRelay({ name, target, cells }: PortPlan): Promise<OpenPort['closeRelay']> {
-    if (!('ring' in target)) return undefined;
-    const source = new RelaySource(target, name, (count) => (cells[PORT.sendFailures] += count));
-    const relay = await this.openRelay(source, (event) => this.log.report({ ...event, port: name }));
-    return () => relay.close().finally(() => source.drain(() => cells[PORT.sendFailures]++));
+  private async attach(plan: PortPlan): Promise<OpenPort['detach']> {
+    const report = (event: Occurrence): void => this.log.report({ ...event, port: plan.name });
+    return TRANSPORTS[plan.target.scheme].attach?.(plan, plan.target, report).catch((error: unknown) => {
+      throw new UserError(`port ${plan.name}: ${errorMessage(error)}`);
+    });
   }
 
-  /** The end's number takes in all that the port was given, so a subscriber can tell what it missed. */
+  /** The end's number takes in all that the port was given, and one more, so that subscribers see it was cut short. */
   private async endSessions(): Promise<void> {
     const network = await openNetwork({ io: 'dgram' });
     for (const { plan, session } of this.byId.values()) {
-      const { target, cells } = plan;
+      const { cells } = plan;
+      const target = plan.target.udp;
       cells[PORT.dropped] += cells[PORT.queued];
       cells[PORT.queued] = 0;
-      if (session === undefined || 'ring' in target) continue;
+      if (session === undefined || target === undefined) continue;
       const socket = await network.openSender(target).catch(() => undefined);
       const sink = {
         takePacket: (view: DataView, start: number, end: number) =>
@@ -85,7 +87,7 @@ export class OpenPorts {
         mtu: target.url.mtu,
         session: Session.named(session.name),
       });
-      packer.skip(cells[PORT.messages] - session.messagesBefore);
+      packer.skip(cells[PORT.messages] + cells[PORT.feedLosses] - session.numbersBefore + 1);
       packer.end(HASTY_END_PACKETS);
       socket?.flush();
     }

@@ -1,25 +1,16 @@
 import { networkInterfaces } from 'node:os';
 import { errorMessage, UsageError, UserError } from '../../common/errors.js';
 import { isLoopback, isMulticast, parseAddress } from '../../common/ipv4.js';
-import type { PortUrl } from '../../common/url.js';
-import { resolveEndpoint } from '../../io/udp/endpoint.js';
 import type { Port } from '../../rules/rule-set.js';
 import type { PortPlan } from '../protocol.js';
-import { createRelayMemory } from '../outlets/nats/relay.js';
+import { TRANSPORTS } from '../outlets/transports.js';
+import type { Settings } from '../settings.js';
 import { createCells, PORT } from '../telemetry/shared-counters.js';
 
 export interface Address {
   /** Signed, and 0 for any. */
   readonly address: number;
   readonly port: number;
-}
-
-type Target = PortPlan['target'];
-
-/** Equal for targets that one and the same stream can go on serving. */
-function streamKey(target: Target): string {
-  if ('ring' in target) return [target.url.host, target.url.port, target.url.prefix].join();
-  return [target.address, target.port, target.interfaceAddress, target.url.ttl, target.url.mtu].join();
 }
 
 function isThisHost(address: number): boolean {
@@ -35,21 +26,11 @@ function reaches(target: Address, listener: Address): boolean {
   return target.address === listener.address || (target.address === 0 && !isMulticast(listener.address));
 }
 
-async function resolveTarget(name: string, url: PortUrl): Promise<Target> {
-  if (url.scheme === 'nats') return createRelayMemory(url);
-  return resolveEndpoint(url).catch((error: unknown) => {
-    throw new UserError(`port ${name}: ${errorMessage(error)}`);
-  });
-}
-
 /** Gives ports their workers and streams. One that stays keeps its worker, its counters and, if it can, its stream. */
 export class PortPlanner {
   private nextId = 0;
 
-  constructor(
-    private readonly workers: number,
-    private readonly onLoss: PortPlan['onLoss'],
-  ) {}
+  constructor(private readonly settings: Settings) {}
 
   async plan(
     ports: readonly Port[],
@@ -57,19 +38,22 @@ export class PortPlanner {
     own: readonly Address[],
   ): Promise<PortPlan[]> {
     const liveByName = new Map(live.map((plan) => [plan.name, plan]));
-    const loads = new Array<number>(this.workers).fill(0);
+    const loads = new Array<number>(this.settings.workers).fill(0);
     for (const { name } of ports) {
       const worker = liveByName.get(name)?.worker;
       if (worker !== undefined) loads[worker]++;
     }
     const plans: PortPlan[] = [];
-    for (const { name, url } of ports) {
+    for (const { name, url, book } of ports) {
       if (url === undefined) throw new UsageError(`port ${name} has no URL`);
-      const target = await resolveTarget(name, url);
-      if (!('ring' in target) && own.some((listener) => reaches(target, listener)))
+      const target = await TRANSPORTS[url.scheme].resolve(url, this.settings).catch((error: unknown) => {
+        throw new UserError(`port ${name}: ${errorMessage(error)}`);
+      });
+      const { udp } = target;
+      if (udp !== undefined && own.some((listener) => reaches(udp, listener)))
         throw new UsageError(`port ${name} points at ${url.text}, where this switch itself listens or asks`);
       const old = liveByName.get(name);
-      const kept = old !== undefined && streamKey(old.target) === streamKey(target) ? old : undefined;
+      const kept = old?.target.scheme === target.scheme && old.target.key === target.key ? old : undefined;
       // The last of the least loaded, since the first worker also has the feed to receive.
       const worker = old?.worker ?? loads.lastIndexOf(Math.min(...loads));
       if (old === undefined) loads[worker]++;
@@ -77,10 +61,10 @@ export class PortPlanner {
         id: kept?.id ?? this.nextId++,
         name,
         isNew: kept === undefined,
-        onLoss: this.onLoss,
         url: url.text,
         worker,
         shaping: { rate: url.rate, queue: url.queue, priority: url.priority },
+        onLoss: url.onLoss ?? this.settings.onLoss ?? (book ? 'gap' : 'continue'),
         cells: old?.cells ?? createCells(PORT),
         target: kept?.target ?? target,
       });
@@ -94,8 +78,9 @@ export function findClashes(plans: readonly PortPlan[]): [PortPlan, PortPlan][] 
   const firstAt = new Map<string, PortPlan>();
   const clashes: [PortPlan, PortPlan][] = [];
   for (const plan of plans) {
-    if ('ring' in plan.target) continue;
-    const key = [plan.target.address, plan.target.port, plan.target.interfaceAddress].join();
+    const { udp } = plan.target;
+    if (udp === undefined) continue;
+    const key = [udp.address, udp.port, udp.interfaceAddress].join();
     const first = firstAt.get(key);
     if (first === undefined) firstAt.set(key, plan);
     else clashes.push([first, plan]);

@@ -4,13 +4,12 @@ import type { Network } from '../../io/udp/udp.js';
 import type { Pipeline } from '../../engine/pipeline.js';
 import { BURST_SYMBOLS_NAMED } from '../limits.js';
 import type { PortPlan } from '../protocol.js';
-import { MoldOutlet } from '../outlets/mold-outlet.js';
-import type { Outlet } from '../outlets/outlet.js';
+import type { OutletContext } from '../outlets/transport.js';
+import { TRANSPORTS } from '../outlets/transports.js';
 import { type BurstListener, Port } from './port.js';
-import { RelayOutlet } from '../outlets/nats/relay-outlet.js';
 import type { Reporter } from '../worker/reporter.js';
 import { Scheduler } from './scheduler.js';
-import { Senders } from '../outlets/senders.js';
+import { Senders } from '../outlets/udp/senders.js';
 
 export interface WorkerContext {
   readonly index: number;
@@ -21,23 +20,25 @@ export interface WorkerContext {
 }
 
 function destination({ target }: PortPlan): string | undefined {
-  return 'ring' in target ? undefined : `${target.address}:${target.port}`;
+  return target.udp && `${target.udp.address}:${target.udp.port}`;
 }
 
-/** One worker's share of the ports, from one rule set to the next. */
+/** One worker's ports, from one rule set to the next. */
 export class PortTable {
-  readonly scheduler: Scheduler;
+  readonly scheduler: Scheduler<Port>;
   /** In the order of the program's ports, with holes for those of other workers. */
   byIndex: readonly (Port | undefined)[] = [];
   /** By the ids of their plans. */
   readonly live = new Map<number, Port>();
   private readonly staged = new Map<number, Port>();
-  private readonly senders: Senders;
+  private readonly outlets: OutletContext;
 
   constructor(private readonly context: WorkerContext) {
-    const { network, reporter } = context;
-    this.senders = new Senders(network);
-    this.scheduler = new Scheduler(network.clock, this.senders, (port) => {
+    const { network, pipeline, reporter, rewindBytes } = context;
+    const senders = new Senders(network);
+    const symbolText = (symbol: number): string => pipeline.symbolText(symbol);
+    this.outlets = { clock: network.clock, reporter, senders, rewindBytes, symbolText };
+    this.scheduler = new Scheduler<Port>(network.clock, senders, (port) => {
       port.outlet.close();
       reporter.post({ kind: 'closed', port: port.plan.id });
     });
@@ -47,9 +48,11 @@ export class PortTable {
   async stage(plans: readonly PortPlan[]): Promise<void> {
     for (const plan of plans) {
       if (plan.worker !== this.context.index || this.live.has(plan.id) || this.staged.has(plan.id)) continue;
-      const outlet = await this.openOutlet(plan).catch((error: unknown) => {
-        throw new UserError(`port ${plan.name}: ${errorMessage(error)}`);
-      });
+      const outlet = await TRANSPORTS[plan.target.scheme]
+        .open(plan, plan.target, this.outlets)
+        .catch((error: unknown) => {
+          throw new UserError(`port ${plan.name}: ${errorMessage(error)}`);
+        });
       this.staged.set(plan.id, new Port(plan, outlet, this.scheduler, this.reportBurst));
     }
   }
@@ -63,17 +66,18 @@ export class PortTable {
     const { live, staged } = this;
     const kept = new Set(plans.map((plan) => plan.id));
     const newAddresses = new Set(plans.map(destination));
-    for (const [id, port] of live) {
-      if (kept.has(id)) continue;
+    // Ports that earlier rules closed may still be repeating their end.
+    for (const port of this.scheduler.ports) {
+      if (kept.has(port.plan.id)) continue;
       const address = destination(port.plan);
       if (address !== undefined && newAddresses.has(address)) port.endNow(true);
       port.close();
-      live.delete(id);
+      live.delete(port.plan.id);
     }
     for (const [id, port] of staged) {
       live.set(id, port);
       this.scheduler.add(port);
-      port.outlet.begin(sessionOf(port.plan.name));
+      port.begin(sessionOf(port.plan.name));
     }
     staged.clear();
     this.byIndex = plans.map((plan) => live.get(plan.id));
@@ -82,21 +86,13 @@ export class PortTable {
     for (const plan of own) live.get(plan.id)?.shape(plan.shaping, topPriority);
   }
 
-  private async openOutlet(plan: PortPlan): Promise<Outlet> {
-    const { network, pipeline, reporter, rewindBytes } = this.context;
-    const { target } = plan;
-    if ('ring' in target) return new RelayOutlet(target, pipeline);
-    const sender = await this.senders.open(target);
-    return new MoldOutlet(plan, target, sender, { clock: network.clock, reporter, rewindBytes });
-  }
-
   private readonly reportBurst: BurstListener = ({ plan, capacity }, queued, tally) => {
-    const { pipeline, reporter } = this.context;
+    const { symbolText, reporter } = this.outlets;
     const symbols = [...tally]
       .filter(([id]) => id !== 0)
       .sort((a, b) => b[1] - a[1])
       .slice(0, BURST_SYMBOLS_NAMED)
-      .map(([id, messages]) => ({ symbol: printable(pipeline.symbolText(id)), messages }));
+      .map(([id, messages]) => ({ symbol: printable(symbolText(id)), messages }));
     const message = `microburst on port ${plan.name}: ${queued} messages wait in a queue of ${capacity}`;
     reporter.events.report({
       level: 'warning',

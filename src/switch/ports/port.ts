@@ -5,7 +5,7 @@ import type { PortPlan } from '../protocol.js';
 import { PORT } from '../telemetry/shared-counters.js';
 import { MessageQueue } from './message-queue.js';
 import type { Outlet } from '../outlets/outlet.js';
-import type { Scheduler } from './scheduler.js';
+import type { ScheduledPort, Scheduler } from './scheduler.js';
 import { TokenBucket } from './token-bucket.js';
 
 const { messages: MESSAGES, sent: SENT, queued: QUEUED, dropped: DROPPED, queueHighWater: HIGH_WATER } = PORT;
@@ -14,7 +14,7 @@ const { messages: MESSAGES, sent: SENT, queued: QUEUED, dropped: DROPPED, queueH
 export type BurstListener = (port: Port, queued: number, symbols: Map<number, number>) => void;
 
 /** One port's rate, queue and pause. A message that nothing holds back goes straight to the outlet. */
-export class Port {
+export class Port implements ScheduledPort {
   priority = 0;
   capacity = 0;
   /** Whether the scheduler has it on its list for this step. */
@@ -30,14 +30,15 @@ export class Port {
   /** How many messages may wait for the sake of ports with a higher priority. It is 0 if there are none. */
   private yieldsUpTo = 0;
   private nextBurstReportNs = -Infinity;
-  /** `ending`: the session ends as soon as the queue is empty. */
-  private state: 'open' | 'ending' | 'ended' = 'open';
+  /** `ending`: the session ends as soon as the queue is empty. `suspended`: closed with its session open. */
+  private state: 'open' | 'ending' | 'ended' | 'suspended' = 'open';
+  private keepsSession = false;
   private closeByNs = Infinity;
 
   constructor(
     readonly plan: PortPlan,
     readonly outlet: Outlet,
-    private readonly scheduler: Scheduler,
+    private readonly scheduler: Scheduler<Port>,
     private readonly onBurst: BurstListener,
   ) {
     this.cells = plan.cells;
@@ -49,7 +50,7 @@ export class Port {
   }
 
   get isClosed(): boolean {
-    return this.closeByNs !== Infinity && this.outlet.isFinished;
+    return this.state === 'suspended' || (this.closeByNs !== Infinity && this.outlet.isFinished);
   }
 
   shape({ rate, queue, priority }: Shaping, topPriority: number): void {
@@ -70,12 +71,21 @@ export class Port {
   take(view: DataView, start: number, end: number, symbol: number): void {
     const { outlet, cells } = this;
     cells[MESSAGES]++;
-    outlet.keep(view, start, end);
+    const tag = outlet.keep(view, start, end, symbol);
     if (this.waiting === 0 && this.yieldsUpTo === 0 && this.maySend()) {
-      outlet.add(view, start, end, symbol);
+      outlet.add(view, start, end, tag);
       cells[SENT]++;
-    } else this.enqueue(view, start, end, symbol);
+    } else this.enqueue(view, start, end, symbol, tag);
     if (!this.isActive) this.scheduler.activate(this);
+  }
+
+  /** Skips one number, in its turn, so that subscribers see that the feed has lost messages. */
+  gap(): void {
+    const { queue, outlet } = this;
+    this.cells[PORT.feedLosses]++;
+    outlet.keepHole();
+    if (queue !== undefined && this.waiting > 0) queue.skipped++;
+    else this.announceSkip(1);
   }
 
   /** Sends what it may. Returns whether it has more, and has then told the scheduler when to come back. */
@@ -97,6 +107,7 @@ export class Port {
 
   /** Returns the microseconds until its next timer. */
   poll(): number {
+    if (this.state === 'suspended') return 0;
     if (this.state !== 'ending') return this.outlet.poll();
     const untilClose = microsecondsUntil(this.scheduler.clock, this.closeByNs);
     if (untilClose === 0) this.endNow(false);
@@ -117,32 +128,43 @@ export class Port {
     this.scheduler.checkTimersSoon();
   }
 
+  /** As `close`, but the session is left open for a restart to resume. */
+  suspend(): void {
+    this.keepsSession = this.state === 'open';
+    this.close();
+  }
+
   /** What cannot leave at once is dropped, and the session's last number tells the subscriber so. */
   endNow(hastily: boolean): void {
     const { queue, outlet, cells } = this;
-    if (this.waiting > 0) this.drain();
+    if (this.waiting > 0) this.drain(Infinity);
     if (queue !== undefined && this.waiting > 0) {
       cells[QUEUED] -= this.waiting;
       cells[DROPPED] += this.waiting;
       for (; queue.size > 0; queue.shift()) queue.skipped += 1 + queue.skippedBefore;
       this.finishQueue(queue);
     }
-    this.state = 'ended';
-    outlet.end(hastily);
+    this.state = this.keepsSession ? 'suspended' : 'ended';
+    if (this.keepsSession) outlet.flush();
+    else outlet.end(hastily);
     this.scheduler.checkTimersSoon();
   }
 
-  renew(session: string): void {
-    this.endNow(true);
+  begin(session: string, next = 1): void {
     this.state = 'open';
-    this.outlet.begin(session);
+    this.outlet.begin(session, next);
+  }
+
+  renew(session: string): void {
+    if (this.outlet.hasSessions) this.endNow(true);
+    this.begin(session);
   }
 
   private maySend(): boolean {
     return !this.isPaused && !this.outlet.isBlocked && (this.bucket === undefined || this.bucket.take());
   }
 
-  private enqueue(view: DataView, start: number, end: number, symbol: number): void {
+  private enqueue(view: DataView, start: number, end: number, symbol: number, tag: number): void {
     const { cells } = this;
     const queue = (this.queue ??= new MessageQueue());
     if (this.yieldsUpTo > 0 && this.waiting >= this.yieldsUpTo) this.drain();
@@ -151,7 +173,7 @@ export class Port {
       cells[DROPPED]++;
       return;
     }
-    queue.push(view, start, end, symbol);
+    queue.push(view, start, end, symbol, tag);
     this.queuedThisStep++;
     cells[QUEUED]++;
     if (++this.waiting > cells[HIGH_WATER]) cells[HIGH_WATER] = this.waiting;
@@ -168,16 +190,15 @@ export class Port {
     this.onBurst(this, this.waiting, queue.tallySymbols());
   }
 
-  private drain(): void {
+  private drain(most = this.queuedThisStep + limits.QUEUED_MESSAGES_PER_STEP): void {
     const { queue, outlet, cells, bucket } = this;
-    const most = this.queuedThisStep + limits.QUEUED_MESSAGES_PER_STEP;
     this.queuedThisStep = 0;
     if (queue === undefined || (bucket !== undefined && this.scheduler.clock.nowNs < bucket.readyAtNs))
       return;
     let sent = 0;
     for (; sent < most && queue.size > 0 && this.maySend(); sent++) {
       if (queue.skippedBefore > 0) outlet.skip(queue.skippedBefore);
-      outlet.add(queue.view, queue.start, queue.end, queue.symbol);
+      outlet.add(queue.view, queue.start, queue.end, queue.tag);
       queue.shift();
     }
     cells[QUEUED] -= sent;
@@ -190,9 +211,14 @@ export class Port {
   private finishQueue(queue: MessageQueue): void {
     this.waiting = 0;
     this.isInBurst = false;
-    if (queue.skipped === 0) return;
-    this.outlet.skip(queue.skipped);
+    if (queue.skipped > 0) this.announceSkip(queue.skipped);
     queue.skipped = 0;
+  }
+
+  /** No message follows that would show the gap. */
+  private announceSkip(count: number): void {
+    this.outlet.skip(count);
+    this.outlet.poll();
     this.scheduler.checkTimersSoon();
   }
 }

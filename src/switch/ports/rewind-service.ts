@@ -1,20 +1,23 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ServedSession } from '../../protocols/mold/rewind-responder.js';
+import type { Origin } from '../../common/blocks.js';
+import { showAddress } from '../../common/ipv4.js';
 import { type RewindMemory, RewindRing } from '../../protocols/mold/rewind-ring.js';
 import { Session } from '../../protocols/mold/session.js';
 import { openNetwork } from '../../io/udp/open-network.js';
 import { type Endpoint, type Network, STOP } from '../../io/udp/udp.js';
 import { RewindServer } from '../../io/transport/rewind-server.js';
 import { MONITOR_PERIOD_MS, PAST_SESSIONS_SERVED } from '../limits.js';
+import type { PortSession } from '../protocol.js';
+import type { Occurrence } from '../telemetry/events.js';
 import { SWITCH } from '../telemetry/shared-counters.js';
 
 interface Served {
-  readonly session: ServedSession;
+  readonly remove: () => void;
   readonly ring: RewindRing;
 }
 
-function forget({ session, ring }: Served): void {
-  session.remove();
+function forget({ remove, ring }: Served): void {
+  remove();
   ring.release();
 }
 
@@ -23,6 +26,8 @@ export class RewindService {
   private readonly current = new Map<number, Served>();
   /** By port, newest first: sessions that have ended, and whose last messages may still be asked for. */
   private readonly past = new Map<number, Served[]>();
+  /** The name of each served session's port. */
+  private readonly portNames = new WeakMap<Session, string>();
   private readonly running: Promise<void>;
   private isClosed = false;
 
@@ -46,26 +51,46 @@ export class RewindService {
   step(): number {
     if (this.isClosed) return STOP;
     const sleepUs = this.server.step();
-    const { requests, replies } = this.server.responder.counters;
+    const { requests, replies, expired } = this.server.responder.counters;
     this.cells[SWITCH.requestsServed] = replies;
     this.cells[SWITCH.requestsIgnored] = requests - replies;
+    this.cells[SWITCH.requestsExpired] = expired;
     return sleepUs;
   }
 
-  serve(port: number, name: string, mtu: number, memory: RewindMemory): void {
+  /** A client whose request comes too late is not told, and may wait for ever, so the operator must be. */
+  reportExpired(report: (event: Occurrence) => void): void {
+    this.server.responder.onExpired = (session: Session, first: number, client: Origin) => {
+      const port = this.portNames.get(session);
+      const message =
+        `a subscriber of port ${port} asked for message ${first}, which has left the rewind memory; ` +
+        'it may wait for ever, so restart it, and raise --rewind-size';
+      const detail = `from ${showAddress(client.sourceAddress)}:${client.sourcePort}`;
+      report({
+        level: 'error',
+        kind: 'request-expired',
+        port,
+        session: session.name,
+        first,
+        message,
+        detail,
+      });
+    };
+  }
+
+  serve({ port, name, mtu }: Omit<PortSession, 'rewind'>, portName: string, memory: RewindMemory): void {
     this.retire(port);
     const ring = new RewindRing(memory);
-    this.current.set(port, {
-      ring,
-      session: this.server.responder.serve({ session: Session.named(name), mtu }, ring),
-    });
+    const session = Session.named(name);
+    this.portNames.set(session, portName);
+    this.current.set(port, { ring, remove: this.server.responder.serve({ session, mtu }, ring) });
   }
 
   retire(port: number): void {
     const served = this.current.get(port);
     if (served === undefined) return;
     this.network.tick();
-    served.session.end();
+    served.ring.end(this.network.clock);
     this.current.delete(port);
     const past = [served, ...(this.past.get(port) ?? [])];
     past.splice(PAST_SESSIONS_SERVED).forEach(forget);
@@ -73,8 +98,9 @@ export class RewindService {
   }
 
   forgetUnwanted(): void {
+    this.network.tick();
     for (const [port, past] of this.past) {
-      const wanted = past.filter(({ session }) => session.isWanted());
+      const wanted = past.filter(({ ring }) => ring.isWanted(this.network.clock));
       past.filter((served) => !wanted.includes(served)).forEach(forget);
       if (wanted.length > 0) this.past.set(port, wanted);
       else this.past.delete(port);

@@ -1,10 +1,17 @@
 import { type Clock, LONGEST_SLEEP_US } from '../../common/clock.js';
 import { BLOCKED_RETRY_NS, LONGEST_YIELD_NS, TIMER_GRAIN_NS, TIMERS_PER_STEP } from '../limits.js';
-import type { Port } from './port.js';
-import type { Senders } from '../outlets/senders.js';
+import type { Senders } from '../outlets/udp/senders.js';
+
+export interface ScheduledPort {
+  readonly priority: number;
+  readonly isClosed: boolean;
+  isActive: boolean;
+  serve(): boolean;
+  poll(): number;
+}
 
 /** Gives a worker's ports their turns. A step touches those that have something to send, and a few timers at most. */
-export class Scheduler {
+export class Scheduler<Port extends ScheduledPort = ScheduledPort> {
   /** The ports of the live rules, and those that are closing. */
   readonly ports: Port[] = [];
   /** When the ports that are behind can go on. */
@@ -43,7 +50,7 @@ export class Scheduler {
     this.nextRoundNs = Math.min(this.nextRoundNs, this.clock.nowNs + TIMER_GRAIN_NS);
   }
 
-  /** Sends what this step has gathered, and what is due. Returns the microseconds until more is. */
+  /** Sends what this step has matched, and what is due. Returns the microseconds until more is. */
   step(isInputBusy = false): number {
     const { clock } = this;
     if (!this.isPressed) this.pressedUntilNs = clock.nowNs + LONGEST_YIELD_NS;

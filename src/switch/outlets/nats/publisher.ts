@@ -1,15 +1,26 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { errorMessage, UserError } from '../../../common/errors.js';
-import { showAddress } from '../../../common/ipv4.js';
-import { resolveHost } from '../../../io/udp/endpoint.js';
+import type { NatsConnection } from '@nats-io/transport-node';
+import { errorMessage } from '../../../common/errors.js';
+import type { NatsUrl } from '../../../common/url.js';
+import { connectNats } from '../../../io/nats/connect.js';
 import type { Occurrence } from '../../telemetry/events.js';
-import type { OpenRelay, Relay, RelaySource } from './relay.js';
-import { dial } from './dial.js';
+import { PORT } from '../../telemetry/shared-counters.js';
 import * as limits from './limits.js';
 import { Link } from './link.js';
+import { type Outbox, OutboxReader } from './outbox.js';
+
+export interface PublisherSetup {
+  /** The port's name and counters. */
+  readonly name: string;
+  readonly cells: Float64Array;
+  readonly url: NatsUrl;
+  /** What the URL's host was looked up as. */
+  readonly address: string;
+  readonly outbox: Outbox;
+}
 
 /** Keeps a port connected to its server. Between connections the port's queue holds its messages. */
-class NatsRelay implements Relay {
+export class Publisher {
   /** Resolves when the first attempt to connect has succeeded or failed. */
   readonly tried: Promise<void>;
   private readonly finished: Promise<void>;
@@ -20,12 +31,16 @@ class NatsRelay implements Relay {
   /** Why the last attempt failed. An outage is reported once for each reason, not for each attempt. */
   private obstacle: string | undefined;
   private readonly refusals = new Map<string, number>();
+  private readonly outbox: OutboxReader;
+  /** Losses that the next connection tells subscribers of. */
+  private untold = 0;
+  private stallReportedAtMs = -Infinity;
 
   constructor(
-    private readonly server: string,
-    private readonly source: RelaySource,
+    private readonly setup: PublisherSetup,
     private readonly report: (event: Occurrence) => void,
   ) {
+    this.outbox = new OutboxReader(setup.outbox);
     this.tried = new Promise((resolve) => (this.markTried = resolve));
     this.finished = this.stayConnected();
   }
@@ -40,7 +55,8 @@ class NatsRelay implements Relay {
     if (this.obstacle !== undefined) stop();
     await this.finished;
     clearTimeout(timer);
-    const left = this.source.drain(() => undefined);
+    let left = 0;
+    this.outbox.drain({ takeMessage: () => left++, takeSkip: () => undefined });
     if (left > 0) this.fail(left, `closed with ${left} messages that its NATS server had not taken`);
   }
 
@@ -59,20 +75,41 @@ class NatsRelay implements Relay {
     }
   }
 
+  /** The client does not reconnect, since it would discard what it holds without a count. */
+  private connect(): Promise<NatsConnection> {
+    const { name, url, address } = this.setup;
+    return connectNats({
+      servers: [`${address}:${url.port}`],
+      access: url.access,
+      certifiedHost: url.host,
+      hangUp: this.hangUp.signal,
+      client: {
+        name: `itchswitch ${name}`,
+        reconnect: false,
+        timeout: limits.SERVER_PATIENCE_MS,
+        pingInterval: limits.PING_PERIOD_MS,
+        maxPingOut: limits.SERVER_PATIENCE_MS / limits.PING_PERIOD_MS,
+      },
+    });
+  }
+
   private async serveConnection(): Promise<void> {
-    const { source, refusals } = this;
-    const connection = await dial(this.server, `itchswitch ${source.name}`, this.hangUp.signal);
-    const link = new Link(connection, source, (why) => refusals.set(why, (refusals.get(why) ?? 0) + 1));
+    const { setup, outbox, refusals } = this;
+    const connection = await this.connect();
+    const link = new Link(connection, setup.url.prefix, this.untold, (why) =>
+      refusals.set(why, (refusals.get(why) ?? 0) + 1),
+    );
     this.obstacle = undefined;
-    source.accept(true);
+    outbox.accept(true);
     this.markTried();
-    const message = `port ${source.name} is connected to its NATS server`;
+    const message = `port ${setup.name} is connected to its NATS server`;
     this.report({ level: 'info', kind: 'port-connected', message });
     let isComplete = false;
     try {
       isComplete = await this.pump(link);
     } finally {
-      source.accept(false);
+      outbox.accept(false);
+      this.untold = link.inDoubt;
       const count = link.unconfirmed;
       if (!isComplete)
         this.fail(count, `lost its NATS server, and ${count} messages may not have reached it`);
@@ -84,12 +121,22 @@ class NatsRelay implements Relay {
   /** Returns true once the port has closed and all its messages are confirmed, or false if the link breaks first. */
   private async pump(link: Link): Promise<boolean> {
     while (!link.isBroken && !this.stopped.signal.aborted) {
-      const taken = link.publishBatch();
-      if (taken === 0 && link.unconfirmed === 0 && this.isClosing) return true;
+      const taken = link.publishBatch(this.outbox);
+      if (taken === 0 && link.isIdle && this.isClosing) return true;
       await (taken === limits.MESSAGES_PER_BATCH ? nextTurn() : sleep(limits.POLL_MS));
       this.reportRefusals();
+      if (link.waitedMs > limits.STALL_MS) this.reportStall();
     }
     return false;
+  }
+
+  private reportStall(): void {
+    if (performance.now() - this.stallReportedAtMs < limits.STALL_REPORT_MS) return;
+    this.stallReportedAtMs = performance.now();
+    const message =
+      `the NATS server is holding port ${this.setup.name} back, as it does when one subscriber has stopped reading; ` +
+      'look for a slow consumer in its log, and lower its write_deadline';
+    this.report({ level: 'warning', kind: 'port-stalled', message });
   }
 
   private reportRefusals(): void {
@@ -103,23 +150,13 @@ class NatsRelay implements Relay {
     const detail = errorMessage(error);
     if (detail === this.obstacle || this.isClosing) return;
     this.obstacle = detail;
-    const message = `port ${this.source.name} cannot connect to its NATS server, and queues its messages meanwhile`;
+    const message = `port ${this.setup.name} cannot connect to its NATS server, and queues its messages meanwhile`;
     this.report({ level: 'warning', kind: 'send-failed', message, detail });
   }
 
   private fail(count: number, what: string): void {
-    const { source } = this;
-    source.countFailures(count);
-    this.report({ level: 'warning', kind: 'send-failed', count, message: `port ${source.name} ${what}` });
+    const { name, cells } = this.setup;
+    cells[PORT.sendFailures] += count;
+    this.report({ level: 'warning', kind: 'send-failed', count, message: `port ${name} ${what}` });
   }
 }
-
-/** The host is looked up once, here. A server that is down is no reason to refuse the rules. */
-export const openNatsRelay: OpenRelay = async (source, report) => {
-  const address = await resolveHost(source.url.host).catch((error: unknown) => {
-    throw new UserError(`port ${source.name}: ${errorMessage(error)}`);
-  });
-  const relay = new NatsRelay(`${showAddress(address >>> 0)}:${source.url.port}`, source, report);
-  await Promise.race([relay.tried, sleep(limits.OPENING_PATIENCE_MS, undefined, { ref: false })]);
-  return relay;
-};

@@ -1,5 +1,5 @@
-import { isMulticast } from '../../common/ipv4.js';
-import { type Endpoint, type Network, SEND_BATCH_PACKETS, type Socket } from '../../io/udp/udp.js';
+import { isMulticast } from '../../../common/ipv4.js';
+import { type Endpoint, type Network, SEND_BATCH_PACKETS, type Socket } from '../../../io/udp/udp.js';
 
 /** A batch is flushed well before it is full, so that a full kernel buffer shows while there is room to wait in. */
 const FLUSH_PACKETS = SEND_BATCH_PACKETS / 2;

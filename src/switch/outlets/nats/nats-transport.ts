@@ -1,0 +1,28 @@
+import { showAddress } from '../../../common/ipv4.js';
+import type { NatsUrl, PortUrl } from '../../../common/url.js';
+import { readNatsSecrets } from '../../../io/nats/secrets.js';
+import { resolveHost } from '../../../io/udp/endpoint.js';
+import type { Target } from '../outlet.js';
+import type { Transport } from '../transport.js';
+import { NatsOutlet } from './nats-outlet.js';
+import { createOutbox, type Outbox } from './outbox.js';
+import { startPublisher } from './publisher-thread.js';
+
+interface NatsTarget extends Target {
+  readonly url: NatsUrl;
+  readonly outbox: Outbox;
+}
+
+export const natsTransport: Transport<PortUrl & NatsUrl, NatsTarget> = {
+  resolve(url) {
+    const key = JSON.stringify([url.host, url.port, url.prefix, url.access]);
+    return Promise.resolve({ scheme: 'nats', key, url, outbox: createOutbox() });
+  },
+  /** The host is looked up once, here. A file that cannot be read refuses the rules, but a server that is down does not. */
+  async attach({ name, cells }, { url, outbox }, report) {
+    readNatsSecrets(url.access);
+    const address = showAddress((await resolveHost(url.host)) >>> 0);
+    return startPublisher({ name, cells, url, address, outbox }, report);
+  },
+  open: (_, { outbox }, { symbolText }) => Promise.resolve(new NatsOutlet(outbox, symbolText)),
+};
