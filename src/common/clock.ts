@@ -7,6 +7,11 @@ export interface Clock {
 /** What a timer answers when it has nothing to wait for. */
 export const LONGEST_SLEEP_US = 1_000_000;
 
+/** A time that V8 keeps as a small integer, so that passing it allocates nothing. It reaches about 2 s. */
+export function clampTime(nanoseconds: number): number {
+  return Math.max(0, Math.min(nanoseconds, 2 ** 31 - 1)) | 0;
+}
+
 /** How long an agent may sleep before `dueNs`. */
 export function microsecondsUntil(clock: Clock, dueNs: number): number {
   return Math.max(0, Math.min(LONGEST_SLEEP_US, Math.ceil((dueNs - clock.nowNs) / 1000))) | 0;

@@ -2,7 +2,7 @@ import type { Decision } from '../common/log-record.js';
 import type { Shaping } from '../common/url.js';
 import type { Format } from '../format/format.js';
 import type { RewindMemory } from '../protocols/mold/rewind-ring.js';
-import type { Endpoint, NetworkOptions, WakerHandle } from '../io/udp/udp.js';
+import type { Endpoint, NetworkOptions, WakerHandle, XdpMode } from '../io/udp/udp.js';
 import type { Aggregate } from '../rules/rule-set.js';
 import type { Occurrence } from './telemetry/events.js';
 import type { PostedError } from './posted-error.js';
@@ -34,6 +34,7 @@ export interface FeedSetup {
   readonly receiveBufferBytes: number;
   readonly switchCells: Float64Array;
   readonly lineCells: readonly Float64Array[];
+  readonly sinceArrival: Float64Array;
 }
 
 /** The slots of `ThreadSetup.flags`: how many commands have been posted, and whether to stop at once. */
@@ -73,7 +74,11 @@ export type Command =
   | { readonly kind: 'decide'; readonly decision: Decision };
 
 export interface Listening {
-  readonly lines: readonly { readonly port: number; readonly receiveBufferBytes: number }[];
+  readonly lines: readonly {
+    readonly port: number;
+    readonly receiveBufferBytes: number;
+    readonly xdpMode?: XdpMode;
+  }[];
   /** Where the replies to the switch's own re-requests arrive. */
   readonly replyPort: number | undefined;
 }

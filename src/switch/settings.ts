@@ -12,7 +12,7 @@ import {
 } from '../io/udp/udp.js';
 import { DEFAULT_PORT_REWIND_BYTES, MAX_WORKERS } from './limits.js';
 import type { FeedSetup } from './protocol.js';
-import { createCells, LINE, SWITCH } from './telemetry/shared-counters.js';
+import { createCells, createHistogramCells, LINE, SWITCH } from './telemetry/shared-counters.js';
 import type { SwitchOptions } from './switch.js';
 
 /** The options, checked, with their defaults filled in and their names looked up. */
@@ -63,6 +63,7 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
       gapTimeoutMs,
       receiveBufferBytes,
       switchCells: createCells(SWITCH),
+      sinceArrival: createHistogramCells(),
       lineCells: lines.map(() => createCells(LINE)),
     },
     onLoss,

@@ -153,6 +153,7 @@ export class Supervisor {
         ...readCells(PORT, cells),
       })),
       timeInSwitch: readHistogram(this.histograms),
+      timeSinceArrival: readHistogram([this.settings.feed.sinceArrival]),
     };
   }
 

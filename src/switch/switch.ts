@@ -16,7 +16,7 @@ export interface SwitchOptions {
   /** Busy-poll in place of sleeping. */
   readonly spin?: boolean;
   /** The default is `batch` where it works. */
-  readonly io?: 'batch' | 'dgram';
+  readonly io?: 'batch' | 'dgram' | 'xdp';
   /** The most packets to take from a line in one step. */
   readonly batch?: number;
   readonly receiveBufferBytes?: number;
@@ -57,7 +57,7 @@ export interface Switch {
 
 /** What the control API needs beyond the library's face. */
 export interface ManagedSwitch extends Switch {
-  readonly io: 'batch' | 'dgram';
+  readonly io: 'batch' | 'dgram' | 'xdp';
   readonly format: Format;
   /** The rule files, as they last loaded. */
   readonly files: readonly Source[];

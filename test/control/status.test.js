@@ -69,6 +69,7 @@ test('the switch can be watched', async (t) => {
       'itchswitch_sets 1',
     ])
       assert.ok(lines.includes(line), line);
+    assert.match(text, /^itchswitch_time_since_arrival_seconds_bucket\{le="\+Inf"\} [1-9]/m);
     assert.match(text, /^itchswitch_time_in_switch_seconds_bucket\{le="\+Inf"\} [1-9]/m);
   });
 

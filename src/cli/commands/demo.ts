@@ -12,6 +12,7 @@ import { showCount, textTable } from '../text-table.js';
 
 const SYMBOLS_NAMED = 3;
 const IO_PATHS: Record<IoKind, string> = {
+  xdp: 'AF_XDP',
   batch: 'batched system calls (recvmmsg and sendmmsg)',
   dgram: 'node:dgram, the portable path',
 };

@@ -64,6 +64,8 @@ export interface Sample {
   readonly lost: number;
   readonly medianSeconds?: number;
   readonly p99Seconds?: number;
+  readonly medianSinceArrivalSeconds?: number;
+  readonly p99SinceArrivalSeconds?: number;
 }
 
 export interface Event {

@@ -58,6 +58,8 @@ export class ActivityLog {
       lost: rate('lost'),
       medianSeconds: percentile(before.timeInSwitch, after.timeInSwitch, 0.5),
       p99Seconds: percentile(before.timeInSwitch, after.timeInSwitch, 0.99),
+      medianSinceArrivalSeconds: percentile(before.timeSinceArrival, after.timeSinceArrival, 0.5),
+      p99SinceArrivalSeconds: percentile(before.timeSinceArrival, after.timeSinceArrival, 0.99),
     };
     if (this.samples.push(sample) > KEPT_SAMPLES) this.samples.shift();
     [this.last, this.lastMs] = [after, nowMs];

@@ -63,11 +63,18 @@ function histogramRegistry(name: string, help: string, { buckets, count, sumSeco
 }
 
 export function renderMetrics(counters: Counters, { responses, ...sets }: ControlCounters): Promise<string> {
-  const registry = histogramRegistry(
-    'itchswitch_time_in_switch_seconds',
-    'From receiving a batch of packets until what it matched was with the kernel',
-    counters.timeInSwitch,
-  );
+  const registry = Registry.merge([
+    histogramRegistry(
+      'itchswitch_time_in_switch_seconds',
+      'From receiving a batch of packets until what it matched was with the kernel',
+      counters.timeInSwitch,
+    ),
+    histogramRegistry(
+      'itchswitch_time_since_arrival_seconds',
+      "The same from the kernel's timestamp on the batch's first packet, so with its wait in the socket",
+      counters.timeSinceArrival,
+    ),
+  ]);
   addFamily(registry, SWITCH_COUNTERS, [counters]);
   addFamily(registry, LINE_COUNTERS, counters.lines, 'line');
   addFamily(registry, PORT_COUNTERS, counters.ports, 'port');

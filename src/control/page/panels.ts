@@ -67,6 +67,11 @@ export function showSummary(
       upTo(latest?.medianSeconds),
       `99th percentile ${upTo(latest?.p99Seconds)}`,
     ),
+    tile(
+      'Median time since arrival',
+      upTo(latest?.medianSinceArrivalSeconds),
+      `99th percentile ${upTo(latest?.p99SinceArrivalSeconds)}`,
+    ),
   ]);
 }
 

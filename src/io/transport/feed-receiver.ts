@@ -215,7 +215,7 @@ function openLine(
   options: FeedOptions,
 ): Promise<LineSocket> {
   const { receiveBufferBytes, waker, session, events } = options;
-  if (!isSoup(endpoint)) return network.listen(endpoint, { receiveBufferBytes });
+  if (!isSoup(endpoint)) return network.listen(endpoint, { receiveBufferBytes, isLine: true });
   if (waker === undefined) throw new Error('a Soup line needs a waker');
   const refusals = options.awaitsSession ? (['not-authorized'] as const) : SOUP_REFUSALS;
   const onOutage = (outage: SoupOutage | undefined): void => events?.onSoupOutage?.(index, outage);

@@ -2,7 +2,10 @@ import type { Origin } from '../../common/blocks.js';
 import type { Clock } from '../../common/clock.js';
 import type { UdpUrl } from '../../common/url.js';
 
-export type IoKind = 'batch' | 'dgram';
+export type IoKind = 'batch' | 'dgram' | 'xdp';
+
+/** Where the XDP program runs, and whether the device writes straight into our memory. */
+export type XdpMode = 'driver zero-copy' | 'driver copy' | 'generic copy';
 
 /** A URL whose names have been looked up. Addresses are signed 32-bit integers, as in `Origin`, and 0 means any. */
 export interface Endpoint {
@@ -20,6 +23,7 @@ export interface Agent {
 }
 
 export const STOP = -1;
+export const NO_ARRIVAL = -1;
 
 export const DEFAULT_BATCH_SIZE = 64;
 export const LARGEST_BATCH_SIZE = 1024;
@@ -72,6 +76,8 @@ export interface WakerHandle {
 }
 
 export interface ListenOptions {
+  /** Whether it is a line of a feed. `xdp` takes only those past the socket. */
+  readonly isLine?: boolean;
   readonly receiveBufferBytes?: number;
 }
 
@@ -79,6 +85,8 @@ export interface Socket {
   readonly localPort: number;
   /** What the kernel granted, which may be less than was asked for. */
   readonly receiveBufferBytes: number;
+  /** How packets reach a line that `xdp` has opened. */
+  readonly xdpMode?: XdpMode;
 
   /** Takes the packets that are waiting, and returns their number. They are good until the next call. */
   receive(): number;
@@ -88,6 +96,8 @@ export interface Socket {
   length(packet: number): number;
   /** Fills in all but `arrivalNs`. */
   readOrigin(packet: number, origin: Origin): void;
+  /** How long ago the kernel got the first packet of the last `receive`. `NO_ARRIVAL` if it gave none, or cannot tell. */
+  sinceArrivalNs(): number;
   /** Packets that were dropped because the receive buffer was full. It asks the kernel, so call it seldom. */
   kernelDrops(): number;
 

@@ -64,7 +64,7 @@ export type SwitchCounters = Readonly<Record<keyof typeof SWITCH_COUNTERS, numbe
 export type LineCounters = Readonly<Record<keyof typeof LINE_COUNTERS, number>>;
 export type PortCounters = Readonly<Record<keyof typeof PORT_COUNTERS, number>>;
 
-/** From the start of the step that received a batch until its packets were with the kernel: one sample a batch. */
+/** Times, with one sample for each batch of packets. */
 export interface Histogram {
   /** Ascending upper bounds, the last of which is Infinity. Each count includes those before it, as in Prometheus. */
   readonly buckets: readonly { readonly upToSeconds: number; readonly count: number }[];
@@ -82,7 +82,10 @@ export interface Counters extends SwitchCounters {
     readonly url: string;
     readonly session: string;
   })[];
+  /** From the start of the step that received a batch until its packets were with the kernel. */
   readonly timeInSwitch: Histogram;
+  /** From the kernel's timestamp on a batch's first packet until the first worker had sent. Empty with `dgram`. */
+  readonly timeSinceArrival: Histogram;
 }
 
 export function lineName(index: number): string {

@@ -1,4 +1,4 @@
-import { LONGEST_SLEEP_US } from '../../common/clock.js';
+import { clampTime, LONGEST_SLEEP_US } from '../../common/clock.js';
 import type { Decision } from '../../common/log-record.js';
 import { type Agent, STOP } from '../../io/udp/udp.js';
 import { MONITOR_PERIOD_MS } from '../limits.js';
@@ -8,8 +8,6 @@ import { PortTable, type WorkerContext } from '../ports/port-table.js';
 import { COMMANDS_POSTED, type PortPlan, type RulesPlan, type WorkerSetup } from '../protocol.js';
 import { recordTime } from '../telemetry/shared-counters.js';
 import { Intake } from './intake.js';
-
-const LONGEST_TIME_NS = 2 ** 31 - 1;
 
 /** One step: receive a batch, match it, send, and see to timers. It stops for a command, and at the end. */
 export class DutyCycle implements Agent, LogConsumer {
@@ -65,7 +63,7 @@ export class DutyCycle implements Agent, LogConsumer {
       this.hasMatched = false;
       network.tick();
       const takenNs = clock.nowNs - (intake === undefined ? reader.receivedNs : startNs);
-      recordTime(this.setup.histogram, Math.min(takenNs, LONGEST_TIME_NS) | 0);
+      recordTime(this.setup.histogram, clampTime(takenNs));
     }
     intake?.afterSending();
     if (clock.nowNs >= reporter.events.dueNs) reporter.events.closeWindow();

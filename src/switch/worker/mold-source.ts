@@ -1,10 +1,11 @@
 import { FeedReceiver } from '../../io/transport/feed-receiver.js';
+import { NO_ARRIVAL } from '../../io/udp/udp.js';
 import type { Clock } from '../../common/clock.js';
 import { MONITOR_PERIOD_MS } from '../limits.js';
 import type { LogSink, Source } from '../log/source.js';
 import type { WorkerContext } from '../ports/port-table.js';
 import type { FeedSetup, Listening, WorkerSetup } from '../protocol.js';
-import { LINE, SWITCH } from '../telemetry/shared-counters.js';
+import { LINE, recordTime, SWITCH } from '../telemetry/shared-counters.js';
 import { feedEvents } from './feed-events.js';
 
 /** The feed's lines, put in order by their sequence numbers. */
@@ -34,6 +35,7 @@ export class MoldSource implements Source {
       lines: lines.map(({ socket }) => ({
         port: socket.localPort,
         receiveBufferBytes: socket.receiveBufferBytes,
+        xdpMode: 'xdpMode' in socket ? socket.xdpMode : undefined,
       })),
       replyPort: rewindSocket?.localPort,
     };
@@ -71,6 +73,9 @@ export class MoldSource implements Source {
     for (let index = 0; index < lines.length; index++) {
       const line = lines[index];
       const own = lineCells[index];
+      const { socket } = receiver.lines[index];
+      const sinceArrivalNs = 'sinceArrivalNs' in socket ? socket.sinceArrivalNs() : NO_ARRIVAL;
+      if (sinceArrivalNs !== NO_ARRIVAL) recordTime(this.feed.sinceArrival, sinceArrivalNs);
       own[LINE.packets] = line.packets;
       own[LINE.bytes] = line.bytes;
       own[LINE.wins] = line.wins;

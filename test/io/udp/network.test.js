@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { Origin, parseUdpUrl, showAddress } from '#source/common';
 import { closeWaker, createWaker, openNetwork, resolveEndpoint, STOP, whyNoBatchedIo } from '#source/io';
+import { eventually } from '../../support/cli.js';
 import { needs } from '../../support/environment.js';
 
 const endpoint = (text) => resolveEndpoint(parseUdpUrl(text));
@@ -164,3 +166,28 @@ test('a busy-polling socket gives lone packets and bursts alike', { skip: whyNoB
     );
   }
 });
+
+for (const host of ['127.0.0.1', '0.0.0.0']) {
+  test(
+    `the time since arrival on ${host} is that of a batch's oldest packet`,
+    { skip: whyNoBatchedIo() },
+    async (t) => {
+      const { network, sender, send } = await open(t, 'batch');
+      const listener = await network.listen(await endpoint(`udp://${host}:0`));
+      // The kernel turns its timestamps on a little after it is asked to, and until then stamps packets as they are read.
+      await eventually(async () => {
+        const beforeMs = performance.now();
+        for (const pauseMs of [30, 0]) {
+          send(Buffer.of(1), listener.localPort);
+          sender.flush();
+          await sleep(pauseMs);
+        }
+        await receiveUntil(network, listener, (got) => got.length === 2);
+        const waitedMs = listener.sinceArrivalNs() / 1e6;
+        return waitedMs >= 25 && waitedMs <= performance.now() - beforeMs + 1;
+      }, 'a wait as long as the pause');
+      assert.equal(listener.receive(), 0);
+      assert.equal(listener.sinceArrivalNs(), -1);
+    },
+  );
+}

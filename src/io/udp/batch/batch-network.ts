@@ -7,6 +7,7 @@ import {
   STOP,
   type Agent,
   type Endpoint,
+  type IoKind,
   type ListenOptions,
   type Network,
   type NetworkOptions,
@@ -14,7 +15,7 @@ import {
 } from '../udp.js';
 import { ASLEEP_IN_KERNEL, fallAsleep, wakeUp } from '../waker.js';
 import * as abi from './abi.js';
-import { BatchSocket } from './batch-socket.js';
+import { BatchSocket, type BatchSocketOptions } from './batch-socket.js';
 import { Descriptor } from './descriptor.js';
 import { NativeMemory, type Libc } from './libc.js';
 
@@ -23,7 +24,7 @@ const POLL_RESULT = 6;
 
 /** Sockets driven by `recvmmsg`, `sendmmsg` and `ppoll`, which keep the thread to themselves. */
 export class BatchNetwork implements Network {
-  readonly kind = 'batch';
+  readonly kind: IoKind = 'batch';
   readonly clock = { nowNs: 0 };
   private readonly sockets = new Set<BatchSocket>();
   /** A `struct timespec`, for the clock and for time-outs. */
@@ -32,8 +33,8 @@ export class BatchNetwork implements Network {
   private pollCount = 0;
 
   constructor(
-    private readonly libc: Libc,
-    private readonly options: NetworkOptions,
+    protected readonly libc: Libc,
+    protected readonly options: NetworkOptions,
   ) {
     this.time = new NativeMemory(libc, 16);
     this.pollEntries = this.buildPollEntries();
@@ -101,11 +102,16 @@ export class BatchNetwork implements Network {
     if (waker !== undefined) wakeUp(waker);
   }
 
-  private adopt(descriptor: Descriptor, address: number, batchSize: number): BatchSocket {
+  protected adopt(
+    descriptor: Descriptor,
+    address: number,
+    batchSize: number,
+    create = (options: BatchSocketOptions) => new BatchSocket(this.libc, descriptor, options),
+  ): BatchSocket {
     const changed = (): void => {
       if (batchSize > 0) this.pollEntries = this.buildPollEntries();
     };
-    const socket = new BatchSocket(this.libc, descriptor, {
+    const socket = create({
       address,
       batchSize,
       segmentation: this.options.segmentation ?? true,
@@ -122,10 +128,9 @@ export class BatchNetwork implements Network {
 
   /** The waker comes first; `ppoll` skips the -1 that stands for none. */
   private buildPollEntries(): NativeMemory {
-    const listening = [...this.sockets].filter((socket) => socket.batchSize > 0);
     const numbers = [
       this.options.waker?.descriptor ?? -1,
-      ...listening.map((socket) => socket.descriptorNumber),
+      ...[...this.sockets].flatMap((socket) => socket.pollDescriptors),
     ];
     const entries = new NativeMemory(this.libc, numbers.length * POLL_ENTRY_BYTES);
     entries.words.set(numbers.flatMap((number) => [number, abi.POLLIN]));

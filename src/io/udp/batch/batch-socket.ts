@@ -1,8 +1,9 @@
 import type { Origin } from '../../../common/blocks.js';
-import type { Socket } from '../udp.js';
+import { clampTime } from '../../../common/clock.js';
+import { NO_ARRIVAL, type Socket } from '../udp.js';
 import * as abi from './abi.js';
 import type { Descriptor } from './descriptor.js';
-import { NativeMemory, type Libc, type Pointer } from './libc.js';
+import { NativeMemory, type Libc } from './libc.js';
 import { createMessageHeaders } from './message-headers.js';
 import { SendBatch } from './send-batch.js';
 
@@ -20,25 +21,19 @@ export interface BatchSocketOptions {
   readonly onClose: () => void;
 }
 
-/** Where `recvfrom` puts a packet, so that it reads as the first of a batch. */
-interface FirstPacket {
-  readonly bytes: Pointer;
-  readonly name: Pointer;
-  readonly nameLength: Pointer;
-}
-
 export class BatchSocket extends SendBatch implements Socket {
   readonly localPort: number;
   readonly receiveBufferBytes: number;
-  readonly received: DataView;
+  received: DataView;
   readonly batchSize: number;
   private readonly address: number;
   private readonly receiveHeaders: NativeMemory;
   private readonly receiveParts: DataView;
   private readonly onClose: () => void;
-  /** `recvfrom` cannot tell a packet's destination, so a socket on all addresses does without. */
-  private readonly first: FirstPacket | undefined;
-  private wasEmpty = false;
+  private readonly spin: boolean;
+  /** A `struct timespec`. */
+  private readonly now: NativeMemory;
+  private receivedCount = 0;
   private closed = false;
 
   constructor(
@@ -58,30 +53,39 @@ export class BatchSocket extends SendBatch implements Socket {
       parts.point(packet * abi.PARTS_BYTES + abi.VECTOR_BASE, slots, this.start(packet));
       parts.view.setInt32(packet * abi.PARTS_BYTES + abi.VECTOR_LENGTH, SLOT_BYTES - SPARE_BYTES, true);
       const controlLength = packet * abi.HEADER_BYTES + abi.HEADER_CONTROL_LENGTH;
-      headers.view.setInt32(controlLength, address === 0 ? abi.CONTROL_BYTES : 0, true);
+      // Only the first packet's timestamp is read, but the destination lies behind it.
+      const controls = address === 0 ? 2 : Number(packet === 0);
+      headers.view.setInt32(controlLength, controls * abi.CONTROL_BYTES, true);
     }
     this.received = slots.view;
     this.receiveHeaders = headers;
     this.receiveParts = parts.view;
-    const first = {
-      bytes: slots.pointerTo(this.start(0)),
-      name: parts.pointerTo(abi.NAME),
-      nameLength: headers.pointerTo(abi.HEADER_NAME_LENGTH),
-    };
-    this.first = spin && address !== 0 ? first : undefined;
+    this.spin = spin;
+    this.now = new NativeMemory(libc, 16);
+  }
+
+  /** What a sleeping thread waits on. */
+  get pollDescriptors(): number[] {
+    return this.batchSize > 0 ? [this.descriptorNumber] : [];
   }
 
   receive(): number {
-    if (this.wasEmpty && this.first !== undefined) return this.receiveFirst(this.first);
-    const count = this.libc.recvmmsg(
-      this.descriptorNumber,
-      this.receiveHeaders.pointer,
-      this.batchSize,
-      0,
-      0,
-    );
-    this.wasEmpty = count <= 0;
-    return count < 0 ? 0 : count;
+    // A busy-polling thread finds packets one at a time, and `recvmmsg` would look for a second before it returns.
+    return this.receiveUpTo(this.spin && this.receivedCount === 0 ? 1 : this.batchSize);
+  }
+
+  sinceArrivalNs(): number {
+    if (this.receivedCount === 0) return NO_ARRIVAL;
+    const { now, receiveParts: parts } = this;
+    this.libc.clock_gettime(abi.CLOCK_REALTIME, now.pointer);
+    const seconds = (now.words[0] - parts.getInt32(abi.CONTROL_DATA, true)) | 0;
+    return clampTime(seconds * 1e9 + now.words[2] - parts.getInt32(abi.CONTROL_DATA + 8, true));
+  }
+
+  protected receiveUpTo(packets: number): number {
+    const count = this.libc.recvmmsg(this.descriptorNumber, this.receiveHeaders.pointer, packets, 0, 0);
+    this.receivedCount = Math.max(0, count);
+    return this.receivedCount;
   }
 
   start(packet: number): number {
@@ -113,21 +117,5 @@ export class BatchSocket extends SendBatch implements Socket {
     this.closed = true;
     this.descriptor.close();
     this.onClose();
-  }
-
-  /** A busy-polling thread finds packets one at a time, and `recvmmsg` would look for a second before it returns. */
-  private receiveFirst({ bytes, name, nameLength }: FirstPacket): number {
-    const length = this.libc.recvfrom(
-      this.descriptorNumber,
-      bytes,
-      SLOT_BYTES - SPARE_BYTES,
-      0,
-      name,
-      nameLength,
-    );
-    if (length < 0) return 0;
-    this.receiveHeaders.words[abi.HEADER_MESSAGE_LENGTH >> 2] = length;
-    this.wasEmpty = false;
-    return 1;
   }
 }

@@ -3,7 +3,7 @@ import { BLOCK_PREFIX_BYTES, type Origin } from '../../../common/blocks.js';
 import { errorCode } from '../../../common/errors.js';
 import { parseAddress, showAddress } from '../../../common/ipv4.js';
 import { SendFailures } from '../send-failures.js';
-import { SEND_BATCH_PACKETS, type Socket } from '../udp.js';
+import { NO_ARRIVAL, SEND_BATCH_PACKETS, type Socket } from '../udp.js';
 import { readKernelDrops } from './kernel-drops.js';
 
 const SLOT_BYTES = 65_536 + 64;
@@ -89,6 +89,10 @@ export class DgramSocket extends SendFailures implements Socket {
     origin.sourcePort = from.port;
     origin.destinationAddress = this.options.address;
     origin.destinationPort = this.localPort;
+  }
+
+  sinceArrivalNs(): number {
+    return NO_ARRIVAL;
   }
 
   kernelDrops(): number {
