@@ -10,7 +10,7 @@ import { readValue } from '../format/wire-value.js';
  * Asking for one that the message lacks throws a `RangeError`.
  */
 export interface Message {
-  /** Its number in the session, or 0 in a stream without numbers. */
+  /** Its number in the session, or 0 in a snapshot or a stream without numbers. */
   readonly sequence: number;
   /** Such as `A`. It is empty if the format has no types. */
   readonly type: string;

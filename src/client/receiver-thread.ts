@@ -95,8 +95,9 @@ class Receiving implements Agent, BlockSink {
       onSessionStart: (name, first) => {
         if (this.ended) return;
         outbox.renumber(first);
-        outbox.send({ kind: 'session', name });
-        if (first > 1) this.warn(`joined session ${printable(name)} late, at message ${first}`);
+        outbox.send({ kind: 'session', name, first });
+        if (first > 1 && !data.hasSnapshot)
+          this.warn(`joined session ${printable(name)} late, at message ${first}`);
       },
       onSessionEnd: (name, cause) => {
         if (cause === 'ended') this.ended = true;

@@ -3,12 +3,14 @@ import { Worker } from 'node:worker_threads';
 import { UsageError, UserError } from '../common/errors.js';
 import { parseUdpUrl } from '../common/url.js';
 import type { Format } from '../format/format.js';
+import { resolveSoupServer, type SoupEndpoint } from '../io/tcp/soup-endpoint.js';
 import { resolveLine } from '../io/transport/line-endpoint.js';
 import { resolveEndpoint } from '../io/udp/endpoint.js';
 import type { IoKind } from '../io/udp/udp.js';
 import { closeWaker, createWaker, Waker } from '../io/udp/waker.js';
 import { DEFAULT_BUFFER_BYTES, LARGEST_BUFFER_BYTES } from './limits.js';
 import { costOf } from './outbox.js';
+import { SnapshotMerge } from './snapshot-merge.js';
 import * as slots from './updates.js';
 import type { ReceiverData, SubscriptionCounters, Update } from './updates.js';
 
@@ -17,6 +19,8 @@ export interface ReceiverOptions {
   readonly rewind?: string;
   /** How long a gap may stay open before it is a loss. The default is 10, or 1000 with `rewind`. */
   readonly gapTimeoutMs?: number;
+  /** The `soup://` URL of a snapshot server. Each session then begins with a snapshot, whose messages have no numbers. */
+  readonly snapshot?: string;
   /** Accepts this session alone. */
   readonly session?: string;
   /** The default is `batch` where it works. */
@@ -40,7 +44,14 @@ export class Receiver {
   private readonly exited: Promise<void>;
   private readonly ready: Promise<void>;
 
-  private constructor(private readonly data: ReceiverData) {
+  private readonly closing = new AbortController();
+  private readonly merge: SnapshotMerge | undefined;
+
+  private constructor(
+    private readonly data: ReceiverData,
+    snapshot: SoupEndpoint | undefined,
+  ) {
+    this.merge = snapshot && new SnapshotMerge(snapshot, this.closing.signal);
     // The caller's own flags, such as --eval or a loader, mean nothing to this thread.
     const worker = new Worker(new URL('receiver-thread.js', import.meta.url), {
       workerData: data,
@@ -76,7 +87,9 @@ export class Receiver {
     const lines = await Promise.all(urls.map(resolveLine));
     const rewind =
       options.rewind === undefined ? undefined : await resolveEndpoint(parseUdpUrl(options.rewind));
-    const receiver = new Receiver({
+    const snapshot = options.snapshot === undefined ? undefined : await resolveSoupServer(options.snapshot);
+    const data: ReceiverData = {
+      hasSnapshot: snapshot !== undefined,
       lines,
       rewind,
       session,
@@ -88,7 +101,8 @@ export class Receiver {
       waker: createWaker(),
       control: new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT)),
       counters: new Float64Array(new SharedArrayBuffer(4 * Float64Array.BYTES_PER_ELEMENT)),
-    });
+    };
+    const receiver = new Receiver(data, snapshot);
     await Promise.race([receiver.ready, receiver.exited]);
     if (receiver.failure) throw receiver.failure;
     return receiver;
@@ -96,16 +110,21 @@ export class Receiver {
 
   get counters(): SubscriptionCounters {
     const { counters } = this.data;
-    return {
+    const live = {
       messages: counters[slots.MESSAGES],
       lost: counters[slots.LOST],
       recovered: counters[slots.RECOVERED],
       duplicates: counters[slots.DUPLICATES],
     };
+    return this.merge?.correct(live) ?? live;
   }
 
   /** Ends with the session, or after `close` with all that had arrived. Leaving the loop early closes it. */
-  async *updates(): AsyncGenerator<Update, void> {
+  updates(): AsyncGenerator<Update, void> {
+    return this.merge?.merge(this.liveUpdates()) ?? this.liveUpdates();
+  }
+
+  private async *liveUpdates(): AsyncGenerator<Update, void> {
     try {
       while (this.arrived.length > 0 || !this.hasExited) {
         if (this.arrived.length === 0) await new Promise<void>((resolve) => (this.wake = resolve));
@@ -126,6 +145,7 @@ export class Receiver {
   }
 
   close(): Promise<void> {
+    this.closing.abort();
     if (!this.hasExited) {
       Atomics.store(this.data.control, slots.CLOSING, 1);
       new Waker(this.data.waker).wake();

@@ -23,7 +23,7 @@ export interface SubscriptionCounters {
 /** What the receiving thread posts, in stream order. */
 export type Update =
   | { readonly kind: 'ready'; readonly ports: readonly number[] }
-  | { readonly kind: 'session'; readonly name: string }
+  | { readonly kind: 'session'; readonly name: string; readonly first: number }
   | { readonly kind: 'blocks'; readonly first: number; readonly blocks: Uint8Array }
   | { readonly kind: 'loss'; readonly loss: Loss }
   | { readonly kind: 'warning'; readonly text: string }
@@ -42,6 +42,8 @@ export interface ReceiverData {
   readonly session: string | undefined;
   readonly gapTimeoutMs: number | undefined;
   readonly bufferBytes: number;
+  /** A snapshot stands for what came before the first packet. */
+  readonly hasSnapshot: boolean;
   readonly io: IoKind | undefined;
   readonly waker: WakerHandle;
   readonly control: Int32Array;

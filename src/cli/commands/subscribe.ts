@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { Receiver } from '../../client/receiver.js';
 import { describeLoss, type Loss } from '../../client/updates.js';
 import { errorCode, fileError, UserError } from '../../common/errors.js';
+import { isSoupUrl } from '../../common/url.js';
 import { BinaryFileWriter, refuseToOverwrite, writeFully } from '../../io/files/binary-file-writer.js';
 import { MessagePrinter } from '../../tools/dump/message-printer.js';
 import type { Format } from '../../format/format.js';
@@ -16,6 +17,7 @@ interface Flags {
   readonly out?: string;
   readonly json?: boolean;
   readonly rewind?: string;
+  readonly snapshot?: string;
   readonly gapTimeout?: number;
   readonly session?: string;
   readonly format?: string;
@@ -73,7 +75,7 @@ async function consume(receiver: Receiver, urls: string[], format: Format, flags
   const isPrinting = flags.json === true || recording === undefined;
   let printer = isPrinting ? new MessagePrinter(format, flags.json ? 'json' : 'text') : undefined;
   const listening = urls.map((url, line) => url.replace(/:0+(?=$|[/?])/, `:${receiver.ports[line]}`));
-  console.error(`ready, listening on ${listening.join(' and ')}`);
+  console.error(`ready, ${urls.every(isSoupUrl) ? 'reading' : 'listening on'} ${listening.join(' and ')}`);
   try {
     for await (const update of receiver.updates()) {
       if (update.kind === 'blocks') {
@@ -109,11 +111,12 @@ async function run(url: string, second: string | undefined, flags: Flags, comman
 
 export function define(command: Command): void {
   command
-    .description('print or record a MoldUDP64 stream until its session ends')
-    .argument('<url>', 'where to listen, as udp://HOST:PORT')
+    .description('print or record a MoldUDP64 or SoupBinTCP stream until its session ends')
+    .argument('<url>', 'udp://HOST:PORT to listen on, or soup://[USER@]HOST:PORT to log in to')
     .argument('[url-b]', 'the second line of an A/B pair')
     .option('--out <file>', 'record the messages as a BinaryFILE, or with - to standard output')
     .option('--json', 'one JSON object for each message')
+    .option('--snapshot <url>', 'begin with a snapshot of the book from this soup:// server')
     .addOption(rewindOption())
     .addOption(gapTimeoutOption())
     .option('--session <name>', 'accept this session alone')
@@ -124,6 +127,7 @@ export function define(command: Command): void {
       examples(
         'itchswitch subscribe udp://127.0.0.1:31001',
         'itchswitch subscribe udp://127.0.0.1:31001 --rewind udp://127.0.0.1:31100 --out tech.itch',
+        'itchswitch subscribe udp://127.0.0.1:31002 --snapshot soup://127.0.0.1:31300',
       ),
     )
     .action(run);

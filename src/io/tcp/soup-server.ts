@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SYSTEM_CLOCK as clock } from '../../common/clock.js';
 import { errorCode, UserError } from '../../common/errors.js';
 import { showAddress } from '../../common/ipv4.js';
+import type { LoginRules } from '../../protocols/soup/logins.js';
 import { PacketWriter } from '../../protocols/soup/packet-writer.js';
 import {
   type LogIn,
@@ -23,6 +24,13 @@ export const SOUP_COUNTERS = {
   refused: 4,
   messages: 5,
 } as const;
+
+/** What a server of streams or of snapshots starts with. It is plain data. */
+export interface SoupService extends LoginRules {
+  readonly endpoint: SoupEndpoint;
+  /** In shared memory, laid out as `SOUP_COUNTERS`. */
+  readonly counters: Float64Array;
+}
 
 export interface Departure {
   readonly cause: ServerCloseCause;
@@ -45,7 +53,13 @@ const LISTEN_ADVICE: Record<string, string> = {
 };
 
 /** After these, the client must still get what was sent. After the others it is dropped at once. */
-const ORDERLY: readonly ServerCloseCause[] = ['ended', 'gap', 'not-authorized', 'no-such-session'];
+const ORDERLY: readonly ServerCloseCause[] = [
+  'ended',
+  'gap',
+  'stopping',
+  'not-authorized',
+  'no-such-session',
+];
 
 class Connection implements ServerLink {
   readonly session: ServerSession;
@@ -102,10 +116,13 @@ export class SoupServer {
   private batch = new PacketWriter();
   private isPumpDue = false;
 
-  private constructor(private readonly options: SoupServerOptions) {}
+  private constructor(
+    private readonly host: string,
+    private readonly options: SoupServerOptions,
+  ) {}
 
   static async open({ url, address, port }: SoupEndpoint, options: SoupServerOptions): Promise<SoupServer> {
-    const opened = new SoupServer(options);
+    const opened = new SoupServer(url.host, options);
     await once(opened.server.listen(port, showAddress(address)), 'listening').catch((error: unknown) => {
       const code = errorCode(error) ?? '';
       throw new UserError(
@@ -116,8 +133,16 @@ export class SoupServer {
     return opened;
   }
 
-  get localPort(): number {
-    return (this.server.address() as AddressInfo).port;
+  /** With the TCP port that was bound. */
+  get url(): string {
+    return `soup://${this.host}:${(this.server.address() as AddressInfo).port}`;
+  }
+
+  /** Whether a client that keeps reading has more to get. */
+  get isSending(): boolean {
+    const isReading = ({ isBlocked, activeNs }: Connection): boolean =>
+      isBlocked && clock.nowNs - activeNs < limits.DRAIN_STALL_NS;
+    return this.isPumpDue || [...this.connections].some(isReading);
   }
 
   /** Says that some cursor may have more to read. */
@@ -127,16 +152,15 @@ export class SoupServer {
     setImmediate(() => this.pump());
   }
 
-  /** Stops listening, and waits for the clients that are still taking messages. */
+  /** Stops listening, and gives the clients a moment to read the end of their sessions. */
   async close(): Promise<void> {
     const startNs = clock.nowNs;
     this.server.close();
+    this.pump();
+    for (const { session } of this.connections) session.close('stopping');
     for (; this.connections.size > 0; await sleep(limits.FIRST_RECONNECT_MS)) {
-      for (const { socket, session, activeNs } of this.connections) {
-        const isStalled = clock.nowNs - Math.max(activeNs, startNs) >= limits.DRAIN_STALL_NS;
-        if (!session.cursor || isStalled || clock.nowNs - startNs >= limits.MAX_SOUP_DRAIN_NS)
-          socket.destroy();
-      }
+      const isOverdue = clock.nowNs - startNs >= limits.DRAIN_STALL_NS;
+      for (const { socket, session } of this.connections) if (isOverdue || !session.cursor) socket.destroy();
     }
     clearInterval(this.timer);
   }

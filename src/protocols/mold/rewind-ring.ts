@@ -1,3 +1,4 @@
+/// <reference lib="es2024.sharedmemory" />
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 import type { Clock } from '../../common/clock.js';
 import { copyBytes } from '../../common/copy-bytes.js';
@@ -22,12 +23,15 @@ const PARTS = 64;
  *         16  f64   when the session ended
  *         24  f64   when a re-request was last answered
  *         32  i32   the low bits of the first two, since Atomics stop at 32 bits without BigInt
- *         40  i32   1 once the session has ended
- *         44  i32   1 once the reader has released the ring
+ *         40  i32   0 while the session lasts, and then `COMPLETE` or `ABANDONED`
+ *         44  i32   1 once the last reader has released the ring
+ *         48  i32   how many readers it has beside the first
+ *         52  i32   1 while a reader waits for a change
  */
 const [OLDEST, PUBLISHED, ENDED, ANSWERED] = [0, 1, 2, 3];
-const RELEASED = 3;
-const HEADER_BYTES = 48;
+const [RELEASED, SHARERS, AWAITED] = [3, 4, 5];
+const [COMPLETE, ABANDONED] = [1, 2];
+const HEADER_BYTES = 56;
 
 /** Plain data, to post to the thread that answers requests. */
 export interface RewindMemory {
@@ -71,7 +75,7 @@ export class RewindRing {
     this.first = first;
     this.capacity = this.clearedTo = capacity;
     this.bounds = new Float64Array(buffer, 0, 4);
-    this.lowBounds = new Int32Array(buffer, this.bounds.byteLength, 4);
+    this.lowBounds = new Int32Array(buffer, this.bounds.byteLength, 6);
     this.marks = new Float64Array(buffer, HEADER_BYTES, markCount);
     this.view = new DataView(buffer, blocksStart);
   }
@@ -86,9 +90,9 @@ export class RewindRing {
     return Math.max(this.first, this.load(OLDEST));
   }
 
-  /** Once it is true, `published` is final. */
+  /** Whether the writer has ended the session. Once it is true, `published` is final. */
   get isEnded(): boolean {
-    return Atomics.load(this.lowBounds, ENDED) === 1;
+    return Atomics.load(this.lowBounds, ENDED) === COMPLETE;
   }
 
   /** Keeps the one block, prefix included, in [start, end). Every numbered message must pass here, dropped or not. */
@@ -110,9 +114,19 @@ export class RewindRing {
 
   /** A packer that is given the ring calls this itself. */
   end(clock: Clock): void {
-    if (this.isEnded) return;
-    this.bounds[ENDED] = clock.nowNs;
-    Atomics.store(this.lowBounds, ENDED, 1);
+    this.close(clock, COMPLETE);
+  }
+
+  /** A reader's word that the writer has gone, whether or not it ended the session. */
+  abandon(clock: Clock): void {
+    this.close(clock, ABANDONED);
+  }
+
+  /** Resolves once the number `sequence` is published or the session has ended, and sometimes sooner. */
+  async changeFrom(sequence: number): Promise<void> {
+    Atomics.store(this.lowBounds, AWAITED, 1);
+    if (this.published <= sequence && !this.isEnded)
+      await Atomics.waitAsync(this.lowBounds, AWAITED, 1).value;
   }
 
   noteAnswer(clock: Clock): void {
@@ -121,7 +135,7 @@ export class RewindRing {
 
   /** Whether the session has not ended, or subscribers may still be recovering its last messages. */
   isWanted({ nowNs }: Clock): boolean {
-    if (!this.isEnded) return true;
+    if (Atomics.load(this.lowBounds, ENDED) === 0) return true;
     const endedNs = this.bounds[ENDED];
     const quietNs = nowNs - Math.max(endedNs, this.bounds[ANSWERED]);
     return quietNs < REWIND_LINGER_NS && nowNs - endedNs < LONGEST_REWIND_LINGER_NS;
@@ -131,6 +145,7 @@ export class RewindRing {
   publish(stream: { readonly published: number }): void {
     this.bounds[PUBLISHED] = stream.published;
     Atomics.store(this.lowBounds, PUBLISHED, stream.published | 0);
+    this.wakeReader();
   }
 
   /** Ask again after reading a message: if it is no longer held, the writer may have been writing over it. */
@@ -160,9 +175,15 @@ export class RewindRing {
     return end >= this.capacity ? 0 : end;
   }
 
-  /** The reader's word that it will read no more. */
+  /** Adds a reader, before any has released it. */
+  share(): void {
+    Atomics.add(this.lowBounds, SHARERS, 1);
+  }
+
+  /** A reader's word that it will read no more. */
   release(): void {
-    Atomics.store(this.lowBounds, RELEASED, 1);
+    this.wakeReader();
+    if (Atomics.sub(this.lowBounds, SHARERS, 1) <= 0) Atomics.store(this.lowBounds, RELEASED, 1);
   }
 
   get isReleased(): boolean {
@@ -174,6 +195,19 @@ export class RewindRing {
     this.bounds.fill(0);
     this.lowBounds.fill(0);
     return new RewindRing(this.memory, first);
+  }
+
+  private close(clock: Clock, how: number): void {
+    if (Atomics.load(this.lowBounds, ENDED) !== 0) return;
+    this.bounds[ENDED] = clock.nowNs;
+    Atomics.store(this.lowBounds, ENDED, how);
+    this.wakeReader();
+  }
+
+  private wakeReader(): void {
+    if (Atomics.load(this.lowBounds, AWAITED) === 0) return;
+    Atomics.store(this.lowBounds, AWAITED, 0);
+    Atomics.notify(this.lowBounds, AWAITED);
   }
 
   private mark(): void {

@@ -20,6 +20,13 @@ export class PacketWriter {
     this.length = this.count = 0;
   }
 
+  /** Adds what another writer made. */
+  addPackets(bytes: Uint8Array, count: number): void {
+    this.bytes.set(bytes, this.length);
+    this.length += bytes.length;
+    this.count += count;
+  }
+
   /** Adds the one block, prefix included, in [start, end). */
   add(view: DataView, start: number, end: number): void {
     const at = this.length;

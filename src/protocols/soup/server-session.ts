@@ -21,7 +21,14 @@ export interface Cursor extends Position {
 }
 
 export type ServerCloseCause =
-  Exclude<CursorState, 'open'> | Rejection | 'logout' | 'no-login' | 'silent' | 'bad-packet' | 'disconnected';
+  | Exclude<CursorState, 'open'>
+  | Rejection
+  | 'logout'
+  | 'stopping'
+  | 'no-login'
+  | 'silent'
+  | 'bad-packet'
+  | 'disconnected';
 
 export interface ServerLink {
   /** Whether earlier bytes still wait for room in the kernel. */

@@ -90,7 +90,7 @@ export class RewindService {
     const served = this.current.get(port);
     if (served === undefined) return;
     this.network.tick();
-    served.ring.end(this.network.clock);
+    served.ring.abandon(this.network.clock);
     this.current.delete(port);
     const past = [served, ...(this.past.get(port) ?? [])];
     past.splice(PAST_SESSIONS_SERVED).forEach(forget);
