@@ -31,15 +31,10 @@ export const TEAM_QUOTA = {
 /** The part of the switch's memory for windows that all teams together may be promised. */
 export const TEAMS_SHARE_OF_WINDOWS = 1 / 2;
 
-export interface CompileLimits {
-  readonly seconds: number;
-  readonly memoryMiB: number;
-}
-
 /** For one team's sets on their own. */
-export const TEAM_COMPILE: CompileLimits = { seconds: 20, memoryMiB: 512 };
+export const TEAM_COMPILE = { seconds: 20, memoryMiB: 512 };
 /** For whatever includes the operator's rule files. */
-export const WHOLE_COMPILE: CompileLimits = { seconds: 120, memoryMiB: 4096 };
+export const WHOLE_COMPILE = { seconds: 120, memoryMiB: 4096 };
 
 /** Changes of one team that are being read, are waiting or are compiling. */
 export const MAX_PENDING_CHANGES = 64;

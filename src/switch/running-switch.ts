@@ -4,8 +4,8 @@ import type { Program } from '../compiler/program.js';
 import type { Format } from '../format/format.js';
 import type { IoKind } from '../io/udp/udp.js';
 import { readRuleSources } from '../rules/read-rules.js';
-import type { CompilePool } from './compile-pool.js';
-import type { CompileRequest } from './compile-task.js';
+import type { Compiler } from './compile/compiler.js';
+import { type Compiled, pack } from './compile/compiled.js';
 import type { Counters } from './telemetry/counters.js';
 import type { EventLog } from './telemetry/event-log.js';
 import type { Occurrence, SwitchEvent } from './telemetry/events.js';
@@ -28,12 +28,12 @@ export class RunningSwitch implements ManagedSwitch {
   /** A reload that has yet to read the files, and so serves every caller until it does. */
   private waitingReload: Promise<void> | undefined;
   private loadFiles = (sources: readonly Source[]): Promise<void> =>
-    this.change({ sources, format: this.format });
+    this.change(() => this.compiler.compile(sources, this.format));
 
   constructor(
     private readonly settings: Settings,
     private readonly log: EventLog,
-    private readonly compiler: CompilePool,
+    private readonly compiler: Compiler,
     private readonly supervisor: Supervisor,
     readonly io: IoKind,
     public files: readonly Source[],
@@ -65,7 +65,7 @@ export class RunningSwitch implements ManagedSwitch {
   }
 
   apply(program: Program, beforeLive?: () => Promise<void>): Promise<void> {
-    return this.change(program, beforeLive);
+    return this.change(() => pack(program), beforeLive);
   }
 
   pause(port: string): Promise<void> {
@@ -94,9 +94,10 @@ export class RunningSwitch implements ManagedSwitch {
     return this.finished;
   }
 
-  private change(request: CompileRequest, beforeLive?: () => Promise<void>): Promise<void> {
-    return this.changes.run(async () =>
-      this.supervisor.switchTo(await this.compiler.compile(request), beforeLive),
-    );
+  private change(
+    compile: () => Compiled | Promise<Compiled>,
+    beforeLive?: () => Promise<void>,
+  ): Promise<void> {
+    return this.changes.run(async () => this.supervisor.switchTo(await compile(), beforeLive));
   }
 }

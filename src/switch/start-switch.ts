@@ -1,7 +1,7 @@
 import { whyNoBatchedIo } from '../io/udp/open-network.js';
 import type { IoKind } from '../io/udp/udp.js';
 import { readRuleSources } from '../rules/read-rules.js';
-import { CompilePool } from './compile-pool.js';
+import { Compiler } from './compile/compiler.js';
 import { EventLog } from './telemetry/event-log.js';
 import { RunningSwitch } from './running-switch.js';
 import { settle } from './settings.js';
@@ -27,12 +27,12 @@ export async function startManagedSwitch(options: SwitchOptions): Promise<Manage
   const settings = await settle({ ...options, io });
   const stamp = options.watch ? await stampRules(options.rules) : undefined;
   const sources = readRuleSources(options.rules);
-  const compiler = new CompilePool();
+  const compiler = new Compiler();
   const supervisor = await compiler
-    .compile({ sources, format: settings.format })
-    .then((compiled) => Supervisor.start(settings, log, compiled))
-    .catch(async (error: unknown) => {
-      await compiler.close();
+    .compile(sources, settings.format)
+    .then((compiled) => Supervisor.start(settings, log, compiler, compiled))
+    .catch((error: unknown) => {
+      compiler.close();
       throw error;
     });
   const running = new RunningSwitch(settings, log, compiler, supervisor, io, sources);
@@ -45,7 +45,7 @@ export async function startManagedSwitch(options: SwitchOptions): Promise<Manage
   return running;
 }
 
-/** Resolves once the switch listens, warmed up. Wrong rules or options, or a failed bind, reject with the reason. */
+/** Resolves once the switch listens. Wrong rules or options, or a failed bind, reject with the reason. */
 export function startSwitch(options: SwitchOptions): Promise<Switch> {
   return startManagedSwitch(options);
 }

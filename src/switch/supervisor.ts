@@ -1,13 +1,14 @@
 import { UsageError, UserError } from '../common/errors.js';
 import type { Endpoint } from '../io/udp/udp.js';
-import type { Compiled } from './compile-task.js';
+import type { Compiled } from './compile/compiled.js';
+import type { Compiler } from './compile/compiler.js';
 import { CounterAlarms } from './telemetry/counter-alarms.js';
 import { type Counters, lineName } from './telemetry/counters.js';
 import type { EventLog } from './telemetry/event-log.js';
 import { MONITOR_PERIOD_MS } from './limits.js';
 import { OpenPorts } from './ports/open-ports.js';
 import { type Address, findClashes, PortPlanner } from './ports/plan-ports.js';
-import type { Listening, PortPlan } from './protocol.js';
+import type { Listening, PortPlan, RulesPlan } from './protocol.js';
 import { RewindService } from './ports/rewind-service.js';
 import { Serial } from './serial.js';
 import type { Settings } from './settings.js';
@@ -44,11 +45,12 @@ export class Supervisor {
   private constructor(
     private readonly settings: Settings,
     private readonly log: EventLog,
+    private readonly compiler: Compiler,
     private readonly rewind: RewindService | undefined,
     private readonly open: OpenPorts,
     private readonly planner: PortPlanner,
     private live: readonly PortPlan[],
-    { program, limited }: Compiled,
+    { program, limited }: Pick<RulesPlan, 'program' | 'limited'>,
   ) {
     const { workers, network, format, feed, rewindBytes } = settings;
     const { version } = this;
@@ -67,18 +69,27 @@ export class Supervisor {
     this.finished = this.supervise();
   }
 
-  static async start(settings: Settings, log: EventLog, compiled: Compiled): Promise<Supervisor> {
+  static async start(
+    settings: Settings,
+    log: EventLog,
+    compiler: Compiler,
+    compiled: Compiled,
+  ): Promise<Supervisor> {
     const { feed, serveRewind } = settings;
     const planner = new PortPlanner(settings);
     const own = [...feed.lines, feed.rewind, serveRewind].filter((endpoint) => endpoint !== undefined);
-    const plans = await planner.plan(compiled.program.ports, [], own);
+    const plans = await planner.plan(compiled.ports, [], own);
+    const program = await compiler.prepare(compiled);
     const rewind = serveRewind && (await RewindService.open(serveRewind, feed.switchCells));
     const open = new OpenPorts(log, rewind);
     await open.open(plans).catch(async (error: unknown) => {
       await Promise.all([open.closeAll(), rewind?.close()]);
       throw error;
     });
-    const supervisor = new Supervisor(settings, log, rewind, open, planner, plans, compiled);
+    const supervisor = new Supervisor(settings, log, compiler, rewind, open, planner, plans, {
+      ...compiled,
+      program,
+    });
     await supervisor.pool.started.catch(() => supervisor.finished);
     supervisor.hasStarted = true;
     supervisor.noteLive(compiled, plans);
@@ -98,8 +109,9 @@ export class Supervisor {
 
   /** All workers open the new ports first. Only if all could does the switch-over enter the log. */
   async switchTo(compiled: Compiled, beforeLive?: () => Promise<void>): Promise<void> {
-    const { program, limited, ruleCount } = compiled;
-    const ports = await this.planner.plan(program.ports, this.live, this.ownEndpoints);
+    const { limited, ruleCount } = compiled;
+    const ports = await this.planner.plan(compiled.ports, this.live, this.ownEndpoints);
+    const program = await this.compiler.prepare(compiled);
     const added = ports.filter(({ isNew }) => isNew);
     const version = this.version + 1;
     await this.command(async () => {

@@ -3,13 +3,12 @@ import { test } from 'node:test';
 import { range } from '../protocols/mold/wire.js';
 import * as rig from './rig.js';
 
-// Thread 0 is the compiler's.
 for (const victim of [1, 2]) {
   test(`when worker ${victim} dies the switch says so, ends every session and exits with 1`, async (t) => {
     const taps = [await rig.openTap(t), await rig.openTap(t)];
     const { path } = rig.ruleFile(t, `port 1 = ${taps[0].url}\nport 2 = ${taps[1].url}\ntrue : fwd(1, 2)`);
     const preload = new URL('kill-worker.js', import.meta.url);
-    const env = { ...process.env, NODE_OPTIONS: `--import=${preload}`, VICTIM: victim };
+    const env = { ...process.env, NODE_OPTIONS: `--import=${preload}`, VICTIM: victim - 1 };
     const run = await rig.startRun(t, [path, '--feed', rig.ANY_PORT, '--workers', 2], { env });
     await (await rig.openFeeder(t, run.feeds[0])).orders(1, 7);
     for (const tap of taps) await tap.got(7);

@@ -66,13 +66,3 @@ export interface Jobs {
   /** Compiles admitted scopes into one program. */
   combine(format: Format, scopes: readonly Scope[]): Program;
 }
-
-export interface JobRequest {
-  readonly job: keyof Jobs;
-  readonly args: readonly unknown[];
-}
-
-export type JobReply =
-  | { readonly outcome: 'done'; readonly result: unknown }
-  | { readonly outcome: 'refused'; readonly message: string; readonly diagnostics: readonly Diagnostic[] }
-  | { readonly outcome: 'failed'; readonly message: string };
