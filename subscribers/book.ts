@@ -73,5 +73,14 @@ const [url = 'udp://127.0.0.1:31001', rewind] = process.argv.slice(2);
 const subscription = await subscribe(url, { rewind, onWarning: console.error });
 process.once('SIGINT', () => void subscription.close());
 console.error(`ready on port ${subscription.port}`);
-for await (const message of subscription) apply(message);
+let session: string | undefined;
+for await (const message of subscription) {
+  if ((session ??= subscription.session) !== subscription.session)
+    throw new Error(`session ${session} broke off, so its books are not whole`);
+  apply(message);
+}
+if (subscription.missedAtStart > 0) {
+  console.error(`these books are not whole: the first ${subscription.missedAtStart} messages were missed`);
+  process.exitCode = 1;
+}
 for (const [symbol, book] of books) console.log(`${JSON.stringify(symbol)}: ${book.toString()}`);

@@ -9,7 +9,16 @@ import { isSoup } from '../io/transport/line-endpoint.js';
 import { LONGEST_DRAIN_NS } from './limits.js';
 import { Outbox } from './outbox.js';
 import { SoupOutages } from './soup-outages.js';
-import { CLOSING, DUPLICATES, LOST, MESSAGES, type ReceiverData, RECOVERED, type Update } from './updates.js';
+import {
+  CLOSING,
+  DUPLICATES,
+  LOST,
+  MESSAGES,
+  MISSED_AT_START,
+  type ReceiverData,
+  RECOVERED,
+  type Update,
+} from './updates.js';
 
 const HELD_BACK_US = 1000;
 
@@ -46,7 +55,7 @@ class Receiving implements Agent, BlockSink {
     }));
     this.outbox.send({ kind: 'ready', ports: feed.lines.map(({ socket }) => socket.localPort) });
     await this.network.run(this);
-    feed.sequencer.finish();
+    feed.finish();
     this.outbox.flush();
     this.storeCounters();
     if (this.outages.failure && !this.ended) throw this.outages.failure;
@@ -96,11 +105,19 @@ class Receiving implements Agent, BlockSink {
         if (this.ended) return;
         outbox.renumber(first);
         outbox.send({ kind: 'session', name, first });
-        if (first > 1 && !data.hasSnapshot)
-          this.warn(`joined session ${printable(name)} late, at message ${first}`);
       },
+      onLateStart: (missed) => {
+        if (this.ended) return;
+        data.counters[MISSED_AT_START] += missed;
+        this.warn(
+          `joined session ${printable(this.feed.sequencer.session?.name ?? '')} late, at message ${missed + 1}`,
+        );
+      },
+      onLinesDiffer: (sequence) =>
+        this.warn(`the two lines differ at message ${sequence}, so they are not copies of one stream`),
+      onWrongFormat: (evidence) => this.warn(`the messages are ${evidence}`),
       onSessionEnd: (name, cause) => {
-        if (cause === 'ended') this.ended = true;
+        if (cause === 'ended') this.ended ||= !data.follow;
         else this.warn(`session ${printable(name)} fell silent without ending, and another takes its place`);
       },
       onLoss: (first, count, cause) => {

@@ -23,6 +23,8 @@ export interface ReceiverOptions {
   readonly snapshot?: string;
   /** Accepts this session alone. */
   readonly session?: string;
+  /** Goes on to the next session when one ends. */
+  readonly follow?: boolean;
   /** The default is `batch` where it works. */
   readonly io?: IoKind;
   /** How far the reader may fall behind before messages are lost. The default is 128 MiB. */
@@ -96,11 +98,13 @@ export class Receiver {
       gapTimeoutMs,
       io,
       bufferBytes,
+      follow: options.follow ?? false,
+      format,
       // A switch's ports send MoldUDP64 whatever the format's own framing is.
       framing: format.framing === 'datagram' ? 'either' : 'moldudp64',
       waker: createWaker(),
       control: new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT)),
-      counters: new Float64Array(new SharedArrayBuffer(4 * Float64Array.BYTES_PER_ELEMENT)),
+      counters: new Float64Array(new SharedArrayBuffer(5 * Float64Array.BYTES_PER_ELEMENT)),
     };
     const receiver = new Receiver(data, snapshot);
     await Promise.race([receiver.ready, receiver.exited]);
@@ -117,6 +121,10 @@ export class Receiver {
       duplicates: counters[slots.DUPLICATES],
     };
     return this.merge?.correct(live) ?? live;
+  }
+
+  get missedAtStart(): number {
+    return this.data.counters[slots.MISSED_AT_START];
   }
 
   /** Ends with the session, or after `close` with all that had arrived. Leaving the loop early closes it. */

@@ -144,6 +144,10 @@ async function send(reader: FeedReader, network: Network, options: ReplayOptions
   if (timetable.spansSessions) onWarning('the capture holds several sessions, which were sent as one');
   const packer = publisher.packers.at(0);
   const rewind = publisher.server?.responder.counters;
+  if (rewind?.expired)
+    onWarning(
+      `${rewind.expired} re-requests were for messages that had left the rewind memory; raise --rewind-size`,
+    );
   const sendFailure = findFailure(publisher, onWarning);
   return {
     session: packer?.session.name,

@@ -23,6 +23,8 @@ export interface Subscription extends AsyncIterable<Message> {
   /** The name of the session that is being read, once it is known. */
   readonly session: string | undefined;
   readonly counters: SubscriptionCounters;
+  /** Messages that had been sent before it joined their session, and that it did not wait for. */
+  readonly missedAtStart: number;
   /** Stops listening. The loop still gets the messages that had arrived. */
   close(): Promise<void>;
 }
@@ -74,6 +76,9 @@ export async function subscribe(
     },
     get counters() {
       return receiver.counters;
+    },
+    get missedAtStart() {
+      return receiver.missedAtStart;
     },
     close: () => receiver.close(),
     [Symbol.asyncIterator]: () => messages,

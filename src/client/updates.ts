@@ -1,3 +1,4 @@
+import type { Format } from '../format/format.js';
 import type { LossCause } from '../protocols/mold/sequencer-types.js';
 import type { LineEndpoint } from '../io/transport/line-endpoint.js';
 import type { Endpoint, IoKind, WakerHandle } from '../io/udp/udp.js';
@@ -33,15 +34,17 @@ export type Update =
 export const UNREAD_BYTES = 0;
 export const CLOSING = 1;
 /** Slots of `ReceiverData.counters`. */
-export const [MESSAGES, LOST, RECOVERED, DUPLICATES] = [0, 1, 2, 3];
+export const [MESSAGES, LOST, RECOVERED, DUPLICATES, MISSED_AT_START] = [0, 1, 2, 3, 4];
 
 export interface ReceiverData {
   readonly lines: readonly LineEndpoint[];
   readonly rewind: Endpoint | undefined;
+  readonly format: Format;
   readonly framing: 'moldudp64' | 'either';
   readonly session: string | undefined;
   readonly gapTimeoutMs: number | undefined;
   readonly bufferBytes: number;
+  readonly follow: boolean;
   /** A snapshot stands for what came before the first packet. */
   readonly hasSnapshot: boolean;
   readonly io: IoKind | undefined;

@@ -58,5 +58,7 @@ export const FLOOD_WINDOW_NS = 1e9;
 export const RECENT_EVENTS = 100;
 /** A port's failed sends are reported again only after this long without one. */
 export const SEND_FAILURE_QUIET_NS = 5e9;
+/** As long as Linux asks for a neighbour before it gives up. */
+export const ARP_PATIENCE_MS = 3000;
 /** How often `watch` looks at the rule files. A change counts once two looks agree. */
 export const WATCH_PERIOD_MS = 100;

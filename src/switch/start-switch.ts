@@ -4,7 +4,7 @@ import { readRuleSources } from '../rules/read-rules.js';
 import { Compiler } from './compile/compiler.js';
 import { EventLog } from './telemetry/event-log.js';
 import { RunningSwitch } from './running-switch.js';
-import { settle } from './settings.js';
+import { type Settings, settle } from './settings.js';
 import { Supervisor } from './supervisor.js';
 import type { ManagedSwitch, Switch, SwitchOptions } from './switch.js';
 import { stampRules, watchRules } from './watch-rules.js';
@@ -20,11 +20,21 @@ function chooseIo(log: EventLog): IoKind {
   return 'dgram';
 }
 
+/** Only the system calls can keep apart two lines that differ in nothing but their interface. */
+function warnOfBlendedLines({ feed }: Settings, log: EventLog): void {
+  const [a, b] = feed.lines.map(({ url }) => `${url.host}:${url.port}`);
+  if (a !== b || a.endsWith(':0') || process.platform !== 'linux' || whyNoBatchedIo() === undefined) return;
+  const message =
+    "lines A and B share a group, and node:dgram gives each the other's packets too, so a dead line will look alive";
+  log.report({ level: 'warning', kind: 'dgram-fallback', message });
+}
+
 export async function startManagedSwitch(options: SwitchOptions): Promise<ManagedSwitch> {
   const log = new EventLog();
   if (options.onEvent) log.listen(options.onEvent);
   const io = options.io ?? chooseIo(log);
   const settings = await settle({ ...options, io });
+  warnOfBlendedLines(settings, log);
   const stamp = options.watch ? await stampRules(options.rules) : undefined;
   const sources = readRuleSources(options.rules);
   const compiler = new Compiler();

@@ -4,6 +4,7 @@ import type { Compiled } from './compile/compiled.js';
 import type { Compiler } from './compile/compiler.js';
 import { CounterAlarms } from './telemetry/counter-alarms.js';
 import { type Counters, lineName } from './telemetry/counters.js';
+import { DgramAlarms } from './telemetry/dgram-alarms.js';
 import type { EventLog } from './telemetry/event-log.js';
 import { MONITOR_PERIOD_MS } from './limits.js';
 import { OpenPorts } from './ports/open-ports.js';
@@ -37,6 +38,7 @@ export class Supervisor {
   private readonly pool: ThreadPool;
   private readonly histograms: Float64Array[];
   private readonly alarms: CounterAlarms;
+  private readonly dgramAlarms: DgramAlarms | undefined;
   private readonly commands = new Serial();
   private version = 1;
   private hasStarted = false;
@@ -56,6 +58,8 @@ export class Supervisor {
     const { version } = this;
     const firstDecision = { kind: 'rules', version, seed: randomSeed() };
     this.lines = feed.lines;
+    if (settings.network.io === 'dgram')
+      this.dgramAlarms = new DgramAlarms(settings.feed.switchCells, (event) => log.report(event));
     this.alarms = new CounterAlarms(feed, (event) => log.report(event));
     this.histograms = Array.from({ length: workers }, createHistogramCells);
     const plans = this.histograms.map((histogram, index) => ({
@@ -223,6 +227,7 @@ export class Supervisor {
 
   private look(isLast: boolean): void {
     this.alarms.check(this.live);
+    this.dgramAlarms?.check(this.live);
     this.rewind?.forgetUnwanted();
     this.log.sumUp(isLast);
   }

@@ -62,7 +62,16 @@ function printSummary(counters: Counters, isSequenced: boolean, { json, log }: R
       dropped: byPort('dropped'),
       sendFailures: byPort('sendFailures'),
     };
-    console.log(JSON.stringify({ ...totals, malformedPackets, kernelDrops, ...ports }));
+    const { missedAtStart, mismatches, kernelSendDrops, requestsExpired } = counters;
+    const faults = {
+      missedAtStart,
+      mismatches,
+      malformedPackets,
+      kernelDrops,
+      kernelSendDrops,
+      requestsExpired,
+    };
+    console.log(JSON.stringify({ ...totals, ...faults, ...ports }));
   } else if (log === 'text') {
     console.error(
       `stopped: ${Object.entries(totals)

@@ -16,6 +16,7 @@ import { gapTimeoutOption, rewindOption } from '../stream-options.js';
 interface Flags {
   readonly out?: string;
   readonly json?: boolean;
+  readonly follow?: boolean;
   readonly rewind?: string;
   readonly snapshot?: string;
   readonly gapTimeout?: number;
@@ -117,6 +118,7 @@ export function define(command: Command): void {
     .option('--out <file>', 'record the messages as a BinaryFILE, or with - to standard output')
     .option('--json', 'one JSON object for each message')
     .option('--snapshot <url>', 'begin with a snapshot of the book from this soup:// server')
+    .option('--follow', 'go on to the next session when one ends')
     .addOption(rewindOption())
     .addOption(gapTimeoutOption())
     .option('--session <name>', 'accept this session alone')

@@ -1,10 +1,12 @@
 import { BLOCK_PREFIX_BYTES, type BlockSink, Origin } from '../../common/blocks.js';
 import { UsageError } from '../../common/errors.js';
 import { isLoopback } from '../../common/ipv4.js';
+import type { Format } from '../../format/format.js';
 import { isWellFormed, SESSION_BYTES } from '../../protocols/mold/packet.js';
 import type { SequencerEvents } from '../../protocols/mold/sequencer-types.js';
 import { Sequencer } from '../../protocols/mold/sequencer.js';
 import type { Endpoint, Network, Socket, WakerHandle } from '../udp/udp.js';
+import { FormatWatch } from './format-watch.js';
 import { isSoup, type LineEndpoint } from './line-endpoint.js';
 import { LINE_SILENCE_NS, MAX_LINES, REQUEST_BUFFER_BYTES, SILENCE_CHECK_US } from './limits.js';
 import { requireUnicast } from './rewind-server.js';
@@ -17,6 +19,8 @@ export interface FeedEvents extends SequencerEvents {
   /** No packet for 3 s, since the start or during a session. */
   onLineSilent?(line: number): void;
   onLineBack?(line: number): void;
+  /** The `evidence` completes "the messages are …". */
+  onWrongFormat?(evidence: string): void;
   /** A Soup line has lost its connection or failed to log in, or with undefined, it has logged in. */
   onSoupOutage?(line: number, outage: SoupOutage | undefined): void;
 }
@@ -32,10 +36,14 @@ export interface FeedOptions {
   readonly rewind?: Endpoint;
   /** With `either`, the first datagram decides. */
   readonly framing: 'moldudp64' | 'datagram' | 'either';
+  /** With it, the start of each session is checked against it. */
+  readonly format?: Format;
   readonly sink: BlockSink;
   readonly events?: FeedEvents;
   readonly session?: string;
   readonly gapTimeoutMs?: number;
+  /** A snapshot stands for all before the first packet, so that is neither waited for nor missed. */
+  readonly hasSnapshot?: boolean;
   readonly receiveBufferBytes?: number;
 }
 
@@ -53,21 +61,23 @@ export class FeedLine {
 
 /** Reads a feed's sockets, and hands its messages to a sink in order. */
 export class FeedReceiver {
-  /** Has the counters, for datagram framing too. Call its `finish` before stopping, to deliver what is held. */
+  /** Has the counters, for datagram framing too. */
   readonly sequencer: Sequencer;
   private readonly origin = new Origin();
   private readonly events: FeedEvents;
+  private readonly watch: FormatWatch | undefined;
+  private readonly sink: BlockSink;
   private framing: FeedOptions['framing'];
   /** Turns the monotonic clock into nanoseconds after midnight, UTC. */
   private readonly midnightNs: number;
 
   private constructor(
     private readonly network: Network,
-    private readonly options: FeedOptions,
+    options: FeedOptions,
     readonly lines: readonly FeedLine[],
     readonly rewindSocket: Socket | undefined,
   ) {
-    const { rewind, sink, session, gapTimeoutMs, events = {} } = options;
+    const { rewind, format, session, gapTimeoutMs, events = {} } = options;
     const requests = rewind &&
       rewindSocket && {
         takePacket: (view: DataView, start: number, end: number): void =>
@@ -75,15 +85,25 @@ export class FeedReceiver {
       };
     const { clock } = network;
     this.events = events;
+    this.watch =
+      format && new FormatWatch(format, clock, options.sink, (evidence) => events.onWrongFormat?.(evidence));
+    this.sink = this.watch ?? options.sink;
     this.framing = options.framing === 'either' && needsNumbers(options) ? 'moldudp64' : options.framing;
     if (options.lines.some(isSoup)) this.framing = 'moldudp64';
     this.sequencer = new Sequencer({
       clock,
-      sink,
-      events,
+      sink: this.sink,
+      events: {
+        ...events,
+        onSessionEnd: (name, cause) => {
+          this.watch?.restart();
+          events.onSessionEnd?.(name, cause);
+        },
+      },
       lines: lines.length,
       session,
       gapTimeoutMs,
+      hasSnapshot: options.hasSnapshot,
       requests,
     });
     this.midnightNs = clock.nowNs - (Date.now() % DAY_MS) * 1e6;
@@ -122,6 +142,7 @@ export class FeedReceiver {
     }
     const replies =
       rewindSocket !== undefined && this.awaitsReplies(packets) ? this.readReplies(rewindSocket) : 0;
+    this.watch?.poll();
     const requestsBefore = sequencer.counters.requests;
     const sleepUs = sequencer.poll(mayGiveUp && replies === 0);
     if (
@@ -131,6 +152,12 @@ export class FeedReceiver {
       rewindSocket.flush();
     }
     return packets + replies > 0 ? 0 : Math.min(sleepUs, SILENCE_CHECK_US);
+  }
+
+  /** Call it before stopping, to deliver what is held. */
+  finish(): void {
+    this.sequencer.finish();
+    this.watch?.restart();
   }
 
   /** Packets that the kernel dropped on all lines. It asks the kernel, so call it seldom. */
@@ -171,7 +198,7 @@ export class FeedReceiver {
       socket.received.setUint16(start - BLOCK_PREFIX_BYTES, length);
       counters.bytes += length;
       sequencer.counters.messages++;
-      this.options.sink.takeBlocks(socket.received, start - BLOCK_PREFIX_BYTES, start + length, origin);
+      this.sink.takeBlocks(socket.received, start - BLOCK_PREFIX_BYTES, start + length, origin);
     }
     counters.packets += packets;
     counters.wins += packets;

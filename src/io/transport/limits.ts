@@ -24,3 +24,6 @@ export const CONTESTED_SNAPSHOT_NS = 5e9;
 export const SNAPSHOT_STALL_NS = 15e9;
 /** A snapshot is made in turns of this length, between which the log is read and the clients are served. */
 export const SNAPSHOT_TURN_NS = 1e6;
+
+/** A slow feed's format is weighed on the messages of this long. */
+export const FORMAT_SAMPLE_NS = 1e9;

@@ -63,7 +63,7 @@ export interface NetworkOptions {
   readonly spin?: boolean;
   /** The most packets that one `receive` gives. */
   readonly batchSize?: number;
-  /** Whether runs of equal packets leave as one UDP_SEGMENT call. The default is true. */
+  /** Whether runs of equal packets to loopback leave as one UDP_SEGMENT call. The default is true. */
   readonly segmentation?: boolean;
   /** From `createWaker`, in any thread. */
   readonly waker?: WakerHandle;
@@ -107,7 +107,7 @@ export interface Socket {
   flush(): void;
   /** Packets that `flush` had to keep. While there are any, hold further packets back and flush again soon. */
   readonly backlog: number;
-  /** Packets given up: refused by the kernel (no route, say), or sent while the batch was full and could not be flushed. */
+  /** Packets given up: refused by the kernel (no route, say), reported as undeliverable, or sent while the batch was full and could not be flushed. */
   readonly sendFailures: number;
   /** Why the latest was given up, such as ENETUNREACH. */
   readonly lastSendError: string | undefined;

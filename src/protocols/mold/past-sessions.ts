@@ -6,6 +6,8 @@ import type { Session } from './session.js';
 
 export interface PastSession {
   readonly session: Session;
+  /** The number at which it was joined, if that was late. */
+  readonly first?: number;
   readonly next: number;
   /** False if it fell silent. */
   readonly ended: boolean;

@@ -21,6 +21,8 @@ export interface ReorderOptions {
 /** Puts one session's messages in order. Each number below `highest` is delivered, lost, held once, or in a gap. */
 export class ReorderBuffer {
   readonly gaps = new GapList();
+  /** Messages below this number came before a late start, so they are no duplicates. */
+  first = 1;
   /** The number after the highest that the session is known to have used. */
   highest = 0;
   /** Messages that wait behind gaps. */
@@ -68,7 +70,7 @@ export class ReorderBuffer {
       sequence += length;
       at = stop;
     }
-    counters.duplicates += count - fresh;
+    counters.duplicates += Math.max(0, Math.min(count, after - this.first)) - fresh;
     return fresh;
   }
 

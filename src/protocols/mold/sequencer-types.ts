@@ -7,13 +7,17 @@ export type LossCause = 'timeout' | 'overflow' | 'end';
 
 /** Each is called in stream order: after the messages before it have reached the sink, and before those after it. */
 export interface SequencerEvents {
-  /** A `firstSequence` above 1 means that the session was joined late. `name` is foreign text. */
+  /** `firstSequence` is above 1 if the session was joined late, or has come back. `name` is foreign text. */
   onSessionStart?(name: string, firstSequence: number): void;
+  /** The session had sent so many messages before its first packet came, and they are not waited for. */
+  onLateStart?(missed: number): void;
+  /** Two lines brought different messages under one number. It is called at once, and once in a session. */
+  onLinesDiffer?(sequence: number): void;
   /** `ended`: by its end-of-session packet. `silent`: another session is taking its place. */
   onSessionEnd?(name: string, cause: 'ended' | 'silent'): void;
   /** A publisher seems to be using a name again: too soon after its session `ended`, or while it is still `open`. */
   onSessionIgnored?(name: string, state: 'ended' | 'open'): void;
-  /** Messages are missing, and may still come. This one alone is called at once, not in stream order. */
+  /** Messages are missing, and may still come. It is called at once, not in stream order. */
   onGap?(first: number, count: number): void;
   onLoss?(first: number, count: number, cause: LossCause): void;
 }
@@ -31,8 +35,13 @@ export interface SequencerOptions {
   readonly gapTimeoutMs?: number;
   /** Where re-requests go. Their replies belong in `acceptReply`. */
   readonly requests?: PacketSink;
-  /** In a capture, packets numbered 0 pass whatever their session. Live, they cannot break into another session. */
+  /**
+   * In a capture, packets numbered 0 pass whatever their session; live, they cannot break into another. A capture's
+   * reader also looks for messages before the first packet, and compares the lines, by itself.
+   */
   readonly isCapture?: boolean;
+  /** A snapshot stands for all before the first packet, so that is neither waited for nor missed. */
+  readonly hasSnapshot?: boolean;
   readonly holdBytes?: number;
 }
 
@@ -42,6 +51,10 @@ export class SequencerCounters {
   /** Messages that had been seen before, or whose turn had passed. */
   duplicates = 0;
   lost = 0;
+  /** Messages that their session had sent before a late start. */
+  missedAtStart = 0;
+  /** Messages whose copies on the two lines differed. */
+  mismatches = 0;
   /** Messages that re-requests brought back. */
   recovered = 0;
   gaps = 0;

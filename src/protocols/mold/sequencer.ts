@@ -1,5 +1,6 @@
 import { type BlockSink, Origin } from '../../common/blocks.js';
 import { type Clock, LONGEST_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
+import { CopyCheck } from './copy-check.js';
 import type { Gap } from './gap-list.js';
 import { HeldList, HeldStore, NONE } from './held-store.js';
 import { JumpGuard } from './jump-guard.js';
@@ -37,6 +38,7 @@ export class Sequencer {
   private readonly events: SequencerEvents;
   private readonly wanted: Session | undefined;
   private readonly isCapture: boolean;
+  private readonly hasSnapshot: boolean;
   private readonly gapTimeoutNs: number;
   private readonly store: HeldStore;
   private readonly buffer: ReorderBuffer;
@@ -48,6 +50,10 @@ export class Sequencer {
   /** The number in the end-of-session packet, once one has come. */
   private endSequence = Infinity;
   private heardNs = 0;
+  private readonly copies: CopyCheck | undefined;
+  private haveLinesDiffered = false;
+  /** A session whose first packet has a higher number than this was joined late. */
+  private readonly latestEarlyStart: number;
 
   constructor(options: SequencerOptions) {
     const { clock, sink, events = {}, lines = 1, requests } = options;
@@ -59,6 +65,10 @@ export class Sequencer {
     this.lines = Array.from({ length: lines }, () => new LineCounters());
     this.wanted = options.session === undefined ? undefined : Session.named(options.session);
     this.isCapture = options.isCapture ?? false;
+    this.copies = lines > 1 && !this.isCapture ? new CopyCheck() : undefined;
+    this.hasSnapshot = options.hasSnapshot ?? false;
+    this.latestEarlyStart =
+      !this.hasSnapshot && (this.copies !== undefined || requests) ? limits.LATEST_EARLY_START : 1;
     this.gapTimeoutNs = (options.gapTimeoutMs ?? defaultTimeoutMs) * 1e6;
     const store = (this.store = new HeldStore(options.holdBytes ?? limits.HOLD_BYTES));
     const askDelayNs = lines > 1 ? limits.OTHER_LINE_WAIT_NS : 0;
@@ -105,6 +115,7 @@ export class Sequencer {
       count < END_OF_SESSION;
     if (!isNext) return this.route(view, start, end, origin, line);
     this.heardNs = this.clock.nowNs;
+    if (this.copies !== undefined) this.compare(this.copies, view, start, end, line);
     origin.sequence = buffer.highest;
     source.position = buffer.highest += count;
     source.wins += count;
@@ -208,7 +219,16 @@ export class Sequencer {
     if (source.position > 0 && sequence > source.position) source.missed += sequence - source.position;
     source.position = Math.max(source.position, after);
     if (sequence > buffer.highest) this.gapOrigin.copyFrom(origin);
+    if (this.copies !== undefined) this.compare(this.copies, view, start, end, line);
     source.wins += buffer.place(view, start, end, origin, line);
+  }
+
+  private compare(copies: CopyCheck, view: DataView, start: number, end: number, line: number): void {
+    const differing = copies.check(view, start, end, line);
+    if (differing === 0) return;
+    this.counters.mismatches += differing;
+    if (!this.haveLinesDiffered) this.events.onLinesDiffer?.(copies.latest);
+    this.haveLinesDiffered = true;
   }
 
   private takeJump(view: DataView, start: number, end: number, origin: Origin, line: number): void {
@@ -255,9 +275,10 @@ export class Sequencer {
     const { counters } = this;
     const past = this.past.find(view, start);
     const count = messageCount(view, start);
+    const after = readSequence(view, start) + count;
     if (!past?.ended) counters.foreignPackets++;
-    else if (readSequence(view, start) + count > past.next) counters.strayPackets++;
-    else if (count > 0) counters.duplicates += count;
+    else if (after > past.next) counters.strayPackets++;
+    else if (count > 0) counters.duplicates += Math.max(0, Math.min(count, after - (past.first ?? 1)));
     else if (readCount(view, start) === 0) counters.heartbeats++;
     else counters.endPackets++;
   }
@@ -267,17 +288,32 @@ export class Sequencer {
     const past = this.past.find(view, start);
     if (past !== undefined) this.past.remove(past);
     this.session = new Session(view, start);
-    this.buffer.highest = past?.next ?? readSequence(view, start);
+    const sequence = readSequence(view, start);
+    const missed = past === undefined && sequence > this.latestEarlyStart ? sequence - 1 : 0;
+    this.buffer.first = past?.first ?? missed + 1;
+    this.buffer.highest = past?.next ?? missed + 1;
+    this.copies?.clear();
+    this.haveLinesDiffered = false;
     this.heardNs = this.clock.nowNs;
     this.counters.sessions++;
     for (const line of this.lines) line.position = 0;
     this.events.onSessionStart?.(this.session.name, this.buffer.highest);
+    if (missed === 0 || this.hasSnapshot) return;
+    this.counters.missedAtStart += missed;
+    this.events.onLateStart?.(missed);
   }
 
   private endSession(session: Session, cause: 'ended' | 'silent'): void {
     const { buffer, heardNs } = this;
     const positions = this.lines.map((line) => line.position);
-    this.past.add({ session, next: buffer.highest, ended: cause === 'ended', positions, heardNs });
+    this.past.add({
+      session,
+      first: buffer.first,
+      next: buffer.highest,
+      ended: cause === 'ended',
+      positions,
+      heardNs,
+    });
     this.session = undefined;
     this.endSequence = Infinity;
     this.jumps.clear();

@@ -31,6 +31,18 @@ export function feedEvents({ lines }: FeedSetup, sink: LogSink, log: FloodGate):
       const message = `feed session ${session} started at message ${first}`;
       log.report({ level: 'info', kind: 'session-started', session, message });
     },
+    onLateStart(count) {
+      const message = `joined feed session ${session} late: its first ${count} messages were missed, so symbols and orders may be unknown`;
+      log.report({ level: 'warning', kind: 'late-start', session, count, message });
+    },
+    onLinesDiffer(first) {
+      const message = `lines A and B differ at message ${first}, so they are not copies of one feed, and the ports get a blend of the two; check both addresses`;
+      log.report({ level: 'error', kind: 'lines-differ', session, first, message });
+    },
+    onWrongFormat(evidence) {
+      const message = `the feed's messages are ${evidence}; check its address, or give --format`;
+      log.report({ level: 'warning', kind: 'wrong-format', message });
+    },
     onSessionEnd(_, cause) {
       sink.decide({ kind: 'session-end', seed: randomSeed() });
       const message = `feed session ${session} ${cause === 'ended' ? 'ended' : 'fell silent, and another takes its place'}`;

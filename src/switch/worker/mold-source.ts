@@ -25,7 +25,13 @@ export class MoldSource implements Source {
   ): Promise<MoldSource> {
     const { feed, format } = setup;
     const events = feedEvents(feed, sink, reporter.events);
-    const receiver = await FeedReceiver.open(network, { ...feed, framing: format.framing, sink, events });
+    const receiver = await FeedReceiver.open(network, {
+      ...feed,
+      format,
+      framing: format.framing,
+      sink,
+      events,
+    });
     return new MoldSource(network.clock, feed, receiver);
   }
 
@@ -50,7 +56,7 @@ export class MoldSource implements Source {
   }
 
   close(): void {
-    this.receiver.sequencer.finish();
+    this.receiver.finish();
     this.askKernelAtNs = -Infinity;
     this.publishCounters();
     for (const { socket } of this.receiver.lines) socket.close();
@@ -64,6 +70,8 @@ export class MoldSource implements Source {
     if (this.clock.nowNs >= this.askKernelAtNs) this.readKernelDrops();
     slots[SWITCH.duplicates] = counters.duplicates;
     slots[SWITCH.lost] = counters.lost;
+    slots[SWITCH.missedAtStart] = counters.missedAtStart;
+    slots[SWITCH.mismatches] = counters.mismatches;
     slots[SWITCH.recovered] = counters.recovered;
     slots[SWITCH.gaps] = counters.gaps;
     slots[SWITCH.malformedPackets] = counters.malformedPackets;

@@ -30,7 +30,7 @@ function stream({ mtu = 1400, pack, ringBytes = 4096 } = {}) {
   const ring = new RewindRing(ringBytes);
   const packer = new Packer({ clock, sink, mtu, pack, ring, session: Session.named('DAY') });
   const responder = new RewindResponder(clock);
-  const served = responder.serve(packer, ring);
+  const stopServing = responder.serve(packer, ring);
   const keep = (text) => {
     const block = span(toBlocks([Buffer.from(text)]));
     ring.append(...block);
@@ -40,7 +40,8 @@ function stream({ mtu = 1400, pack, ringBytes = 4096 } = {}) {
     clock,
     packer,
     responder,
-    served,
+    ring,
+    stopServing,
     keep,
     add: (...texts) => texts.forEach((text) => packer.add(...keep(text))),
     ask: (sequence, count) => {
@@ -99,14 +100,14 @@ test('a heartbeat follows each idle second, and the end is repeated', () => {
   assert.equal(packer.finished, true);
 });
 
-test('dropped messages use up their numbers, are soon announced, and can be asked for', () => {
+test('dropped messages use up their numbers, are announced at once, and can be asked for', () => {
   const { add, ask, keep, packer, said, wait } = stream();
   add('a');
   keep('b');
   keep('c');
   packer.skip(2);
   wait(10);
-  said('0 ms 1: a', '10 ms 4: heartbeat');
+  said('0 ms 1: a', '0 ms 4: heartbeat');
   assert.equal(ask(2, 2), '2: b c');
 });
 
@@ -125,7 +126,7 @@ test('a request gets one packet, of published messages alone', () => {
 });
 
 test('what cannot be served is ignored and counted', () => {
-  const { add, packer, responder, served } = stream();
+  const { add, packer, responder, stopServing } = stream();
   add(...range(1, 2000).map(String));
   packer.flush();
   const requests = [
@@ -139,11 +140,20 @@ test('what cannot be served is ignored and counted', () => {
     header(2n ** 64n - 1n, 1),
   ];
   for (const request of requests) assert.equal(answer(responder, request), undefined);
-  served.remove();
+  stopServing();
   assert.equal(answer(responder, header(2000, 1)), undefined);
   assert.deepEqual(
     { ...responder.counters },
-    { requests: 9, messages: 0, replies: 0, malformed: 3, unknownSession: 2, unavailable: 4, rateLimited: 0 },
+    {
+      requests: 9,
+      messages: 0,
+      replies: 0,
+      malformed: 3,
+      unknownSession: 2,
+      expired: 1,
+      unavailable: 3,
+      rateLimited: 0,
+    },
   );
 });
 
@@ -168,15 +178,25 @@ test('a flood is limited by source, and changing ports does not lift the limit',
 });
 
 test('an ended session is wanted while requests keep coming, but not for ever', () => {
-  const { add, ask, clock, packer, served } = stream();
+  const { add, ask, clock, packer, ring } = stream();
   add('a');
-  packer.end();
-  const wantedAfter = (ms) => ((clock.nowNs += ms * 1e6), served.isWanted());
+  const wantedAfter = (ms) => ((clock.nowNs += ms * 1e6), ring.isWanted(clock));
   assert.equal(wantedAfter(5000), true);
-  served.end();
-  assert.deepEqual([wantedAfter(999), wantedAfter(1)], [true, false]);
+  packer.end();
+  assert.deepEqual([wantedAfter(2749), wantedAfter(1)], [true, false]);
   const wanted = range(1, 60).map(() => ask(1, 1) && wantedAfter(500));
-  assert.equal(wanted.indexOf(false), 57);
+  assert.equal(wanted.indexOf(false), 54);
+});
+
+test('no request fills a hole, and those on either side of it are served', () => {
+  const { add, ask, packer, ring, responder } = stream();
+  add('a', 'b');
+  ring.appendHole();
+  packer.skip(1);
+  add('d');
+  packer.flush();
+  assert.deepEqual([ask(1, 9), ask(3, 9), ask(4, 9)], ['1: a b', undefined, '4: d']);
+  assert.equal(responder.counters.expired, 0);
 });
 
 test('a ring gives back what it was given, and holds nearly its size', () => {

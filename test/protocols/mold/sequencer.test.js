@@ -57,7 +57,10 @@ test('a held packet keeps its origin', () => {
   const exchange = begun()
     .line(0, [numbered(3)], origin)
     .a(numbered(2));
-  assert.deepEqual(exchange.origins.slice(1), [{ ...new Origin() }, { ...origin }]);
+  assert.deepEqual(exchange.origins.slice(1), [
+    { ...new Origin(), sequence: 2 },
+    { ...origin, sequence: 3 },
+  ]);
 });
 
 test('each gap gets the whole time-out, and no more', () => {

@@ -9,6 +9,9 @@ export const POLLIN = 1;
 export const EINTR = 4;
 export const EAGAIN = 11;
 export const ENOBUFS = 105;
+export const ECONNREFUSED = 111;
+export const MSG_ERRQUEUE = 0x2000;
+export const SO_EE_ORIGIN_ICMP = 2;
 
 export const SOL_SOCKET = 1;
 export const SO_REUSEADDR = 2;
@@ -21,6 +24,7 @@ export const SK_MEMINFO_DROPS = 8;
 
 export const SOL_IP = 0;
 export const IP_PKTINFO = 8;
+export const IP_RECVERR = 11;
 export const IP_MULTICAST_IF = 32;
 export const IP_MULTICAST_TTL = 33;
 export const IP_ADD_MEMBERSHIP = 35;
@@ -55,3 +59,7 @@ export const CONTROL_TYPE = CONTROL + 12;
 export const CONTROL_DATA = CONTROL + 16;
 // A received packet has its timestamp first, and then its `struct in_pktinfo`.
 export const PKTINFO_DESTINATION = CONTROL_DATA + CONTROL_BYTES + 8;
+
+/** The control message of an error is a `struct sock_extended_err`. */
+export const ERROR_NUMBER = CONTROL_DATA;
+export const ERROR_ORIGIN = CONTROL_DATA + 4;

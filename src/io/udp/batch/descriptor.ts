@@ -1,4 +1,4 @@
-import { isMulticast } from '../../../common/ipv4.js';
+import { isLoopback, isMulticast } from '../../../common/ipv4.js';
 import { socketError, type SocketStep } from '../socket-error.js';
 import { SEND_BUFFER_BYTES, type Endpoint } from '../udp.js';
 import * as abi from './abi.js';
@@ -53,6 +53,8 @@ export class Descriptor {
   aim(): this {
     const { address, interfaceAddress, url } = this.endpoint;
     this.check('send to', this.bind(interfaceAddress, 0));
+    // Linux otherwise reports success for a packet that a full device queue has dropped.
+    this.check('send to', this.set(abi.SOL_IP, abi.IP_RECVERR, 1));
     if (isMulticast(address)) {
       this.check('send to', this.set(abi.SOL_IP, abi.IP_MULTICAST_IF, addresses(interfaceAddress)));
       this.check('send to', this.set(abi.SOL_IP, abi.IP_MULTICAST_TTL, url.ttl));
@@ -75,9 +77,12 @@ export class Descriptor {
     return this.get(abi.SOL_SOCKET, abi.SO_MEMINFO, abi.SK_MEMINFO_DROPS) ?? 0;
   }
 
-  /** A kernel that does not know the option would ignore it, and send a whole run as one packet. */
+  /**
+   * A kernel that does not know the option would ignore it, and send a whole run as one packet. And a real device's
+   * queue may split a run, drop part of it and still report success, so only loopback is safe.
+   */
   canSegment(): boolean {
-    return this.get(abi.SOL_UDP, abi.UDP_SEGMENT, 0) !== undefined;
+    return isLoopback(this.endpoint.address) && this.get(abi.SOL_UDP, abi.UDP_SEGMENT, 0) !== undefined;
   }
 
   close(): void {

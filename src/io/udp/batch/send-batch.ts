@@ -1,9 +1,11 @@
+import { getSystemErrorName } from 'node:util';
 import { copyBytes } from '../../../common/copy-bytes.js';
 import { LARGEST_UDP_PAYLOAD } from '../../../common/url.js';
 import { SendFailures } from '../send-failures.js';
 import { SEND_BATCH_PACKETS } from '../udp.js';
 import * as abi from './abi.js';
-import { lastError, NativeMemory, type Libc, type Pointer } from './libc.js';
+import { ErrorQueue } from './error-queue.js';
+import { NativeMemory, type Libc, type Pointer } from './libc.js';
 import { createMessageHeaders } from './message-headers.js';
 
 const ARENA_BYTES = 256 * 1024;
@@ -12,6 +14,8 @@ const SHORTEST_RUN = 8;
 const LONGEST_RUN = 64;
 /** A segment must fit an Ethernet frame. */
 const LARGEST_SEGMENT = 1472;
+/** How often one flush tries a packet whose sends are failed by reports on other packets. */
+const MAX_TRIES = 16;
 const SEGMENT_CONTROL_LENGTH = 18;
 const SEGMENT_CONTROL_SPACE = 24;
 
@@ -19,6 +23,7 @@ const SEGMENT_CONTROL_SPACE = 24;
 export class SendBatch extends SendFailures {
   backlog = 0;
   private count = 0;
+  private readonly errors: ErrorQueue;
   private readonly arena: NativeMemory;
   private readonly headers: NativeMemory;
   private readonly parts: NativeMemory;
@@ -38,6 +43,9 @@ export class SendBatch extends SendFailures {
     super();
     this.arena = new NativeMemory(libc, ARENA_BYTES);
     const { headers, parts } = createMessageHeaders(libc, SEND_BATCH_PACKETS);
+    this.errors = new ErrorQueue(libc, descriptorNumber, (address, port, reason) =>
+      this.giveUp(address, port, reason),
+    );
     this.headers = headers;
     this.parts = parts;
     this.firstName = parts.pointerTo(abi.NAME);
@@ -57,7 +65,7 @@ export class SendBatch extends SendFailures {
 
   flush(): void {
     let done = this.count === 1 && this.sendOnly() ? 1 : 0;
-    while (done < this.count) {
+    for (let tries = 0, ownFailures = 0; done < this.count && tries < MAX_TRIES; tries++) {
       const sent = this.libc.sendmmsg(
         this.descriptorNumber,
         this.headers.pointer,
@@ -66,13 +74,20 @@ export class SendBatch extends SendFailures {
       );
       if (sent > 0) {
         done = this.firstPackets[sent];
+        tries = ownFailures = 0;
+        // The error that cuts a call short is not returned.
+        if (done < this.count) this.errors.read();
         continue;
       }
       const errno = this.libc.errno();
+      if (errno === abi.ENOBUFS) this.segmentation = false;
       if (errno === abi.EAGAIN || errno === abi.ENOBUFS || errno === abi.EINTR) break;
+      // A report on an earlier packet can fail a send just after it was read, so one failure proves nothing.
+      if (this.errors.read() > 0 || errno === abi.ECONNREFUSED || ++ownFailures < 2) continue;
+      tries = ownFailures = 0;
       // Not every route and device can segment, so the run is tried again packet by packet.
       if (this.firstPackets[1] - done > 1) this.segmentation = false;
-      else this.giveUp(this.addresses[done], this.ports[done++], lastError(this.libc));
+      else this.giveUp(this.addresses[done], this.ports[done++], getSystemErrorName(-errno));
     }
     if (done === this.count) this.count = 0;
     else this.forgetFirst(done);
@@ -84,9 +99,10 @@ export class SendBatch extends SendFailures {
     const { libc, parts, arena, firstName } = this;
     parts.view.setUint16(abi.NAME_PORT, this.ports[0]);
     parts.view.setInt32(abi.NAME_ADDRESS, this.addresses[0]);
-    return (
-      libc.sendto(this.descriptorNumber, arena.pointer, this.starts[1], 0, firstName, abi.NAME_BYTES) >= 0
-    );
+    if (libc.sendto(this.descriptorNumber, arena.pointer, this.starts[1], 0, firstName, abi.NAME_BYTES) >= 0)
+      return true;
+    this.errors.read();
+    return false;
   }
 
   private hasRoom(bytes: number): boolean {

@@ -4,7 +4,7 @@ import { errorCode } from '../../../common/errors.js';
 import { parseAddress, showAddress } from '../../../common/ipv4.js';
 import { SendFailures } from '../send-failures.js';
 import { NO_ARRIVAL, SEND_BATCH_PACKETS, type Socket } from '../udp.js';
-import { readKernelDrops } from './kernel-drops.js';
+import { readKernelDrops } from './kernel-tables.js';
 
 const SLOT_BYTES = 65_536 + 64;
 /** About what Node spends on a waiting packet, beside its bytes. */

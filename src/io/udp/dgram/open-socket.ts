@@ -1,6 +1,8 @@
 import { createSocket, type Socket } from 'node:dgram';
-import { errorCode } from '../../../common/errors.js';
+import { errorCode, UserError } from '../../../common/errors.js';
 import { isMulticast, showAddress } from '../../../common/ipv4.js';
+import { Descriptor } from '../batch/descriptor.js';
+import { loadLibc } from '../batch/libc.js';
 import { socketError, type SocketStep } from '../socket-error.js';
 import { SEND_BUFFER_BYTES, type Endpoint } from '../udp.js';
 
@@ -36,7 +38,7 @@ async function attempt(
     await work();
   } catch (error) {
     socket.close();
-    throw socketError(step, endpoint, errorCode(error));
+    throw error instanceof UserError ? error : socketError(step, endpoint, errorCode(error));
   }
 }
 
@@ -44,6 +46,17 @@ export async function openListener(endpoint: Endpoint, receiveBufferBytes: numbe
   const { address, port, interfaceAddress, sourceAddress } = endpoint;
   const isGroup = isMulticast(address);
   const socket = newSocket(isGroup);
+  const libc = isGroup ? loadLibc() : undefined;
+  if (libc !== undefined && !(libc instanceof Error)) {
+    // Node cannot clear IP_MULTICAST_ALL, without which a line also gets its group from every other interface.
+    await attempt(socket, 'listen on', endpoint, () => {
+      const { number: fd } = new Descriptor(libc, endpoint, 'listen on').listen(receiveBufferBytes);
+      return new Promise((resolve, reject) =>
+        socket.once('error', reject).bind({ fd, exclusive: true }, () => resolve(fd)),
+      );
+    });
+    return socket;
+  }
   // Binding the group's own address keeps out other groups on the same port. Windows does that by itself, and refuses.
   const bound = isGroup && process.platform === 'win32' ? 0 : address;
   await attempt(socket, 'listen on', endpoint, () => bind(socket, bound, port));
