@@ -5,3 +5,8 @@ export function printable(text: string): string {
     return code < 256 ? `\\x${code.toString(16).padStart(2, '0')}` : `\\u${code.toString(16)}`;
   });
 }
+
+/** `printable` for Latin-1 text from the wire, where all that is not ASCII is spelled out too. */
+export function escapeForTerminal(text: string): string {
+  return printable(text).replace(/[^ -~]/g, (character) => `\\x${character.charCodeAt(0).toString(16)}`);
+}

@@ -29,12 +29,14 @@ function validTextBytes(view: DataView, start: number, { members }: MessageLayou
  */
 export class FormatFit {
   messages = 0;
-  /** Of a known type and just its length, or longer with a valid time and text. */
+  /** Of a known type and just its length, or somewhat longer with a valid time and text. */
   fitting = 0;
   /** Empty, or shorter than their type. */
   malformed = 0;
   /** Neither a new type nor a longer message could look like these. The malformed are among them. */
   contrary = 0;
+  /** The types of which a message had just the right length. */
+  readonly exactTypes = new Set<number>();
   private example: string | undefined;
 
   constructor(private readonly types: MessageTypes) {}
@@ -66,13 +68,16 @@ export class FormatFit {
     const type = types.typeAt(view, start, length);
     const layout = types.layoutOf(type);
     this.messages++;
-    if (length === layout?.length) return void this.fitting++;
+    if (length === layout?.length) {
+      this.exactTypes.add(type);
+      return void this.fitting++;
+    }
     if (types.isMalformed(type, length)) {
       this.malformed++;
       this.contrary++;
     } else if (layout !== undefined) {
       const textBytes = validTextBytes(view, start, layout);
-      if (textBytes >= TELLING_TEXT_BYTES) return void this.fitting++;
+      if (textBytes >= TELLING_TEXT_BYTES && length <= 2 * layout.length) return void this.fitting++;
       if (textBytes < 0) this.contrary++;
     } else if (!types.couldBeType(type)) this.contrary++;
     this.example ??= describeMisfit(type, length, layout);

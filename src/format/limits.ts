@@ -16,3 +16,5 @@ export const MAX_INCLUDES = 256;
 export const MAX_NESTING = 64;
 /** Steps taken in following all ways through a program's parser. */
 export const MAX_PARSER_STEPS = 100_000;
+/** Symbols that are told apart where messages are shown. A real day has about 12,000. */
+export const MAX_SHOWN_SYMBOLS = 250_000;

@@ -1,5 +1,6 @@
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
-import type { Format, MessageLayout } from './format.js';
+import type { Format, MessageLayout, Span } from './format.js';
+import { readNumber, spansByType } from './symbol-tracker.js';
 
 function isLetter(code: number): boolean {
   return (code | 0x20) >= 0x61 && (code | 0x20) <= 0x7a;
@@ -12,9 +13,11 @@ export class MessageTypes {
   private readonly byType: (MessageLayout | undefined)[] = Array.from({ length: 256 }, () => undefined);
   private readonly typeOffset: number;
   private readonly hasLetterTypes: boolean;
+  private readonly timeSpans: (Span | undefined)[];
 
   constructor(readonly format: Format) {
     this.typeOffset = format.typeOffset ?? -1;
+    this.timeSpans = spansByType(format.fields[format.timeField ?? -1]);
     this.hasLetterTypes = format.messages.every(({ typeCode }) => isLetter(typeCode));
     for (const layout of format.messages) {
       this.lengths[layout.typeCode] = layout.length;
@@ -47,6 +50,13 @@ export class MessageTypes {
     const length = view.getUint16(at);
     const type = this.typeOffset < 0 ? 0 : view.getUint8(at + BLOCK_PREFIX_BYTES + this.typeOffset);
     return length === this.lengths[type] && length > 0;
+  }
+
+  /** The time in a message of `type` at `start`, or -1 if the type has none or [start, end) does not reach it. */
+  timeAt(view: DataView, start: number, end: number, type: number): number {
+    const span = type < 0 ? undefined : this.timeSpans[type];
+    if (span === undefined || start + ((span.bitOffset + span.bitWidth + 7) >> 3) > end) return -1;
+    return readNumber(view, start, span);
   }
 
   layoutOf(type: number): MessageLayout | undefined {

@@ -1,6 +1,6 @@
 import type { Field, Format, Span } from './format.js';
 import { readValue } from './wire-value.js';
-import { MAX_DUMPED_SYMBOLS } from '../io/files/limits.js';
+import { MAX_SHOWN_SYMBOLS } from './limits.js';
 
 export function spansByType(field: Field | undefined): (Span | undefined)[] {
   const spans = Array.from({ length: 256 }, (): Span | undefined => undefined);
@@ -63,7 +63,7 @@ export class SymbolTracker {
   private intern(bytes: Buffer): number {
     const text = bytes.toString('latin1');
     const known = this.ids.get(text);
-    if (known !== undefined || this.ids.size === MAX_DUMPED_SYMBOLS) return known ?? 0;
+    if (known !== undefined || this.ids.size === MAX_SHOWN_SYMBOLS) return known ?? 0;
     this.ids.set(text, this.symbols.length);
     return this.symbols.push(Buffer.from(bytes)) - 1;
   }

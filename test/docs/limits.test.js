@@ -47,11 +47,11 @@ const FIGURES = {
     [format.MAX_SCALE],
   ],
   Files: [
-    [files.MAX_GZIP_LAYERS],
-    [files.LONGEST_CAPTURE_RECORD],
+    [files.MAX_COMPRESSION_LAYERS],
+    [files.MAX_CAPTURE_RECORD_BYTES],
     [files.MAX_FRAGMENTED_DATAGRAMS],
     [files.MAX_CAPTURE_FLOWS],
-    [files.MAX_DUMPED_SYMBOLS],
+    [format.MAX_SHOWN_SYMBOLS],
     [MAX_GENERATED_MESSAGES],
   ],
   Receiving: [

@@ -5,7 +5,7 @@ import { columns } from '../../common/columns.js';
 import { refuseToOverwrite } from '../../io/files/binary-file-writer.js';
 import { FeedStats, type Stats } from '../../tools/dump/feed-stats.js';
 import { MessagePrinter } from '../../tools/dump/message-printer.js';
-import { escapeForTerminal } from '../../tools/dump/print-styles.js';
+import { escapeForTerminal } from '../../common/printable.js';
 import { openFeed, type FeedSummary } from '../../io/files/read-feed.js';
 import type { Format } from '../../format/format.js';
 import { loadFormat } from '../../format/load-format.js';
@@ -61,6 +61,7 @@ function statsAsJson(stats: Stats, { sequencing }: FeedSummary): string {
     malformed: stats.malformed,
     duplicates: sequencing?.duplicates,
     lost: sequencing?.lost,
+    missedAtStart: sequencing?.missedAtStart || undefined,
     first: stats.first,
     last: stats.last,
     types: Object.fromEntries(stats.types),

@@ -6,10 +6,10 @@ import { findMessage } from '../../tools/explain/find-message.js';
 import { printExplanation } from '../../tools/explain/print-explanation.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { loadProgram } from '../load-program.js';
-import { examples, formatOption, wholeNumber } from '../options.js';
+import { examples, formatOption, repeated, wholeNumber } from '../options.js';
 
 interface Flags {
-  readonly in: string;
+  readonly in: string[];
   readonly message: number;
   readonly port?: string;
   readonly json?: boolean;
@@ -46,7 +46,11 @@ export function define(command: Command): void {
   command
     .description('show why each port gets, or misses, one message of a file')
     .argument('<rules...>', 'rule files, or folders of *.rules')
-    .requiredOption('--in <file>', 'the feed file, or - for standard input')
+    .requiredOption(
+      '--in <file>',
+      'the feed file, or - for standard input; several are read in order',
+      repeated,
+    )
     .requiredOption('--message <n>', 'its place in the file, from 1, as dump numbers it', wholeNumber(1))
     .option('--port <name>', 'give the reasons for this port alone')
     .option('--json', 'print one JSON object')

@@ -6,11 +6,11 @@ import type { FilterResult } from '../../tools/filter/filter-file.js';
 import { namedSymbols } from '../../rules/named-symbols.js';
 import { portPath } from '../../tools/filter/port-files.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
-import { examples, formatOption, workersOption } from '../options.js';
+import { examples, formatOption, repeated, workersOption } from '../options.js';
 import { ProgressBar } from '../progress-bar.js';
 
 interface Flags {
-  readonly in: string;
+  readonly in: string[];
   readonly out?: string;
   readonly workers: number;
   readonly json?: boolean;
@@ -56,7 +56,8 @@ export function define(command: Command): void {
     .argument('<rules...>', 'rule files, or folders of *.rules')
     .requiredOption(
       '--in <file>',
-      'a BinaryFILE, pcap or pcapng file, gzipped or not, or - for standard input',
+      'a BinaryFILE, pcap or pcapng file, compressed or not, or - for standard input; several are read in order',
+      repeated,
     )
     .option('--out <dir>', 'write DIR/<port>.itch for every port (default: only count)')
     .addOption(workersOption())

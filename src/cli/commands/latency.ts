@@ -15,7 +15,7 @@ import {
 import type { IoKind } from '../../io/udp/udp.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { loadProgram } from '../load-program.js';
-import { decimalNumber, examples, formatOption, ioOption, wholeNumber } from '../options.js';
+import { decimalNumber, examples, formatOption, ioOption, repeated, wholeNumber } from '../options.js';
 
 const WANTED_SHARES = [0.005, 0.05];
 const FEWEST_MESSAGES = 1000;
@@ -24,7 +24,7 @@ const MAX_MESSAGES = 20_000_000;
 const SPINNING_PROCESSES = 3;
 
 interface Flags {
-  in?: string;
+  in?: string[];
   feed?: string[];
   port?: string;
   rate: number;
@@ -47,7 +47,11 @@ export function define(command: Command): void {
       '[rules...]',
       'your own rules; their ports are sent to loopback (default: 0.5% and 5% of the feed)',
     )
-    .option('--in <file>', 'send the start of this file in place of a generated feed')
+    .option(
+      '--in <file>',
+      'send the start of this file in place of a generated feed; several are read in order',
+      repeated,
+    )
     .addOption(captureFeedOption())
     .option('--port <name>', 'the port of your rules to measure (default: the first)')
     .option('--rate <n>', 'messages a second, on average', wholeNumber(1, 10_000_000), 100_000)
@@ -92,7 +96,7 @@ async function prepareSetup(flags: Flags): Promise<Setup> {
       ? generatedFeed(messages)
       : await feedFromFile(flags.in, messages, { format, feed: flags.feed, onWarning: warningPrinter() });
   if (feed.messages < messages)
-    warningPrinter()(`${flags.in} gave ${feed.messages} messages, so the runs are shorter`);
+    warningPrinter()(`${flags.in?.join(' with ')} gave ${feed.messages} messages, so the runs are shorter`);
   return {
     feed,
     format,

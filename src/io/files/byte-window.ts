@@ -24,6 +24,8 @@ export class ByteWindow {
   private filled = 0;
   private spare = Buffer.allocUnsafeSlow(HEADROOM_BYTES + READ_BYTES);
   private reading: Promise<number>;
+  private hasRead = false;
+  private onRead = (): void => undefined;
 
   constructor(readonly source: ByteSource) {
     this.reading = this.readAhead();
@@ -51,6 +53,18 @@ export class ByteWindow {
     return true;
   }
 
+  /** Whether `extend` would return at once, or does after a wait of at most `ms`. */
+  async isReadyWithin(ms: number): Promise<boolean> {
+    if (this.end < this.filled || this.hasRead) return true;
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, ms, false);
+      this.onRead = (): void => {
+        clearTimeout(timer);
+        resolve(true);
+      };
+    });
+  }
+
   /** Reads until there are `count` bytes, and gives false if the source ends first. */
   async require(count: number): Promise<boolean> {
     while (this.length < count) if (!(await this.extend())) return false;
@@ -59,8 +73,13 @@ export class ByteWindow {
 
   private readAhead(): Promise<number> {
     const reading = this.source.read(this.spare, HEADROOM_BYTES, READ_BYTES);
+    const done = (): void => {
+      this.hasRead = true;
+      this.onRead();
+    };
+    this.hasRead = false;
     // A failure is thrown when its bytes are asked for, which may be never.
-    reading.catch(() => undefined);
+    reading.then(done, done);
     return reading;
   }
 

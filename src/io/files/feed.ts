@@ -11,7 +11,7 @@ export interface FeedOptions {
 }
 
 export interface FeedSink extends BlockSink {
-  /** A capture has gone on to another session, so all that was learnt from earlier messages is void. */
+  /** A capture has gone on to another session, so all that was learned from earlier messages no longer holds. */
   startSession?(): void;
   /**
    * Like `takeBlocks`, but it takes a block only if that block and the next are both regular
@@ -27,6 +27,8 @@ export interface Sequencing {
   readonly duplicates: number;
   /** In messages. */
   readonly lost: number;
+  /** Messages of the session before the first that the capture has. */
+  readonly missedAtStart: number;
   /** Packets of the feed whose blocks do not add up. */
   readonly malformedPackets: number;
 }
@@ -59,18 +61,16 @@ export interface FeedReader extends Progress {
   close(): void;
 }
 
+/** What follows the bytes that a decoder is given: more of them, nothing for now (a quiet pipe), or the end. */
+export type Ahead = 'more' | 'idle' | 'end';
+
 /** Turns the bytes of one kind of file into runs of blocks. */
 export interface Decoder {
-  /** Takes the whole records in [start, end), and returns the offset of the first that it could not take yet. */
-  decode(view: DataView, start: number, end: number, sink: FeedSink): number;
-  /** The input ends with [start, end), which `decode` left. Throws `Damage` if that is a cut record. */
-  finish(view: DataView, start: number, end: number, sink: FeedSink): void;
   /**
-   * Delivers what is still held, whether the input ended well or not. Throws a `Refusal` if the file held no feed.
-   * What it returns completes "FILE …", and tells of messages that the file lacks through a fault of its own.
+   * Takes the records in [start, end) that are known to be whole, and returns the offset of the first that it left.
+   * Only the start of the next record shows that none of a record's bytes are missing, so the last one waits for `ahead`.
    */
-  drain?(sink: FeedSink): string | undefined;
-  sequencing?(): Sequencing | undefined;
+  decode(view: DataView, start: number, end: number, sink: FeedSink, ahead: Ahead): number;
 }
 
 /** Thrown by a decoder that cannot go on. `at` is an offset in the view that it was given. */
@@ -85,3 +85,7 @@ export class Damage extends Error {
 
 /** The file is not a feed. The message completes "FILE …". */
 export class Refusal extends Error {}
+
+export function cutRecord(what: string, start: number, end: number): Damage {
+  return new Damage(`it ends ${end - start} byte${end - start === 1 ? '' : 's'} into a ${what}`, start);
+}

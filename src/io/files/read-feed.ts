@@ -1,75 +1,89 @@
-import { UserError } from '../../common/errors.js';
+import { accessSync, constants, statSync } from 'node:fs';
+import { fileError, UsageError, UserError } from '../../common/errors.js';
+import { MessageTypes } from '../../format/message-types.js';
 import { inputName, openBytes, type CountingSource } from './byte-source.js';
-import { ByteWindow } from './byte-window.js';
-import { Damage, Refusal } from './feed.js';
-import type { Decoder, FeedOptions, FeedReader, FeedSink, FeedSummary } from './feed.js';
-import { isGzip } from './signatures.js';
-import { MAX_GZIP_LAYERS } from './limits.js';
-import { recognize } from './recognize.js';
+import type { Capture } from './capture/capture.js';
+import { FeedFile } from './feed-file.js';
+import { Refusal } from './feed.js';
+import type { FeedOptions, FeedReader, FeedSink, FeedSummary } from './feed.js';
+import { TimeWatch } from './time-watch.js';
 
 export type { FeedOptions, FeedReader, FeedSink, FeedSummary } from './feed.js';
 
-const MAGIC_BYTES = 4;
-
+/** Reads files one after another as one feed. Captures are sequenced together, since they are often rotated. */
 class Reader implements FeedReader {
+  private readonly watch: TimeWatch;
+  private readonly captureNames: string[] = [];
+  private capture: Capture | undefined;
   private damage: UserError | undefined;
-  private started = false;
+  private earlierBytes = 0;
   private ended = false;
 
   constructor(
-    private readonly name: string,
-    private readonly file: CountingSource,
-    private readonly window: ByteWindow,
-    private readonly decoder: Decoder,
-  ) {}
+    private file: FeedFile,
+    private readonly laterPaths: string[],
+    readonly totalBytes: number | undefined,
+    private readonly options: FeedOptions,
+  ) {
+    this.watch = new TimeWatch(new MessageTypes(options.format), (text) => options.onWarning?.(text));
+    this.adopt(file);
+  }
 
   get bytesRead(): number {
-    return this.file.bytesRead;
+    return this.earlierBytes + this.file.bytesRead;
   }
 
-  get totalBytes(): number | undefined {
-    return this.file.totalBytes;
-  }
-
-  async read(sink: FeedSink): Promise<boolean> {
+  async read(target: FeedSink): Promise<boolean> {
     if (this.ended) return false;
-    const { window, decoder } = this;
-    let damage: Damage | undefined;
-    try {
-      const more = !this.started || (await window.extend());
-      this.started = true;
-      if (more) {
-        window.start = decoder.decode(window.view, window.start, window.end, sink);
-        return true;
-      }
-      decoder.finish(window.view, window.start, window.end, sink);
-    } catch (error) {
-      if (!(error instanceof Damage)) throw error;
-      damage = error;
+    const sink = this.watch.before(target);
+    if (await this.file.read(sink)) return true;
+    this.damage = this.file.damage;
+    if (await this.openNext()) {
+      if (this.file.capture === undefined) this.capture?.release(sink);
+      return true;
     }
-    this.end(sink, damage);
+    this.ended = true;
+    this.finishCapture(sink);
+    if (this.laterPaths.length > 0)
+      this.options.onWarning?.(`after the damage, ${this.laterPaths.map(inputName).join(', ')} was not read`);
     return false;
   }
 
   summary(): FeedSummary {
-    return { sequencing: this.decoder.sequencing?.(), damage: this.damage };
+    return { sequencing: this.capture?.sequencing(), damage: this.damage };
   }
 
   close(): void {
     this.ended = true;
-    this.window.source.close();
+    this.file.close();
   }
 
-  private end(sink: FeedSink, damage: Damage | undefined): void {
-    const { window, name } = this;
-    this.ended = true;
-    const causes = [damage?.message, window.source.fault].filter((cause) => cause !== undefined);
-    if (causes.length > 0) {
-      const place = `byte ${window.base + (damage?.at ?? window.end)}${window.source === this.file ? '' : ' (unpacked)'}`;
-      this.damage = new UserError(`${name} is damaged at ${place}: ${causes.join('; ')}`);
-    }
+  private adopt(file: FeedFile): void {
+    this.file = file;
+    if (file.capture === undefined) return;
+    this.capture = file.capture;
+    this.captureNames.push(file.name);
+  }
+
+  private async openNext(): Promise<boolean> {
+    const path = this.damage === undefined && !this.ended ? this.laterPaths.shift() : undefined;
+    if (path === undefined) return false;
+    this.file.close();
     try {
-      const flaw = this.decoder.drain?.(sink);
+      const file = await FeedFile.open(inputName(path), await openBytes(path), this.options, this.capture);
+      this.earlierBytes += this.file.bytesRead;
+      this.adopt(file);
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      this.damage = error;
+    }
+    return this.damage === undefined;
+  }
+
+  private finishCapture(sink: FeedSink): void {
+    const name = this.captureNames.join(' with ');
+    try {
+      const flaw = this.capture?.finish(sink);
       if (flaw !== undefined) this.damage ??= new UserError(`${name} ${flaw}`);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
@@ -79,33 +93,38 @@ class Reader implements FeedReader {
   }
 }
 
-/** Opens a feed file of any kind, or standard input for `-`. Rejects with a `UserError` if it is something else. */
-export async function openFeed(path: string, options: FeedOptions): Promise<FeedReader> {
-  return openSource(inputName(path), await openBytes(path), options);
+/** Undefined for a pipe. It throws for a file that cannot be read, before the work on those in front of it is done. */
+function sizeOf(path: string): number | undefined {
+  if (path === '-') return undefined;
+  try {
+    accessSync(path, constants.R_OK);
+    const stats = statSync(path);
+    return stats.isFile() ? stats.size : undefined;
+  } catch (error) {
+    throw fileError('read', path, error);
+  }
+}
+
+/**
+ * Opens a feed file of any kind, or standard input for `-`, or several to be read in order.
+ * Rejects with a `UserError` if the first is something else.
+ */
+export async function openFeed(paths: string | readonly string[], options: FeedOptions): Promise<FeedReader> {
+  const [first, ...later] = [paths].flat();
+  if ([first, ...later].filter((path) => path === '-').length > 1)
+    throw new UsageError('standard input can be read only once');
+  const laterBytes = later.reduce((sum, path) => sum + (sizeOf(path) ?? NaN), 0);
+  const source = await openBytes(first);
+  const totalBytes = (source.totalBytes ?? NaN) + laterBytes;
+  const file = await FeedFile.open(inputName(first), source, options);
+  return new Reader(file, later, Number.isNaN(totalBytes) ? undefined : totalBytes, options);
 }
 
 /** `openFeed` for bytes from anywhere. */
 export async function openSource(
   name: string,
-  file: CountingSource,
+  source: CountingSource,
   options: FeedOptions,
 ): Promise<FeedReader> {
-  let window = new ByteWindow(file);
-  try {
-    for (let layers = 0; ; layers++) {
-      await window.require(MAGIC_BYTES);
-      if (!isGzip(window.unread())) break;
-      if (layers === MAX_GZIP_LAYERS) throw new Refusal(`is gzipped more than ${MAX_GZIP_LAYERS} times over`);
-      const { GzipSource } = await import('./gzip-source.js');
-      window = new ByteWindow(new GzipSource(window));
-    }
-    return new Reader(name, file, window, await recognize(window, options));
-  } catch (error) {
-    window.source.close();
-    if (!(error instanceof Refusal)) throw error;
-    const { fault } = window.source;
-    throw new UserError(
-      `${name} ${fault ? `is damaged: ${fault}; what can be unpacked ` : ''}${error.message}`,
-    );
-  }
+  return new Reader(await FeedFile.open(name, source, options), [], source.totalBytes, options);
 }

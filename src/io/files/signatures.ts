@@ -1,3 +1,11 @@
+import { FormatFit } from '../../format/format-fit.js';
+import { ITCH_TITLES, loadFormat } from '../../format/load-format.js';
+import { MessageTypes } from '../../format/message-types.js';
+
+/** Enough to tell a capture or a compressed file. */
+export const MAGIC_BYTES = 4;
+/** pcap in microseconds, in nanoseconds and modified, each in both byte orders, and pcapng. */
+const CAPTURE_MAGIC = /^(a1b2c3d4|d4c3b2a1|a1b23c4d|4d3cb2a1|a1b2cd34|34cdb2a1|0a0d0d0a)$/;
 const UNPACK_HINT = 'only gzip is unpacked here, so pipe it in';
 
 /** [offset, bytes in hexadecimal, what the file is] */
@@ -20,6 +28,32 @@ const PAGE_START = /^<(!doctype|html|head|body|\?xml|!--|h1>|title)/i;
 
 export function isGzip(head: Buffer): boolean {
   return head.toString('hex', 0, 2) === '1f8b';
+}
+
+export function isCapture(head: Buffer): boolean {
+  return CAPTURE_MAGIC.test(head.toString('hex', 0, MAGIC_BYTES));
+}
+
+/** If the blocks fit another version of ITCH far better than the format in use, says so and how to read them. */
+export function describeOtherItch(
+  own: FormatFit,
+  view: DataView,
+  start: number,
+  end: number,
+): string | undefined {
+  if (own.fitting * 2 > own.messages) return undefined;
+  for (const [name, title] of ITCH_TITLES) {
+    const format = loadFormat(name);
+    const fit = new FormatFit(new MessageTypes(format));
+    fit.add(view, start, end);
+    // Other exchanges have borrowed some of ITCH 4.1's messages, so it takes several types, and one with a symbol.
+    const hasSymbol = format.fields[format.symbolField ?? 0].spans.some(({ typeCode }) =>
+      fit.exactTypes.has(typeCode),
+    );
+    if (fit.fitting === fit.messages && fit.exactTypes.size > 1 && hasSymbol)
+      return `seems to be ${title}, and is ${own.mismatch() ?? 'not of the format in use'}; read it with --format feeds/${name}.p4`;
+  }
+  return undefined;
 }
 
 function asText(head: Buffer): string | undefined {

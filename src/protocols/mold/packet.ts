@@ -39,15 +39,20 @@ export function messageCount(view: DataView, start: number): number {
   return count === END_OF_SESSION ? 0 : count;
 }
 
-/** Whether [start, end) is a header and exactly the blocks that it announces. */
-export function isWellFormed(view: DataView, start: number, end: number): boolean {
+/** Where the header at `start` and the blocks that it announces end, or -1 if they do not fit before `end`. */
+export function endOfPacket(view: DataView, start: number, end: number): number {
   let at = start + HEADER_BYTES;
-  if (at > end || view.getUint32(start + SEQUENCE_OFFSET) >= HIGH_WORD_LIMIT) return false;
+  if (at > end || view.getUint32(start + SEQUENCE_OFFSET) >= HIGH_WORD_LIMIT) return -1;
   for (let left = messageCount(view, start); left > 0; left--) {
-    if (at + BLOCK_PREFIX_BYTES > end) return false;
+    if (at + BLOCK_PREFIX_BYTES > end) return -1;
     at += BLOCK_PREFIX_BYTES + view.getUint16(at);
   }
-  return at === end;
+  return at <= end ? at : -1;
+}
+
+/** Whether [start, end) is a header and exactly the blocks that it announces. */
+export function isWellFormed(view: DataView, start: number, end: number): boolean {
+  return endOfPacket(view, start, end) === end;
 }
 
 /** The offset that lies `count` blocks after `at`. */

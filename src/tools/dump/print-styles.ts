@@ -1,4 +1,4 @@
-import { printable } from '../../common/printable.js';
+import { escapeForTerminal } from '../../common/printable.js';
 import type { Format, Member, MessageLayout } from '../../format/format.js';
 
 export type PrintStyle = 'text' | 'json' | 'csv';
@@ -33,10 +33,6 @@ export interface Style {
 
 function hexOf(character: string, digits: number): string {
   return character.charCodeAt(0).toString(16).padStart(digits, '0');
-}
-
-export function escapeForTerminal(text: string): string {
-  return printable(text).replace(/[^ -~]/g, (character) => `\\x${hexOf(character, 2)}`);
 }
 
 function escapeForCsv(text: string): string {

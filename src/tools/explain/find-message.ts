@@ -55,18 +55,20 @@ class Seeker implements FeedSink {
 /** `position` counts from 1, as `dump` does. The file is read no further than that. */
 export async function findMessage(
   program: Program,
-  path: string,
+  paths: readonly string[],
   position: number,
   options: Omit<FeedOptions, 'format'>,
 ): Promise<FoundMessage> {
   const seeker = new Seeker(program, position);
-  const reader = await openFeed(path, { ...options, format: program.format });
+  const reader = await openFeed(paths, { ...options, format: program.format });
   try {
     for (let more = true; more && seeker.found === undefined;) more = await reader.read(seeker);
     if (seeker.found !== undefined) return seeker.found;
     const { damage } = reader.summary();
     const reason = damage === undefined ? '' : ` before its damage: ${damage.message}`;
-    throw new UserError(`there is no message ${position}: ${path} holds ${seeker.passed}${reason}`);
+    throw new UserError(
+      `there is no message ${position}: ${paths.join(' with ')} holds ${seeker.passed}${reason}`,
+    );
   } finally {
     reader.close();
   }

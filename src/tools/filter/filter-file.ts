@@ -13,8 +13,8 @@ import { Share, type SharePlan } from './share.js';
 import type { WorkerShares } from './worker-shares.js';
 
 export interface FilterOptions extends Omit<FeedOptions, 'format'> {
-  /** A feed file or capture of any kind, or `-` for standard input. */
-  readonly input: string;
+  /** A feed file or capture of any kind, or `-` for standard input. Several are read in order. */
+  readonly input: string | readonly string[];
   /** The folder that gets `<port>.itch` for every port. Without it, messages are only counted. */
   readonly out?: string;
   /** Threads to divide the ports among, the caller's included. The result is the same for any number. */
@@ -34,6 +34,8 @@ export interface FilterResult {
   /** Only for a capture, as is `lost`. */
   readonly duplicates?: number;
   readonly lost?: number;
+  /** Only for a capture that starts late: the messages of the session before its first. */
+  readonly missedAtStart?: number;
   /** Set if the input is cut or corrupt. The counts and files then cover all its whole messages up to there. */
   readonly damage?: UserError;
 }
@@ -130,7 +132,7 @@ export async function filterFile(program: Program, options: FilterOptions): Prom
   if (!Number.isInteger(workers) || workers < 1)
     throw new UsageError('workers must be a whole number of at least 1');
   const paths = out === undefined ? undefined : program.ports.map(({ name }) => portPath(out, name));
-  refuseToOverwrite([input], paths ?? []);
+  refuseToOverwrite([input].flat(), paths ?? []);
   const reader = await openFeed(input, { format: program.format, feed, onWarning });
   try {
     if (out !== undefined) createPortFiles(out, paths ?? []);
@@ -153,6 +155,7 @@ export async function filterFile(program: Program, options: FilterOptions): Prom
       malformed: malformed + (sequencing?.malformedPackets ?? 0),
       ports: Object.fromEntries(program.ports.map(({ name }, port) => [name, counts[port]])),
       ...(sequencing && { duplicates: sequencing.duplicates, lost: sequencing.lost }),
+      ...(sequencing?.missedAtStart ? { missedAtStart: sequencing.missedAtStart } : {}),
       ...(damage && { damage }),
     };
   } finally {

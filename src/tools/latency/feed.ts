@@ -70,12 +70,12 @@ export function generatedFeed(messages: number): StampedFeed {
 
 /** The first `messages` of a file, or all of a shorter one. */
 export async function feedFromFile(
-  path: string,
+  paths: readonly string[],
   messages: number,
   options: FeedOptions,
 ): Promise<StampedFeed> {
   const stamper = new Stamper(messages);
-  const reader = await openFeed(path, options);
+  const reader = await openFeed(paths, options);
   try {
     while (!stamper.isFull && (await reader.read(stamper)));
     const { damage } = reader.summary();
@@ -83,7 +83,7 @@ export async function feedFromFile(
   } finally {
     reader.close();
   }
-  if (stamper.messages === 0) throw new UserError(`${path} holds no message to send`);
+  if (stamper.messages === 0) throw new UserError(`${paths.join(' with ')} holds no message to send`);
   return stamper.feed();
 }
 

@@ -7,6 +7,7 @@ import { openSource } from '#source/io';
 import { generateDay } from '#source/tools';
 import { needs, sharedPath } from '../../support/environment.js';
 import { fromBlocks, itch, message, toBlocks } from '../../support/messages.js';
+import { moldPackets } from './captures.js';
 import { day, dayMessages, readBytes } from './reading.js';
 
 const END_MARKER = Buffer.alloc(2);
@@ -178,7 +179,15 @@ const REFUSALS = [
     toBlocks(dayMessages.map((bytes) => Buffer.concat([Buffer.from('S'), bytes]))),
     /SoupBinTCP/,
   ],
-  ['messages that are all too short', toBlocks(Array(99).fill(Buffer.from('A\0\0'))), /too short/],
+  [
+    'messages that are all too short',
+    toBlocks(Array(99).fill(Buffer.from('A\0\0'))),
+    /not ITCH 5\.0: 0 of the first 99 .*"A" has 3 bytes in place of 36/,
+  ],
+  ['another feed', toBlocks(Array(99).fill(Buffer.alloc(43, 'A\x01'))), /not ITCH 5\.0.*"A" has 43 bytes/],
+  ['a feed with no type first', toBlocks(Array(5).fill(Buffer.alloc(49, '\0T'))), /not ITCH 5\.0.*type 0x0/],
+  ['packets with lengths', toBlocks(moldPackets(dayMessages, 9)), /not ITCH 5\.0.*whole MoldUDP64 packets/],
+  ['packets with no lengths', Buffer.concat(moldPackets(dayMessages, 9)), /whole MoldUDP64 packets/],
   ['noise', gzipSync(day).subarray(20), /is not a BinaryFILE/],
 ];
 

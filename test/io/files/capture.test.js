@@ -35,6 +35,8 @@ for (const [name, build] of Object.entries({ pcap, pcapng })) {
         );
         assert.deepEqual(result.origins[3], {
           inDatagram: true,
+          fromSnapshot: false,
+          sequence: 4,
           sourceAddress: 0xc6336407 | 0,
           destinationAddress: 0xc0000201 | 0,
           sourcePort: 5000,
@@ -113,12 +115,12 @@ test('two lines fill each other’s gaps', async () => {
   assert.match(result.warnings, /192\.0\.2\.1:26477.*taken\n.*192\.0\.2\.2:26477.*taken/);
 });
 
-test('a gap times out on the clock of the capture', async () => {
-  const late = (micros) => pcap([lineA[0], lineA[2], { ip: lineA[1], micros }]);
-  assert.deepEqual((await readBytes(late(9000))).messages, messages.slice(0, 9));
-  const result = await readBytes(late(11_000));
-  assert.deepEqual([result.messages.length, result.lost, result.duplicates], [6, 3, 3]);
-  assert.match(result.warnings, /lacks 3 messages from number 4/);
+test('a gap waits for as long as the file goes on', async () => {
+  const late = await readBytes(pcap([...lineA.toSpliced(1, 1), { ip: onLineB(packets[1]), micros: 60e6 }]));
+  assert.deepEqual([late.messages, late.lost, late.duplicates], [messages, 0, 0]);
+  const never = await readBytes(pcap(lineA.toSpliced(1, 1)));
+  assert.deepEqual([never.messages, never.lost], [messages.toSpliced(3, 3), 3]);
+  assert.match(never.warnings, /lacks 3 messages from number 4/);
 });
 
 test('sequence 0 passes as it comes, and a packet that does not add up moves nothing', async () => {
@@ -158,7 +160,7 @@ test('a feed of another protocol that comes first is passed over, and early pack
   );
   assert.deepEqual([result.messages, result.lost], [[unknown, ...others], 2]);
   const unknowns = Array(3000).fill(unknown);
-  assert.deepEqual((await readBytes(pcap(moldPackets(unknowns, 1).map(onLineA)))).messages, unknowns);
+  await assert.rejects(readBytes(pcap(moldPackets(unknowns, 1).map(onLineA))), /unknown type "z"/);
   await assert.rejects(readBytes(pcap([foreign])), /MoldUDP64, but its messages are not ITCH 5\.0/);
 });
 

@@ -9,7 +9,7 @@ function integers(bytes, littleEndian, ...values) {
   return buffer;
 }
 
-const shorts = (...values) => integers(2, false, ...values);
+export const shorts = (...values) => integers(2, false, ...values);
 const address = (dotted) => Buffer.from(dotted.split('.').map(Number));
 
 export function moldPacket(sequence, messages, { session = 'SESSION001', count = messages.length } = {}) {
@@ -39,7 +39,7 @@ export function ipPacket(
   ]);
 }
 
-function udpDatagram(payload, port = 26477) {
+export function udpDatagram(payload, port = 26477) {
   return Buffer.concat([shorts(5000, port, 8 + payload.length, 0), payload]);
 }
 
@@ -67,11 +67,11 @@ export const LINKS = {
 };
 
 /** A packet is an IP packet, or `{ ip, micros }` to set its time. The others are a microsecond apart. */
-function* framesOf(packets, { link = 'ethernet', trailer = 0, snap = Infinity }) {
+function* framesOf(packets, { link = 'ethernet', front, trailer = 0, snap = Infinity }) {
   let micros = 0;
   for (const packet of packets) {
     micros = packet.micros ?? micros + 1;
-    const frame = Buffer.concat([LINKS[link][1], packet.ip ?? packet, Buffer.alloc(trailer, 0xee)]);
+    const frame = Buffer.concat([front ?? LINKS[link][1], packet.ip ?? packet, Buffer.alloc(trailer, 0xee)]);
     yield { micros, kept: frame.subarray(0, snap), length: frame.length };
   }
 }
@@ -80,13 +80,14 @@ export function pcap(packets, options = {}) {
   const { littleEndian = true, nanoseconds = false, link = 'ethernet', linkType = LINKS[link][0] } = options;
   const words = (...values) => integers(4, littleEndian, ...values);
   const parts = [
-    words(nanoseconds ? 0xa1b23c4d : 0xa1b2c3d4),
+    words(options.modified ? 0xa1b2cd34 : nanoseconds ? 0xa1b23c4d : 0xa1b2c3d4),
     integers(2, littleEndian, 2, 4),
     words(0, 0, 65535, linkType),
   ];
   for (const { micros, kept, length } of framesOf(packets, options)) {
     const fraction = (micros % 1e6) * (nanoseconds ? 1000 : 1);
-    parts.push(words(START_SECONDS + Math.floor(micros / 1e6), fraction, kept.length, length), kept);
+    parts.push(words(START_SECONDS + Math.floor(micros / 1e6), fraction, kept.length, length));
+    parts.push(Buffer.alloc(options.modified ? 8 : 0, 1), kept);
   }
   return Buffer.concat(parts);
 }

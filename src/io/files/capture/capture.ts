@@ -1,77 +1,91 @@
-import { cutRecord } from '../binary-file.js';
-import { Refusal, type Decoder, type FeedOptions, type FeedSink, type Sequencing } from '../feed.js';
-import type { MessageTypes } from '../../../format/message-types.js';
+import { MessageTypes } from '../../../format/message-types.js';
+import { cutRecord, Refusal } from '../feed.js';
+import type { Decoder, FeedOptions, FeedSink, Sequencing } from '../feed.js';
+import { PIPE_IDLE_MS, PIPE_PATIENCE_MS } from '../limits.js';
 import type { CapturedFeed } from './captured-feed.js';
 import { DatagramFeed } from './datagram-feed.js';
 import { FeedChoice } from './flows.js';
-import { Frames } from './frames.js';
+import { Frames } from './frames/frames.js';
 import { MoldFeed } from './mold-feed.js';
-import { Pcap, type Container } from './pcap.js';
+import { Pcap } from './pcap.js';
 import { Pcapng, SECTION_HEADER } from './pcapng.js';
 
 const NO_SINK: FeedSink = { takeBlocks: (_view, _start, end) => end };
 
-function describeFrames({ total, tcp, ipv6, unknownLinkType }: Frames): string {
-  if (total === 0) return 'is a capture with no packets';
-  if (unknownLinkType !== undefined)
-    return `is a capture of link type ${unknownLinkType}; only Ethernet, Linux cooked, loopback and raw IP are read`;
-  return `is a capture with no UDP over IPv4 in its ${total} packets (${tcp} are TCP, and ${ipv6} IPv6)`;
-}
-
-class CaptureDecoder implements Decoder {
+/** The feed in one capture file, or in several that are read in a row. */
+export class Capture {
+  private readonly feed: CapturedFeed;
   private readonly frames: Frames;
-  private readonly container: Container;
+  private readonly warn: (message: string) => void;
+  private idleMs = 0;
 
-  constructor(
-    isPcapng: boolean,
-    private readonly feed: CapturedFeed,
-    private readonly warn: (message: string) => void,
-  ) {
-    this.frames = new Frames(feed);
-    this.container = isPcapng ? new Pcapng(this.frames) : new Pcap(this.frames);
+  constructor({ format, feed, onWarning = (): void => undefined }: FeedOptions) {
+    const Feed = format.framing === 'datagram' ? DatagramFeed : MoldFeed;
+    this.warn = onWarning;
+    this.feed = new Feed(NO_SINK, new MessageTypes(format), new FeedChoice(feed), onWarning);
+    this.frames = new Frames(this.feed);
   }
 
-  decode(view: DataView, start: number, end: number, sink: FeedSink): number {
+  /** For the file that starts with `head`. */
+  decoderFor(head: Buffer): Decoder {
+    const container =
+      head.readUInt32BE() === SECTION_HEADER ? new Pcapng(this.frames) : new Pcap(this.frames);
+    return {
+      decode: (view, start, end, sink, ahead): number => {
+        this.feed.sink = sink;
+        const stop = container.read(view, start, end, ahead);
+        if (ahead === 'end' && stop < end) throw cutRecord(container.recordName, stop, end);
+        if (!this.feed.isHolding) this.idleMs = 0;
+        else if (ahead === 'idle' && (this.idleMs += PIPE_IDLE_MS) >= PIPE_PATIENCE_MS) this.release(sink);
+        return stop;
+      },
+    };
+  }
+
+  /** Delivers the packets that wait for others. */
+  release(sink: FeedSink): void {
+    this.idleMs = 0;
     this.feed.sink = sink;
-    return this.container.read(view, start, end);
+    this.feed.release();
   }
 
-  finish(_view: DataView, start: number, end: number): void {
-    if (start < end) throw cutRecord(this.container.recordName, start, end);
-  }
-
-  drain(sink: FeedSink): string | undefined {
+  /**
+   * Delivers what is still held, whether the input ended well or not. Throws a `Refusal` if there was no feed.
+   * What it returns completes "FILE …", and tells of messages that are lacking through a fault of the file's own.
+   */
+  finish(sink: FeedSink): string | undefined {
     const { feed, frames, warn } = this;
+    const { skipped } = frames;
     feed.sink = sink;
-    const snapped = (count: number): string =>
-      frames.snapLength === 0
-        ? `has ${count} packets that are shorter than their headers say`
-        : `has ${count} packets cut short by a snap length of ${frames.snapLength} bytes; capture with tcpdump -s 0`;
-    if (!feed.sawDatagrams)
-      throw new Refusal(frames.cutHeaders > 0 ? snapped(frames.cutHeaders) : describeFrames(frames));
+    if (frames.total === 0) throw new Refusal('is a capture with no packets');
+    if (!feed.sawDatagrams) {
+      const noUdp = `is a capture with no UDP over IPv4 in its ${frames.total} packets: ${skipped.describeAll()}`;
+      throw new Refusal(frames.cutHeaders > 0 ? this.describeCut(frames.cutHeaders) : noUdp);
+    }
     try {
-      feed.finish();
+      const flaw = feed.finish();
+      return feed.cutDatagrams > 0 ? this.describeCut(feed.cutDatagrams) : flaw;
     } catch (error) {
       throw error instanceof Refusal && feed.cutDatagrams > 0
-        ? new Refusal(snapped(feed.cutDatagrams))
+        ? new Refusal(this.describeCut(feed.cutDatagrams))
         : error;
+    } finally {
+      const { incomplete } = frames.fragments;
+      if (incomplete > 0)
+        warn(`${incomplete} fragmented datagrams lack some of their IP fragments, and were left out`);
+      const opaque = skipped.describeOpaque();
+      if (opaque !== '') warn(`packets that are not unwrapped were left out: ${opaque}`);
     }
-    const { incomplete } = frames.fragments;
-    if (incomplete > 0)
-      warn(`${incomplete} fragmented datagrams lack some of their IP fragments, and were left out`);
-    if (frames.unknownLinkType !== undefined)
-      warn(`packets of link type ${frames.unknownLinkType} were left out`);
-    return feed.cutDatagrams > 0 ? snapped(feed.cutDatagrams) : undefined;
   }
 
   sequencing(): Sequencing | undefined {
     return this.feed.sequencing();
   }
-}
 
-export function captureDecoder(head: Buffer, types: MessageTypes, options: FeedOptions): Decoder {
-  const warn = options.onWarning ?? ((): void => undefined);
-  const Feed = types.format.framing === 'datagram' ? DatagramFeed : MoldFeed;
-  const feed = new Feed(NO_SINK, types, new FeedChoice(options.feed), warn);
-  return new CaptureDecoder(head.readUInt32BE() === SECTION_HEADER, feed, warn);
+  private describeCut(count: number): string {
+    const { snapLength } = this.frames;
+    return snapLength === 0
+      ? `has ${count} packets that are shorter than their headers say`
+      : `has ${count} packets cut short by a snap length of ${snapLength} bytes; capture with tcpdump -s 0`;
+  }
 }

@@ -1,5 +1,5 @@
 import type { FeedSink, Sequencing } from '../feed.js';
-import type { DatagramSink } from './frames.js';
+import type { DatagramSink } from './frames/frames.js';
 
 /** Turns a capture's datagrams into messages, as the format frames them. */
 export interface CapturedFeed extends DatagramSink {
@@ -9,7 +9,11 @@ export interface CapturedFeed extends DatagramSink {
   readonly sawDatagrams: boolean;
   /** Datagrams of the feed that the capture cut short. */
   readonly cutDatagrams: number;
-  /** Delivers what is held, and warns of what was left out. Throws a `Refusal` if there was no feed. */
-  finish(): void;
+  /** Whether packets wait for others. */
+  readonly isHolding: boolean;
+  /** Delivers them. */
+  release(): void;
+  /** Delivers what is held, and warns of what was left out. It throws and returns as `Capture.finish` does. */
+  finish(): string | undefined;
   sequencing(): Sequencing | undefined;
 }

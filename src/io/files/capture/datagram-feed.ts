@@ -8,6 +8,7 @@ import { Flows, listDestinations, type FeedChoice } from './flows.js';
 /** For a format of one message a datagram. Nothing marks other traffic, so only `--feed` can leave it out. */
 export class DatagramFeed implements CapturedFeed {
   cutDatagrams = 0;
+  readonly isHolding = false;
   private readonly flows = new Flows();
   private taken = 0;
   private wellFormed = 0;
@@ -38,7 +39,11 @@ export class DatagramFeed implements CapturedFeed {
     this.sink.takeBlocks(view, start - BLOCK_PREFIX_BYTES, end, origin);
   }
 
-  finish(): void {
+  release(): void {
+    // Datagrams pass as they come.
+  }
+
+  finish(): undefined {
     const { destinations } = this.flows;
     const { name } = this.types.format;
     const found = listDestinations(destinations);

@@ -4,7 +4,7 @@ import { parseAddress, showAddress } from '../../../common/ipv4.js';
 import { SESSION_BYTES } from '../../../protocols/mold/packet.js';
 import { Session } from '../../../protocols/mold/session.js';
 import { MAX_CAPTURE_FLOWS } from '../limits.js';
-import { escapeForTerminal } from '../../../tools/dump/print-styles.js';
+import { escapeForTerminal } from '../../../common/printable.js';
 
 const MAX_LISTED = 12;
 

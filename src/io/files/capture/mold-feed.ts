@@ -1,15 +1,14 @@
 import type { Origin } from '../../../common/blocks.js';
 import * as packet from '../../../protocols/mold/packet.js';
-import { Sequencer } from '../../../protocols/mold/sequencer.js';
-import { takeCensus } from '../census.js';
+import { FormatFit } from '../../../format/format-fit.js';
 import { Refusal, type FeedSink, type Sequencing } from '../feed.js';
 import type { MessageTypes } from '../../../format/message-types.js';
 import type { CapturedFeed } from './captured-feed.js';
+import { CaptureSequencer } from './capture-sequencer.js';
 import { FeedPicker } from './feed-picker.js';
 import { Flows, listDestinations, listLines, type Destination, type FeedChoice, type Flow } from './flows.js';
 
 const { HEADER_BYTES } = packet;
-const MAX_LOSS_WARNINGS = 10;
 
 /** Twenty bytes of anything may pass for a heartbeat, but a session is named in text, or zeroed. */
 function hasSessionName(view: DataView, start: number): boolean {
@@ -17,14 +16,20 @@ function hasSessionName(view: DataView, start: number): boolean {
   return /^[ -~]*\0*$/.test(name.toString('latin1'));
 }
 
-/** Sequences the MoldUDP64 packets of one feed, on the capture's own clock. */
+/** Segmentation offload shows a capture several packets of a session as one datagram. This is where the first ends. */
+function endOfFirstPacket(view: DataView, start: number, end: number): number {
+  const stop = packet.endOfPacket(view, start, end);
+  if (stop < 0 || stop + HEADER_BYTES > end) return end;
+  for (let i = 0; i < packet.SESSION_BYTES; i++)
+    if (view.getUint8(start + i) !== view.getUint8(stop + i)) return end;
+  return stop;
+}
+
+/** Finds the MoldUDP64 packets of one feed among a capture's datagrams, and has them sequenced. */
 export class MoldFeed implements CapturedFeed {
-  private readonly clock = { nowNs: 0 };
   private readonly flows = new Flows();
   private readonly picker: FeedPicker;
-  private readonly sequencer: Sequencer;
-  private offered = 0;
-  private losses = 0;
+  private readonly sequencer: CaptureSequencer;
 
   constructor(
     public sink: FeedSink,
@@ -32,24 +37,12 @@ export class MoldFeed implements CapturedFeed {
     private readonly choice: FeedChoice,
     private readonly warn: (message: string) => void,
   ) {
-    this.picker = new FeedPicker(types, (flow, view, start, end, origin) =>
-      this.sequence(flow, view, start, end, origin),
-    );
-    this.sequencer = new Sequencer({
-      clock: this.clock,
-      sink: { takeBlocks: (view, start, end, origin) => this.sink.takeBlocks(view, start, end, origin) },
-      lines: 2,
-      isCapture: true,
-      events: {
-        onSessionStart: () => {
-          if (this.sequencer.counters.sessions > 1) this.sink.startSession?.();
-        },
-        onLoss: (first, count) => {
-          if (++this.losses <= MAX_LOSS_WARNINGS)
-            warn(`the capture lacks ${count} messages from number ${first}`);
-        },
-      },
-    });
+    this.sequencer = new CaptureSequencer(this, warn);
+    this.picker = new FeedPicker(types, this.sequencer.accept.bind(this.sequencer));
+  }
+
+  get isHolding(): boolean {
+    return this.picker.isHolding || this.sequencer.isHolding;
   }
 
   get sawDatagrams(): boolean {
@@ -63,32 +56,33 @@ export class MoldFeed implements CapturedFeed {
   }
 
   takeDatagram(view: DataView, start: number, end: number, origin: Origin, cut: boolean): void {
-    const isMold = !cut && packet.isWellFormed(view, start, end);
-    const destination = this.flows.destinationOf(origin, isMold);
-    if (destination === undefined) return;
-    destination.datagrams++;
-    if (cut) return this.takeCut(destination, view, start, end, origin);
-    if (!isMold) return void destination.notMold++;
-    const known = this.flows.knownFlow(destination, view, start);
-    if (known === undefined && end - start === HEADER_BYTES && !hasSessionName(view, start))
-      return void destination.notMold++;
-    this.offer(known ?? this.addFlow(destination, view, start), view, start, end, origin);
+    if (!cut && packet.isWellFormed(view, start, end))
+      return this.takePacket(view, start, end, origin, 'whole');
+    for (let at = start, stop = -1; stop < end; at = stop) {
+      stop = endOfFirstPacket(view, at, end);
+      const state = cut && stop === end ? 'cut' : packet.isWellFormed(view, at, stop) ? 'whole' : 'malformed';
+      this.takePacket(view, at, stop, origin, state);
+    }
   }
 
-  finish(): void {
+  release(): void {
+    this.picker.release(false);
+    this.sequencer.release();
+  }
+
+  finish(): string | undefined {
     const { picker, sequencer, warn } = this;
     const { flows, destinations, untracked } = this.flows;
-    if (picker.taken.length === 0) picker.settle(true);
+    picker.release(true);
     const found = listLines(flows.map((flow) => flow.describe()));
     if (flows.length === 0)
       throw new Refusal(`is a capture of UDP that is not MoldUDP64:${listDestinations(destinations)}`);
     if (picker.taken.length === 0)
       throw new Refusal(
-        `${picker.misfit ?? `has nothing for --feed ${this.choice.texts.join(', ')}`}. It has:${found}`,
+        `${picker.mismatch ?? `has nothing for --feed ${this.choice.texts.join(', ')}`}. It has:${found}`,
       );
-    sequencer.finish();
+    sequencer.release();
 
-    const { messages, duplicates, lost } = sequencer.counters;
     const isLeftOut = (flow: Flow): boolean => flow.state !== 'taken' || flow.ignored > 0;
     const listing = listLines(
       flows.map((flow) => `${flow.describe()}: ${isLeftOut(flow) ? 'left out' : 'taken'}`),
@@ -100,26 +94,47 @@ export class MoldFeed implements CapturedFeed {
       warn(
         `the capture has several lines of one feed, and the first copy of each message was taken:${listing}`,
       );
-    if (this.offered === 0) warn(`the capture has heartbeats, but no messages:${found}`);
-    if (this.losses > MAX_LOSS_WARNINGS)
-      warn(`the capture lacks ${lost} messages in all, in ${this.losses} gaps`);
-    const strays = this.offered - messages - duplicates;
-    if (strays > 0)
-      warn(`${strays} messages were left out: of another session, or numbered far from the rest`);
+    if (!sequencer.hasMessages) warn(`the capture has heartbeats, but no messages:${found}`);
+    sequencer.report();
     const { malformedPackets } = this.sequencing();
     if (malformedPackets > 0)
       warn(`${malformedPackets} packets were left out, since their blocks do not add up`);
     if (untracked > 0)
       warn(`${untracked} datagrams were left out, since the capture has too many destinations or sessions`);
+    if (picker.blended.length > 0)
+      return `has two feeds that begin alike, and ${picker.blended[0].destination.name} was taken for a line of the other; choose one with --feed HOST:PORT`;
+    return sequencer.tooLate > 0
+      ? `is out of order: ${sequencer.tooLate} messages come too long after later ones to be put in place; join its parts in order`
+      : undefined;
   }
 
   sequencing(): Sequencing {
-    const { duplicates, lost } = this.sequencer.counters;
+    const { duplicates, lost, missedAtStart } = this.sequencer;
     return {
       duplicates,
       lost,
+      missedAtStart,
       malformedPackets: this.lines().reduce((sum, { notMold }) => sum + notMold, 0),
     };
+  }
+
+  private takePacket(
+    view: DataView,
+    start: number,
+    end: number,
+    origin: Origin,
+    state: 'whole' | 'cut' | 'malformed',
+  ): void {
+    const isMold = state === 'whole';
+    const destination = this.flows.destinationOf(origin, isMold);
+    if (destination === undefined) return;
+    destination.datagrams++;
+    if (state === 'cut') return this.takeCut(destination, view, start, end, origin);
+    if (!isMold) return void destination.notMold++;
+    const known = this.flows.knownFlow(destination, view, start);
+    if (known === undefined && end - start === HEADER_BYTES && !hasSessionName(view, start))
+      return void destination.notMold++;
+    this.offer(known ?? this.addFlow(destination, view, start), view, start, end, origin);
   }
 
   private lines(): Destination[] {
@@ -148,28 +163,19 @@ export class MoldFeed implements CapturedFeed {
   ): void {
     destination.cut++;
     if (end - start < HEADER_BYTES) return;
-    const whole = takeCensus(this.types, view, start + HEADER_BYTES, end);
+    const whole = new FormatFit(this.types);
+    const wholeEnd = whole.add(view, start + HEADER_BYTES, end);
     const count = packet.messageCount(view, start);
     const known = this.flows.knownFlow(destination, view, start);
-    if (whole.blocks >= count || (known === undefined && whole.exact === 0)) return;
-    packet.writeCount(view, start, whole.blocks);
-    if (!packet.isWellFormed(view, start, whole.end)) return;
+    if (whole.messages >= count || (known === undefined && whole.fitting === 0)) return;
+    packet.writeCount(view, start, whole.messages);
+    if (!packet.isWellFormed(view, start, wholeEnd)) return;
     const flow = known ?? this.addFlow(destination, view, start);
-    this.offer(flow, view, start, whole.end, origin);
+    this.offer(flow, view, start, wholeEnd, origin);
     const sequence = packet.readSequence(view, start);
     if (sequence === 0) return;
     packet.writeCount(view, start, 0);
     packet.writeSequence(view, start, sequence + count);
     this.offer(flow, view, start, start + HEADER_BYTES, origin);
-  }
-
-  private sequence(flow: Flow, view: DataView, start: number, end: number, origin: Origin): void {
-    const { sequencer, clock } = this;
-    if (origin.arrivalNs > clock.nowNs) clock.nowNs = origin.arrivalNs;
-    if (sequencer.hasGap) sequencer.poll();
-    const { foreignPackets } = sequencer.counters;
-    this.offered += packet.messageCount(view, start);
-    sequencer.accept(view, start, end, origin, Math.min(1, flow.destination.line));
-    flow.ignored += sequencer.counters.foreignPackets - foreignPackets;
   }
 }

@@ -1,6 +1,6 @@
 import { Damage } from '../feed.js';
-import { LONGEST_CAPTURE_RECORD, MAX_CAPTURE_INTERFACES } from '../limits.js';
-import type { Frames } from './frames.js';
+import { MAX_CAPTURE_RECORD_BYTES, MAX_CAPTURE_INTERFACES } from '../limits.js';
+import type { Frames } from './frames/frames.js';
 import type { Container } from './pcap.js';
 
 export const SECTION_HEADER = 0x0a0d0d0a;
@@ -30,7 +30,7 @@ export class Pcapng implements Container {
       const type = view.getUint32(at, this.littleEndian);
       if (type === SECTION_HEADER) this.startSection(view, at);
       const length = view.getUint32(at + 4, this.littleEndian);
-      if (length < EMPTY_BLOCK_BYTES || length % 4 !== 0 || length > LONGEST_CAPTURE_RECORD)
+      if (length < EMPTY_BLOCK_BYTES || length % 4 !== 0 || length > MAX_CAPTURE_RECORD_BYTES)
         throw new Damage(`a capture block claims ${length} bytes`, at);
       if (at + length > end) break;
       const bodyEnd = at + length - 4;

@@ -1,9 +1,9 @@
 import zlib from 'node:zlib';
-import { errorMessage } from '../../common/errors.js';
-import type { ByteSource } from './byte-source.js';
-import type { ByteWindow } from './byte-window.js';
-import { isGzip } from './signatures.js';
-import { INFLATED_AHEAD_BYTES, MAX_CHUNKS_AHEAD, STRETCH_BYTES } from './limits.js';
+import { errorMessage } from '../../../common/errors.js';
+import type { ByteSource } from '../byte-source.js';
+import type { ByteWindow } from '../byte-window.js';
+import { isGzip } from '../signatures.js';
+import { INFLATED_AHEAD_BYTES, MAX_CHUNKS_AHEAD, STRETCH_BYTES } from '../limits.js';
 
 const HEADER_BYTES = 10;
 const TRAILER_BYTES = 8;
