@@ -71,12 +71,20 @@ export interface Shaping {
   readonly priority: number;
 }
 
-export type PortUrl = (UdpUrl | NatsUrl) & Shaping & { readonly onLoss?: LossAction };
+/** `soup:`, a port that is served by the switch's Soup server alone. */
+export interface SoupPortUrl {
+  readonly scheme: 'soup';
+  readonly text: string;
+}
+
+export type PortUrl = (UdpUrl | NatsUrl | SoupPortUrl) & Shaping & { readonly onLoss?: LossAction };
 
 const UDP_OPTIONS = ['interface', 'source', 'ttl', 'mtu'];
 const NATS_OPTIONS = ['creds-file', 'token-file', 'tls', 'tls-ca', 'tls-cert', 'tls-key'];
 const SHAPING_OPTIONS = ['rate', 'queue', 'priority', 'on-loss'];
 const URL_SHAPE = /^([a-z]+):\/\/([a-z\d._-]{1,253}):(\d{1,5})(?:\/([^?]*))?(?:\?(.*))?$/i;
+/** It has the same groups, of which host, port and path are empty. */
+const SOUP_PORT_SHAPE = /^(soup):(?:\/\/)?()()()(?:\?(.*))?$/i;
 
 /** Hides what would be a password: that of `USER:PASSWORD@`, and the value of an option such as `password`. */
 function withoutPassword(text: string): string {
@@ -97,7 +105,7 @@ class UrlReader {
     if (text.length > LONGEST_URL) this.refuse(`it is longer than ${LONGEST_URL} characters`);
     if (/^nats:/i.test(text) && withoutPassword(text) !== text)
       this.refuse('a secret does not belong in a URL; add ?token-file=FILE or ?creds-file=FILE');
-    const parts = URL_SHAPE.exec(text);
+    const parts = URL_SHAPE.exec(text) ?? SOUP_PORT_SHAPE.exec(text);
     if (parts === null) {
       this.refuse(
         text.includes('[') ? 'only IPv4 is supported' : 'write udp://HOST:PORT, as in udp://127.0.0.1:31001',
@@ -202,11 +210,20 @@ export function parseNatsUrl(text: string): NatsUrl {
   return new UrlReader(text).nats([]);
 }
 
+function readDestination(reader: UrlReader): UdpUrl | NatsUrl | SoupPortUrl {
+  if (reader.scheme === 'soup') {
+    if (reader.host !== '') reader.refuse('write soup: alone, since --serve-soup gives the address');
+    reader.allowOptions(SHAPING_OPTIONS);
+    return { scheme: 'soup', text: reader.text };
+  }
+  if (reader.port === 0) reader.refuse('nothing can be sent to port 0');
+  return reader.scheme === 'nats' ? reader.nats(SHAPING_OPTIONS) : reader.udp(SHAPING_OPTIONS);
+}
+
 export function parsePortUrl(text: string): PortUrl {
   const reader = new UrlReader(text);
-  if (reader.port === 0) reader.refuse('nothing can be sent to port 0');
   return {
-    ...(reader.scheme === 'nats' ? reader.nats(SHAPING_OPTIONS) : reader.udp(SHAPING_OPTIONS)),
+    ...readDestination(reader),
     rate: reader.integer('rate', 1, 1e9),
     queue: reader.integer('queue', 1, LONGEST_QUEUE),
     priority: reader.integer('priority', -1e6, 1e6) ?? 0,

@@ -2,6 +2,7 @@ import type { Decision } from '../common/log-record.js';
 import type { Shaping } from '../common/url.js';
 import type { Format } from '../format/format.js';
 import type { RewindMemory } from '../protocols/mold/rewind-ring.js';
+import type { LineEndpoint } from '../io/transport/line-endpoint.js';
 import type { Endpoint, NetworkOptions, WakerHandle, XdpMode } from '../io/udp/udp.js';
 import type { Aggregate } from '../rules/rule-set.js';
 import type { Occurrence } from './telemetry/events.js';
@@ -27,7 +28,7 @@ export interface RulesPlan extends Rules<PortPlan> {
 }
 
 export interface FeedSetup {
-  readonly lines: readonly Endpoint[];
+  readonly lines: readonly LineEndpoint[];
   readonly rewind: Endpoint | undefined;
   readonly session: string | undefined;
   readonly gapTimeoutMs: number | undefined;

@@ -20,6 +20,7 @@ import type { ManagedSwitch } from './switch.js';
 export class RunningSwitch implements ManagedSwitch {
   readonly feeds: readonly string[];
   readonly serveRewind: string | undefined;
+  readonly serveSoup: string | undefined;
   readonly ownEndpoints: readonly Address[];
   readonly format: Format;
   readonly finished: Promise<Counters>;
@@ -40,6 +41,7 @@ export class RunningSwitch implements ManagedSwitch {
   ) {
     this.feeds = supervisor.lines.map((line) => line.url.text);
     this.serveRewind = supervisor.serveRewind?.url.text;
+    this.serveSoup = supervisor.serveSoup;
     this.ownEndpoints = supervisor.ownEndpoints;
     this.format = settings.format;
     this.finished = supervisor.finished.finally(() => compiler.close());

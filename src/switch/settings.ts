@@ -3,6 +3,7 @@ import { LOSS_ACTIONS, type LossAction, parseUdpUrl } from '../common/url.js';
 import type { Format } from '../format/format.js';
 import { loadFormat } from '../format/load-format.js';
 import { LARGEST_REWIND_BYTES } from '../protocols/mold/limits.js';
+import { resolveLine } from '../io/transport/line-endpoint.js';
 import { resolveEndpoint } from '../io/udp/endpoint.js';
 import {
   DEFAULT_RECEIVE_BUFFER_BYTES,
@@ -13,6 +14,7 @@ import {
 import { DEFAULT_PORT_REWIND_BYTES, MAX_WORKERS } from './limits.js';
 import type { FeedSetup } from './protocol.js';
 import { createCells, createHistogramCells, LINE, SWITCH } from './telemetry/shared-counters.js';
+import { settleSoup, type SoupSettings } from './soup/soup-settings.js';
 import type { SwitchOptions } from './switch.js';
 
 /** The options, checked, with their defaults filled in and their names looked up. */
@@ -24,6 +26,7 @@ export interface Settings {
   readonly feed: FeedSetup;
   readonly onLoss: LossAction | undefined;
   readonly serveRewind: Endpoint | undefined;
+  readonly soup: SoupSettings;
   readonly rewindBytes: number | undefined;
 }
 
@@ -48,9 +51,11 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
     throw new UsageError('gapTimeoutMs must be 0 or more');
   if (onLoss !== undefined && !LOSS_ACTIONS.includes(onLoss))
     throw new UsageError('onLoss must be gap, continue or new-session');
-  const lines = await Promise.all(options.feeds.map(resolve));
+  const lines = await Promise.all(options.feeds.map(resolveLine));
   const rewind = options.rewind === undefined ? undefined : await resolve(options.rewind);
   const serveRewind = options.serveRewind === undefined ? undefined : await resolve(options.serveRewind);
+  const switchCells = createCells(SWITCH);
+  const soup = await settleSoup(options, switchCells);
   return {
     rulePaths: options.rules,
     format: loadFormat(options.format),
@@ -62,12 +67,13 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
       session,
       gapTimeoutMs,
       receiveBufferBytes,
-      switchCells: createCells(SWITCH),
+      switchCells,
       sinceArrival: createHistogramCells(),
       lineCells: lines.map(() => createCells(LINE)),
     },
     onLoss,
     serveRewind,
-    rewindBytes: serveRewind && rewindBytes,
+    soup,
+    rewindBytes: (serveRewind ?? soup.streams) && rewindBytes,
   };
 }

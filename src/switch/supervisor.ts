@@ -1,4 +1,6 @@
 import { UsageError, UserError } from '../common/errors.js';
+import { isUdp, type LineEndpoint } from '../io/transport/line-endpoint.js';
+import { SoupStreams } from '../io/transport/soup-streams.js';
 import type { Endpoint } from '../io/udp/udp.js';
 import type { Compiled } from './compile/compiled.js';
 import type { Compiler } from './compile/compiler.js';
@@ -13,6 +15,7 @@ import type { Listening, PortPlan, RulesPlan } from './protocol.js';
 import { RewindService } from './ports/rewind-service.js';
 import { Serial } from './serial.js';
 import type { Settings } from './settings.js';
+import { streamEvents } from './soup/soup-events.js';
 import {
   createHistogramCells,
   LINE,
@@ -24,7 +27,8 @@ import {
 import { type News, ThreadPool } from './thread-pool.js';
 import { randomSeed } from './log/session-names.js';
 
-function withPort(endpoint: Endpoint, port: number): Endpoint {
+function withPort<Line extends LineEndpoint>(endpoint: Line, port: number): Line {
+  if (port === endpoint.port) return endpoint;
   const text = endpoint.url.text.replace(/:\d+/, `:${port}`);
   return { ...endpoint, port, url: { ...endpoint.url, port, text } };
 }
@@ -33,7 +37,7 @@ function withPort(endpoint: Endpoint, port: number): Endpoint {
 export class Supervisor {
   readonly finished: Promise<Counters>;
   /** With the UDP ports that were bound, once it has started. */
-  lines: readonly Endpoint[];
+  lines: readonly LineEndpoint[];
   private replyPort: number | undefined;
   private readonly pool: ThreadPool;
   private readonly histograms: Float64Array[];
@@ -81,11 +85,25 @@ export class Supervisor {
   ): Promise<Supervisor> {
     const { feed, serveRewind } = settings;
     const planner = new PortPlanner(settings);
-    const own = [...feed.lines, feed.rewind, serveRewind].filter((endpoint) => endpoint !== undefined);
+    const own = [...feed.lines.filter(isUdp), feed.rewind, serveRewind].filter(
+      (endpoint) => endpoint !== undefined,
+    );
     const plans = await planner.plan(compiled.ports, [], own);
     const program = await compiler.prepare(compiled);
-    const rewind = serveRewind && (await RewindService.open(serveRewind, feed.switchCells));
-    const open = new OpenPorts(log, rewind);
+    const { streams } = settings.soup;
+    const soup =
+      streams &&
+      (await SoupStreams.open(
+        streams,
+        streamEvents((event) => log.report(event)),
+      ));
+    const rewind =
+      serveRewind &&
+      (await RewindService.open(serveRewind, feed.switchCells).catch((error: unknown) => {
+        soup?.abort();
+        throw error;
+      }));
+    const open = new OpenPorts(log, rewind, soup);
     await open.open(plans).catch(async (error: unknown) => {
       await Promise.all([open.closeAll(), rewind?.close()]);
       throw error;
@@ -105,9 +123,13 @@ export class Supervisor {
     return rewind && settings.serveRewind && withPort(settings.serveRewind, rewind.localPort);
   }
 
+  get serveSoup(): string | undefined {
+    return this.open.soup?.url;
+  }
+
   get ownEndpoints(): Address[] {
     const replies = this.replyPort === undefined ? undefined : { address: 0, port: this.replyPort };
-    const all = [...this.lines, this.settings.feed.rewind, this.serveRewind, replies];
+    const all = [...this.lines.filter(isUdp), this.settings.feed.rewind, this.serveRewind, replies];
     return all.filter((one) => one !== undefined).map(({ address, port }) => ({ address, port }));
   }
 

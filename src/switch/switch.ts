@@ -1,13 +1,14 @@
 import type { Source } from '../common/source.js';
 import type { Program } from '../compiler/program.js';
 import type { Format } from '../format/format.js';
+import type { SoupOptions } from './soup/soup-settings.js';
 import type { Counters } from './telemetry/counters.js';
 import type { Occurrence, SwitchEvent } from './telemetry/events.js';
 
-export interface SwitchOptions {
+export interface SwitchOptions extends SoupOptions {
   /** Rule files, or folders of `*.rules`. */
   readonly rules: readonly string[];
-  /** One URL, or the two of an A/B pair. Port 0 takes any free port. */
+  /** One URL, or the two of an A/B pair: `udp://`, where port 0 takes any free port, or `soup://`. */
   readonly feeds: readonly string[];
   /** A format file. The default is ITCH 5.0. */
   readonly format?: string;
@@ -43,6 +44,8 @@ export interface Switch {
   /** The feeds' URLs, with the UDP ports that were bound. */
   readonly feeds: readonly string[];
   readonly serveRewind: string | undefined;
+  /** With the TCP port that was bound. */
+  readonly serveSoup?: string;
   /** Settles once the switch has stopped: with the last counters, or with the reason if a worker died. */
   readonly finished: Promise<Counters>;
   /** Reads the rule files again, and resolves once they are live. If it rejects, the old rules still run. */

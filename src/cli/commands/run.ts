@@ -5,6 +5,7 @@ import { DEFAULT_BATCH_SIZE, DEFAULT_RECEIVE_BUFFER_BYTES, LARGEST_BATCH_SIZE } 
 import type { Counters } from '../../switch/telemetry/counters.js';
 import { DEFAULT_PORT_REWIND_BYTES } from '../../switch/limits.js';
 import { startManagedSwitch } from '../../switch/start-switch.js';
+import type { SoupOptions } from '../../switch/soup/soup-settings.js';
 import type { ManagedSwitch, SwitchOptions } from '../../switch/switch.js';
 import { addConfigOption } from '../config-file.js';
 import { addControlOptions, type ControlFlags, startControl } from '../control-options.js';
@@ -18,6 +19,7 @@ import {
   wholeNumber,
   workersOption,
 } from '../options.js';
+import { addSoupOptions } from '../soup-options.js';
 import { stopSignal } from '../stop-signal.js';
 import { gapTimeoutOption, rewindOption, rewindSizeOption, serveRewindOption } from '../stream-options.js';
 
@@ -26,7 +28,7 @@ const MIB = 2 ** 20;
 type SameInOptions =
   'format' | 'workers' | 'spin' | 'io' | 'batch' | 'session' | 'rewind' | 'onLoss' | 'serveRewind' | 'watch';
 
-interface RunFlags extends ControlFlags, Pick<SwitchOptions, SameInOptions> {
+interface RunFlags extends ControlFlags, SoupOptions, Pick<SwitchOptions, SameInOptions> {
   readonly feed?: string[];
   readonly receiveBuffer: number;
   readonly gapTimeout?: number;
@@ -44,11 +46,12 @@ function readyLine(
   const parts = [`feed ${running.feeds.join(' and ')}`, `rules ${rules}`, `ports ${ports.length}`];
   parts.push(`workers ${workers}`, `io ${running.io}`);
   if (running.serveRewind !== undefined) parts.push(`rewind ${running.serveRewind}`);
+  if (running.serveSoup !== undefined) parts.push(`soup ${running.serveSoup}`);
   if (controlUrl !== undefined) parts.push(`control ${controlUrl}`);
   return `ready: ${parts.join(', ')}`;
 }
 
-function printSummary(counters: Counters, isSequenced: boolean, { json, log }: RunFlags): void {
+function printSummary(counters: Counters, isSequenced: boolean, { json, log, serveSoup }: RunFlags): void {
   const { messages, forwarded, unmatched, duplicates, lost, malformedPackets } = counters;
   // As for `filter`, a packet that cannot be taken apart counts as one.
   const malformed = counters.malformed + malformedPackets;
@@ -58,6 +61,7 @@ function printSummary(counters: Counters, isSequenced: boolean, { json, log }: R
   if (json) {
     const kernelDrops = counters.lines.reduce((sum, line) => sum + line.kernelDrops, 0);
     const ports = {
+      ...(serveSoup === undefined ? {} : { soupCutOff: counters.soupCutOff }),
       ports: byPort('messages'),
       dropped: byPort('dropped'),
       sendFailures: byPort('sendFailures'),
@@ -157,7 +161,7 @@ export function define(command: Command): void {
     .addOption(serveRewindOption())
     .addOption(
       rewindSizeOption(
-        `how much of each port's stream --serve-rewind keeps (default: ${DEFAULT_PORT_REWIND_BYTES / MIB})`,
+        `how much of each port's stream --serve-rewind and --serve-soup keep (default: ${DEFAULT_PORT_REWIND_BYTES / MIB})`,
       ),
     )
     .option('--watch', 'reload when a rule file changes, as SIGHUP does')
@@ -167,6 +171,7 @@ export function define(command: Command): void {
         .default('text'),
     )
     .option('--json', 'print the counts as JSON at the end');
+  addSoupOptions(command);
   addControlOptions(command);
   command
     .addHelpText(

@@ -1,7 +1,7 @@
 import { networkInterfaces } from 'node:os';
 import { UsageError } from '../../common/errors.js';
 import { type AddressRange, isLoopback, isMulticast, parseAddress, showAddress } from '../../common/ipv4.js';
-import { parsePortUrl, type PortUrl } from '../../common/url.js';
+import { type NatsUrl, parsePortUrl, type PortUrl, type UdpUrl } from '../../common/url.js';
 import { resolveEndpoint, resolveHost } from '../../io/udp/endpoint.js';
 import type { EgressPolicy, EgressRanges, PinnedPort } from './jobs.js';
 
@@ -37,14 +37,24 @@ function reachesSwitch(address: number, port: number, { ownSockets }: EgressPoli
 }
 
 /** Teams may share a NATS server, each under a prefix of its own. */
-function sharesSubjects(a: PortUrl, b: PortUrl): boolean {
+function sharesSubjects(a: UdpUrl | NatsUrl, b: PortUrl): boolean {
   if (a.scheme !== 'nats' || b.scheme !== 'nats') return true;
   return `${a.prefix}.`.startsWith(`${b.prefix}.`) || `${b.prefix}.`.startsWith(`${a.prefix}.`);
 }
 
-async function isTaken(url: PortUrl, address: number, { taken, own }: EgressPolicy): Promise<boolean> {
+async function isTaken(
+  url: UdpUrl | NatsUrl,
+  address: number,
+  { taken, own }: EgressPolicy,
+): Promise<boolean> {
   for (const other of taken.map(parsePortUrl)) {
-    if (other.scheme !== url.scheme || other.port !== url.port || !sharesSubjects(url, other)) continue;
+    if (
+      other.scheme === 'soup' ||
+      other.scheme !== url.scheme ||
+      other.port !== url.port ||
+      !sharesSubjects(url, other)
+    )
+      continue;
     const otherAddress = await resolveHost(other.host).catch(() => undefined);
     if (otherAddress === undefined) continue;
     // Nobody can lock a team out of its own range by taking the same port on another address of this machine.
@@ -54,7 +64,7 @@ async function isTaken(url: PortUrl, address: number, { taken, own }: EgressPoli
   return false;
 }
 
-async function approveHost({ host }: PortUrl, policy: EgressPolicy): Promise<number> {
+async function approveHost({ host }: UdpUrl | NatsUrl, policy: EgressPolicy): Promise<number> {
   const mayLeave = policy.allowed.some(({ low, high }) => !isLoopback(low) || !isLoopback(high));
   // A look-up is itself traffic that leaves the machine.
   if (!mayLeave && host !== 'localhost' && parseAddress(host) === undefined)
@@ -89,6 +99,8 @@ export async function approveTarget(
   url: PortUrl,
   policy: EgressPolicy,
 ): Promise<Omit<PinnedPort, 'name' | 'url'>> {
+  // Its clients come to the switch, which sends nothing of its own accord.
+  if (url.scheme === 'soup') return { host: '', addresses: [], interface: undefined };
   // Otherwise a team could have any file that the switch can read sent to a server of its own.
   if (url.scheme === 'nats' && Object.values(url.access).some((value) => typeof value === 'string'))
     throw new UsageError("only the switch's own rule files may name files in a NATS URL");

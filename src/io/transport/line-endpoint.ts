@@ -10,6 +10,10 @@ export function isSoup(endpoint: LineEndpoint): endpoint is SoupEndpoint {
   return endpoint.url.scheme === 'soup';
 }
 
+export function isUdp(endpoint: LineEndpoint): endpoint is Endpoint {
+  return !isSoup(endpoint);
+}
+
 export async function resolveLine(url: string): Promise<LineEndpoint> {
   return isSoupUrl(url) ? resolveSoupServer(url) : resolveEndpoint(parseUdpUrl(url));
 }

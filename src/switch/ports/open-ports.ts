@@ -1,6 +1,8 @@
 import { errorMessage, UserError } from '../../common/errors.js';
 import { Packer } from '../../protocols/mold/packer.js';
 import { Session } from '../../protocols/mold/session.js';
+import { RewindRing } from '../../protocols/mold/rewind-ring.js';
+import type { SoupStreams } from '../../io/transport/soup-streams.js';
 import { openNetwork } from '../../io/udp/open-network.js';
 import type { Occurrence } from '../telemetry/events.js';
 import type { EventLog } from '../telemetry/event-log.js';
@@ -24,6 +26,7 @@ export class OpenPorts {
   constructor(
     private readonly log: EventLog,
     private readonly rewind: RewindService | undefined,
+    readonly soup: SoupStreams | undefined,
   ) {
     rewind?.reportExpired((event) => log.report(event));
   }
@@ -43,11 +46,16 @@ export class OpenPorts {
   noteSession({ rewind, ...session }: PortSession): void {
     const port = this.byId.get(session.port);
     if (port === undefined) return;
+    if (port.session) this.soup?.retire(port.session.name);
     port.session = session;
-    if (rewind) this.rewind?.serve(session, port.plan.name, rewind);
+    if (rewind === undefined) return;
+    if (this.rewind && this.soup) new RewindRing(rewind).share();
+    this.rewind?.serve(session, port.plan.name, rewind);
+    this.soup?.serve(port.plan.name, session.name, rewind);
   }
 
   close(id: number): void {
+    this.soup?.retire(this.sessionName(id));
     this.closing = Promise.allSettled([this.closing, this.byId.get(id)?.detach?.()]).then(() => undefined);
     this.byId.delete(id);
     this.rewind?.retire(id);
@@ -57,7 +65,7 @@ export class OpenPorts {
   async closeAll(): Promise<void> {
     await this.endSessions();
     for (const id of this.byId.keys()) this.close(id);
-    await this.closing;
+    await Promise.all([this.closing, this.soup?.close()]);
   }
 
   private async attach(plan: PortPlan): Promise<OpenPort['detach']> {

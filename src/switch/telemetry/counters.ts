@@ -33,6 +33,13 @@ export const SWITCH_COUNTERS = {
   reloads: counter('Rule changes that went live'),
   reloadFailures: counter('Rule changes that were refused'),
   rules: gauge('Rules that are live'),
+  // A Soup server writes its six side by side, in the order of its `SOUP_COUNTERS`.
+  soupClients: gauge('Soup clients that are logged in to a stream'),
+  soupLogins: counter('Soup logins to a stream that were accepted'),
+  soupRejected: counter('Soup logins to a stream that were rejected'),
+  soupCutOff: counter('Soup clients that fell behind the rewind memory, and were cut off'),
+  soupRefused: counter('Connections to --serve-soup that were dropped because it had too many'),
+  soupMessages: counter('Messages sent to Soup clients'),
 };
 
 export const LINE_COUNTERS = {

@@ -27,6 +27,9 @@ export type EventKind =
   | 'rules-warning'
   | 'change-refused'
   | 'state-limit'
+  | 'soup-login'
+  | 'soup-outage'
+  | 'soup-cut-off'
   | 'worker-died';
 
 export interface SwitchEvent {

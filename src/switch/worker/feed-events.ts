@@ -6,6 +6,7 @@ import { LINE_SILENCE_NS } from '../../io/transport/limits.js';
 import { lineName } from '../telemetry/counters.js';
 import type { FloodGate } from '../telemetry/flood-gate.js';
 import type { FeedSetup } from '../protocol.js';
+import { outageReporter } from '../soup/soup-events.js';
 import { randomSeed } from '../log/session-names.js';
 import type { LogSink } from '../log/source.js';
 
@@ -60,6 +61,7 @@ export function feedEvents({ lines }: FeedSetup, sink: LogSink, log: FloodGate):
       const message = `lost ${range}: ${LOSS_CAUSES[cause]}`;
       log.report({ level: 'error', kind: 'loss', session, first, count, message });
     },
+    onSoupOutage: outageReporter((event) => log.report(event)),
     onLineSilent(index) {
       const line = lineName(index);
       silentLines.add(index);

@@ -27,6 +27,8 @@ export class MoldSource implements Source {
     const events = feedEvents(feed, sink, reporter.events);
     const receiver = await FeedReceiver.open(network, {
       ...feed,
+      waker: setup.wakers[setup.index],
+      awaitsSession: true,
       format,
       framing: format.framing,
       sink,
