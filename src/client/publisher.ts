@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import { LONGEST_SLEEP_US, microsecondsUntil } from '../common/clock.js';
 import { UsageError } from '../common/errors.js';
-import { parseUdpUrl } from '../common/url.js';
+import { LARGEST_UDP_PAYLOAD, parseUdpUrl } from '../common/url.js';
 import { DEFAULT_REWIND_BYTES } from '../protocols/mold/limits.js';
 import { Packer } from '../protocols/mold/packer.js';
 import type { PacketSink } from '../protocols/mold/packet.js';
@@ -15,7 +15,7 @@ import { RewindServer } from '../io/transport/rewind-server.js';
 import { BYTES_PER_STEP, LONGEST_TURN_NS, PACKETS_PER_STEP } from './limits.js';
 
 export interface PublisherOptions {
-  /** One URL, or an A/B pair. Each line packs to its own mtu. */
+  /** One URL, or an A/B pair. Each line packs to its own mtu. With `keepsMessages` there may be none. */
   readonly to: readonly string[];
   /** The default is `moldudp64`. */
   readonly framing?: 'moldudp64' | 'datagram';
@@ -26,7 +26,12 @@ export interface PublisherOptions {
   /** The URL to answer re-requests on. */
   readonly serveRewind?: string;
   readonly rewindBytes?: number;
+  /** Fill `ring` even if no re-requests are served from it. */
+  readonly keepsMessages?: boolean;
 }
+
+/** Numbers the messages of a session that has no line. */
+const NOWHERE = { sink: { takePacket: () => undefined }, mtu: LARGEST_UDP_PAYLOAD };
 
 export class PublisherLine implements PacketSink {
   /** Heartbeats and end-of-session packets included. */
@@ -62,36 +67,38 @@ export class Publisher {
   /** One for each line, or none for a format without MoldUDP64 framing. */
   readonly packers: readonly Packer[];
   messages = 0;
-  private readonly ring: RewindRing | undefined;
+  readonly ring: RewindRing | undefined;
 
   private constructor(
     private readonly network: Network,
     readonly lines: readonly PublisherLine[],
     readonly server: RewindServer | undefined,
-    { framing, session, pack, rewindBytes = DEFAULT_REWIND_BYTES }: PublisherOptions,
+    { framing, session, pack, keepsMessages, rewindBytes = DEFAULT_REWIND_BYTES }: PublisherOptions,
   ) {
     this.session = session === undefined ? Session.unique() : Session.named(session);
-    this.ring = server && new RewindRing(rewindBytes);
-    this.packers = (framing === 'datagram' ? [] : lines).map((line, index) => {
+    this.ring = server || keepsMessages ? new RewindRing(rewindBytes) : undefined;
+    const paths =
+      lines.length === 0 ? [NOWHERE] : lines.map((sink) => ({ sink, mtu: sink.endpoint.url.mtu }));
+    this.packers = (framing === 'datagram' ? [] : paths).map((path, index) => {
       const ring = index === 0 ? this.ring : undefined;
       return new Packer({
         clock: network.clock,
-        sink: line,
-        mtu: line.endpoint.url.mtu,
+        ...path,
         session: this.session,
         pack,
         ring,
       });
     });
-    const mtu = Math.min(...lines.map(({ endpoint }) => endpoint.url.mtu));
+    const mtu = Math.min(...paths.map((path) => path.mtu));
     if (this.ring) server?.responder.serve({ session: this.session, mtu }, this.ring);
   }
 
   /** The caller closes the network, and with it the publisher's sockets. */
   static async open(network: Network, options: PublisherOptions): Promise<Publisher> {
-    const { to, framing, serveRewind, session } = options;
-    if (to.length < 1 || to.length > MAX_LINES) throw new UsageError('send to one URL, or to an A/B pair');
-    if (framing === 'datagram' && (serveRewind ?? session) !== undefined) {
+    const { to, framing, serveRewind, session, keepsMessages } = options;
+    if ((to.length < 1 && !keepsMessages) || to.length > MAX_LINES)
+      throw new UsageError('send to one URL, or to an A/B pair');
+    if (framing === 'datagram' && ((serveRewind ?? session) !== undefined || keepsMessages)) {
       throw new UsageError('this format has no sequence numbers, so it cannot have a session or re-requests');
     }
     const lines: PublisherLine[] = [];
@@ -124,10 +131,9 @@ export class Publisher {
     const { packers, lines } = this;
     this.messages++;
     this.ring?.append(view, start, end);
-    for (let index = 0; index < lines.length; index++) {
-      if (packers.length > 0) packers[index].add(view, start, end);
-      else lines[index].takePacket(view, start + BLOCK_PREFIX_BYTES, end);
-    }
+    for (let index = 0; index < packers.length; index++) packers[index].add(view, start, end);
+    if (packers.length === 0)
+      for (const line of lines) line.takePacket(view, start + BLOCK_PREFIX_BYTES, end);
   }
 
   /** Closes the packets that are partly filled. They leave in the next `step`. */

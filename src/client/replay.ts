@@ -7,15 +7,19 @@ import { showTime } from '../format/show-value.js';
 import { openNetwork } from '../io/udp/open-network.js';
 import { type Agent, type IoKind, type Network, STOP } from '../io/udp/udp.js';
 import { Publisher, type PublisherOptions } from './publisher.js';
+import { type ReplayServerOptions, ReplayServers } from './replay-servers.js';
 import { type Pace, Timetable } from './timetable.js';
 
 /** How often the session is looked after while the input keeps it waiting. */
 const TEND_MS = 2;
 
-export interface ReplayOptions extends Omit<PublisherOptions, 'framing'>, Pace, FeedOptions {
+export interface ReplayOptions
+  extends Omit<PublisherOptions, 'framing' | 'keepsMessages'>, ReplayServerOptions, Pace, FeedOptions {
   readonly io?: IoKind;
   /** Ends the session early. */
   readonly signal?: AbortSignal;
+  /** Gets what it serves over TCP, such as `soup soup://127.0.0.1:31200`, once it listens. */
+  readonly onReady?: (session: string, addresses: readonly string[]) => void;
   readonly onProgress?: (progress: Progress) => void;
 }
 
@@ -32,6 +36,8 @@ export interface ReplayReport {
   /** Re-requests, and the messages that were sent again. */
   readonly requests: number;
   readonly resent: number;
+  /** Soup clients that fell behind the rewind memory. Undefined if none were served. */
+  readonly soupCutOff: number | undefined;
   /** A damaged file, or messages that could not be sent. The session was ended all the same. */
   readonly failure: UserError | undefined;
 }
@@ -105,7 +111,8 @@ function findFailure(
   );
   const canRecover =
     server !== undefined && failed.some(({ socket, packets }) => socket.sendFailures < packets);
-  if (failed.length === lines.length && !canRecover) return new UserError(reasons.join('\n'));
+  if (failed.length > 0 && failed.length === lines.length && !canRecover)
+    return new UserError(reasons.join('\n'));
   reasons.forEach((reason) => warn(reason));
   const oversized = Math.max(0, ...packers.map(({ counters }) => counters.oversized));
   if (oversized > 0) warn(`${oversized} messages did not fit the mtu, and went alone in larger packets`);
@@ -117,7 +124,13 @@ function findFailure(
 
 async function send(reader: FeedReader, network: Network, options: ReplayOptions): Promise<ReplayReport> {
   const { format, signal, startNs, onWarning = () => undefined } = options;
-  const publisher = await Publisher.open(network, { ...options, framing: format.framing });
+  const publisher = await Publisher.open(network, {
+    ...options,
+    framing: format.framing,
+    keepsMessages: options.serveSoup !== undefined,
+  });
+  const servers = await ReplayServers.open(publisher, options);
+  if (servers.streams) options.onReady?.(publisher.session.name, [`soup ${servers.streams.url}`]);
   const timetable = new Timetable(format, options);
   const player = new Player(network.clock, timetable, publisher, signal);
   const tend = (): boolean => {
@@ -127,6 +140,8 @@ async function send(reader: FeedReader, network: Network, options: ReplayOptions
     return signal?.aborted !== true;
   };
   try {
+    // With no line, there is nobody to send to until a client comes.
+    if (publisher.lines.length === 0) await servers.firstLogin;
     for (let more = true; more && !signal?.aborted; options.onProgress?.(reader)) {
       timetable.clear();
       more = await readTending(reader, timetable, tend);
@@ -136,7 +151,7 @@ async function send(reader: FeedReader, network: Network, options: ReplayOptions
       await player.play();
     }
   } finally {
-    await publisher.finish(signal);
+    await publisher.finish(signal).finally(() => servers.close());
   }
   if (startNs !== undefined && !timetable.hasStarted && !signal?.aborted) {
     onWarning(`the file has no message at or after ${showTime(startNs)}`);
@@ -157,6 +172,7 @@ async function send(reader: FeedReader, network: Network, options: ReplayOptions
     mostLateMs: player.mostLateNs / 1e6,
     requests: rewind?.requests ?? 0,
     resent: rewind?.messages ?? 0,
+    soupCutOff: servers.streams && servers.cutOff,
     failure: reader.summary().damage ?? sendFailure,
   };
 }

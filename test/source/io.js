@@ -5,3 +5,4 @@ export * from '#dist/io/udp/endpoint.js';
 export * from '#dist/io/udp/open-network.js';
 export * from '#dist/io/udp/udp.js';
 export * from '#dist/io/udp/waker.js';
+export * from '#dist/io/tcp/limits.js';

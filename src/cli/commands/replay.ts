@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { replay, type ReplayReport } from '../../client/replay.js';
+import { UsageError } from '../../common/errors.js';
 import { SourceError } from '../../common/source.js';
 import { loadFormat } from '../../format/load-format.js';
 import { MAX_MESSAGES } from '../../protocols/mold/packet.js';
@@ -9,11 +10,14 @@ import { Scanner } from '../../rules/parser/scanner.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { decimalNumber, examples, formatOption, ioOption, repeated, wholeNumber } from '../options.js';
 import { ProgressBar } from '../progress-bar.js';
+import { addSoupOptions } from '../soup-options.js';
 import { stopSignal } from '../stop-signal.js';
 import { rewindSizeOption, serveRewindOption } from '../stream-options.js';
 
 interface Flags {
-  readonly to: string[];
+  readonly to?: string[];
+  readonly serveSoup?: string;
+  readonly soupUsers?: string;
   readonly speed?: number;
   readonly rate?: number;
   readonly max?: boolean;
@@ -53,16 +57,20 @@ function summarise({ session, messages, packets, seconds, requests, resent }: Re
 }
 
 async function run(path: string, flags: Flags): Promise<void> {
+  if (flags.to === undefined && flags.serveSoup === undefined)
+    throw new UsageError('give --to, the URL to send it to, or --serve-soup');
   const bar = new ProgressBar();
   const warn = warningPrinter(bar);
   const report = await replay(path, {
     ...flags,
+    to: flags.to ?? [],
     format: loadFormat(flags.format),
     speed: flags.max ? Infinity : flags.speed,
     startNs: flags.start,
     rewindBytes: flags.rewindSize,
     signal: stopSignal(),
     onWarning: warn,
+    onReady: (session, addresses) => console.error(`ready: session ${session}, ${addresses.join(', ')}`),
     onProgress: (progress) => bar.update(progress),
   }).finally(() => bar.clear());
   const { failure, ...figures } = report;
@@ -79,7 +87,7 @@ export function define(command: Command): void {
   command
     .description('send a feed file as a MoldUDP64 session')
     .argument('<file>', 'a BinaryFILE, pcap or pcapng file, gzipped or not, or - for standard input')
-    .requiredOption('--to <url>', 'where to send it; twice for an A/B pair', repeated)
+    .option('--to <url>', 'where to send it; twice for an A/B pair', repeated)
     .addOption(
       new Option('--speed <x>', "a multiple of the feed's own pace (default: 1)")
         .argParser(decimalNumber(0.000001))
@@ -95,7 +103,9 @@ export function define(command: Command): void {
     .addOption(formatOption())
     .addOption(captureFeedOption())
     .addOption(ioOption())
-    .option('--json', 'print the counts as one JSON object')
+    .option('--json', 'print the counts as one JSON object');
+  addSoupOptions(command);
+  command
     .addHelpText(
       'after',
       examples(
