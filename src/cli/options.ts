@@ -39,6 +39,11 @@ export function ioOption(): Option {
   ]);
 }
 
+export function switchIoOption(): Option {
+  const help = 'batched system calls (default on Linux), node:dgram, or AF_XDP for the feed';
+  return new Option('--io <kind>', help).choices(['batch', 'dgram', 'xdp']);
+}
+
 export function workersOption(): Option {
   return new Option('--workers <n>', 'threads to divide the ports among')
     .argParser(wholeNumber(1, 64))

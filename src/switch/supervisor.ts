@@ -240,6 +240,16 @@ export class Supervisor {
     const granted = Math.min(...lines.map((line) => line.receiveBufferBytes));
     this.lines = this.lines.map((line, index) => withPort(line, lines[index].port));
     this.replyPort = replyPort;
+    for (const [index, { xdpMode }] of lines.entries()) {
+      if (xdpMode === undefined) continue;
+      const line = lineName(index);
+      this.log.report({
+        level: 'info',
+        kind: 'xdp-mode',
+        line,
+        message: `line ${line} arrives through AF_XDP, in ${xdpMode} mode`,
+      });
+    }
     if (granted >= wanted) return;
     const message =
       `the receive buffer is ${granted} bytes, not the ${wanted} asked for, so a burst may be dropped; ` +

@@ -14,7 +14,7 @@ import {
   decimalNumber,
   examples,
   formatOption,
-  ioOption,
+  switchIoOption,
   repeated,
   wholeNumber,
   workersOption,
@@ -136,7 +136,7 @@ export function define(command: Command): void {
     .addOption(formatOption())
     .addOption(workersOption())
     .option('--spin', 'busy-poll, for the least latency; each worker then takes a whole core')
-    .addOption(ioOption())
+    .addOption(switchIoOption())
     .option(
       '--batch <n>',
       'the most packets to receive at once',

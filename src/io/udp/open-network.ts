@@ -11,9 +11,13 @@ export function whyNoBatchedIo(): string | undefined {
 
 export async function openNetwork(options: NetworkOptions = {}): Promise<Network> {
   const libc = options.io === 'dgram' ? undefined : loadLibc();
-  if (libc !== undefined && !(libc instanceof Error)) return new BatchNetwork(libc, options);
-  if (options.io === 'batch')
-    throw new UserError(`--io batch is not available: ${whyNoBatchedIo()}; use --io dgram`);
+  if (libc !== undefined && !(libc instanceof Error)) {
+    if (options.io !== 'xdp') return new BatchNetwork(libc, options);
+    const { XdpNetwork } = await import('../xdp/xdp-network.js');
+    return new XdpNetwork(libc, options);
+  }
+  if (options.io === 'batch' || options.io === 'xdp')
+    throw new UserError(`--io ${options.io} is not available: ${whyNoBatchedIo()}; use --io dgram`);
   const { DgramNetwork } = await import('./dgram/dgram-network.js');
   return new DgramNetwork(options);
 }

@@ -15,6 +15,7 @@ export type EventKind =
   | 'bad-input'
   | 'small-receive-buffer'
   | 'dgram-fallback'
+  | 'xdp-mode'
   | 'queue-overflow'
   | 'microburst'
   | 'send-failed'

@@ -11,6 +11,10 @@ import { SendBatch } from './send-batch.js';
 const SLOT_BYTES = 65_536 + 64;
 const SPARE_BYTES = 8;
 
+function slotStart(packet: number): number {
+  return packet * SLOT_BYTES + SPARE_BYTES;
+}
+
 export interface BatchSocketOptions {
   /** The address that it is bound to, or 0 for all. */
   readonly address: number;
@@ -34,7 +38,7 @@ export class BatchSocket extends SendBatch implements Socket {
   /** A `struct timespec`. */
   private readonly now: NativeMemory;
   private receivedCount = 0;
-  private closed = false;
+  protected closed = false;
 
   constructor(
     libc: Libc,
@@ -50,7 +54,7 @@ export class BatchSocket extends SendBatch implements Socket {
     const slots = new NativeMemory(libc, Math.max(SPARE_BYTES, batchSize * SLOT_BYTES));
     const { headers, parts } = createMessageHeaders(libc, Math.max(1, batchSize));
     for (let packet = 0; packet < batchSize; packet++) {
-      parts.point(packet * abi.PARTS_BYTES + abi.VECTOR_BASE, slots, this.start(packet));
+      parts.point(packet * abi.PARTS_BYTES + abi.VECTOR_BASE, slots, slotStart(packet));
       parts.view.setInt32(packet * abi.PARTS_BYTES + abi.VECTOR_LENGTH, SLOT_BYTES - SPARE_BYTES, true);
       const controlLength = packet * abi.HEADER_BYTES + abi.HEADER_CONTROL_LENGTH;
       // Only the first packet's timestamp is read, but the destination lies behind it.
@@ -89,7 +93,7 @@ export class BatchSocket extends SendBatch implements Socket {
   }
 
   start(packet: number): number {
-    return packet * SLOT_BYTES + SPARE_BYTES;
+    return slotStart(packet);
   }
 
   length(packet: number): number {

@@ -1,0 +1,120 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { NONBLOCK_AND_CLOEXEC } from '../udp/batch/abi.js';
+import type { Pointer } from '../udp/batch/libc.js';
+import type { Kernel } from './kernel.js';
+import { FRAME_BYTES, QUEUE_BUSY_WAIT_MS } from './limits.js';
+import { getOption, Ring, SOL_XDP } from './rings.js';
+
+const AF_XDP = 44;
+const SOCK_RAW = 3;
+const XDP_UMEM_REG = 4;
+const XDP_STATISTICS = 7;
+const XDP_OPTIONS = 8;
+const OPTION_ZERO_COPY = 1;
+const BIND_SHARED = 1;
+const BIND_COPY = 2;
+const BUSY_RETRY_MS = 10;
+
+export interface QueueSetup {
+  readonly interfaceIndex: number;
+  readonly index: number;
+  readonly frames: number;
+  /** Where its frames are, and how far that is into the device's memory. */
+  readonly pointer: Pointer;
+  readonly offset: number;
+  readonly mayZeroCopy: boolean;
+}
+
+function openSocket(kernel: Kernel): number {
+  return kernel.own('open an AF_XDP socket', kernel.libc.socket(AF_XDP, SOCK_RAW | NONBLOCK_AND_CLOEXEC, 0));
+}
+
+/** One line's AF_XDP socket on one queue. */
+export class QueueSocket {
+  readonly ring: Ring;
+  /** The position after the last frame that was taken, and that of the first one not yet given back. */
+  taken = 0;
+  private returned = 0;
+
+  constructor(
+    private readonly kernel: Kernel,
+    readonly descriptor: number,
+    readonly queue: Queue,
+  ) {
+    this.ring = new Ring(kernel, descriptor, 'receive', queue.setup.frames);
+  }
+
+  returnFrames(): void {
+    const { ring, queue, taken } = this;
+    if (this.returned === taken) return;
+    for (let at = this.returned; at !== taken; at = (at + 1) | 0) queue.addFrame(ring.words[ring.entry(at)]);
+    this.returned = taken;
+    Atomics.store(ring.words, ring.consumer, taken);
+    queue.publishFrames();
+  }
+
+  /** Packets that found no free frame, or the ring full. */
+  drops(): number {
+    const statistics = new BigUint64Array(getOption(this.kernel, this.descriptor, XDP_STATISTICS, 48).buffer);
+    const [dropped, , , ringFull] = statistics;
+    return Number(dropped + ringFull);
+  }
+}
+
+/** One receive queue of an interface. The kernel lets it have one pool of frames, which the lines' sockets share. */
+export class Queue {
+  private readonly owner: number;
+  private readonly fill: Ring;
+  private filled = 0;
+  private isBound = false;
+
+  constructor(
+    private readonly kernel: Kernel,
+    readonly setup: QueueSetup,
+  ) {
+    const { pointer, frames } = setup;
+    this.owner = openSocket(kernel);
+    const memory = BigUint64Array.of(pointer, BigInt(frames * FRAME_BYTES), BigInt(FRAME_BYTES));
+    kernel.check(
+      'lock the frames in memory',
+      kernel.libc.setsockopt(this.owner, SOL_XDP, XDP_UMEM_REG, memory, memory.byteLength),
+    );
+    this.fill = new Ring(kernel, this.owner, 'fill', frames);
+    // Nothing is sent this way, but the kernel binds no socket without this ring.
+    new Ring(kernel, this.owner, 'completion', 1);
+    for (let frame = 0; frame < frames; frame++) this.addFrame(frame * FRAME_BYTES);
+    this.publishFrames();
+  }
+
+  get isZeroCopy(): boolean {
+    return (getOption(this.kernel, this.owner, XDP_OPTIONS, 4)[0] & OPTION_ZERO_COPY) !== 0;
+  }
+
+  async addSocket(): Promise<QueueSocket> {
+    const { kernel, owner, setup } = this;
+    const socket = new QueueSocket(kernel, this.isBound ? openSocket(kernel) : owner, this);
+    // With no flag, the kernel tries zero-copy and falls back to copying.
+    const flags = this.isBound ? BIND_SHARED : setup.mayZeroCopy ? 0 : BIND_COPY;
+    const name = new Uint8Array(
+      Uint32Array.of(AF_XDP | (flags << 16), setup.interfaceIndex, setup.index, owner).buffer,
+    );
+    for (let waitedMs = 0; ; waitedMs += BUSY_RETRY_MS) {
+      const result = kernel.libc.bind(socket.descriptor, name, name.length);
+      if (result < 0 && kernel.lastError === 'EBUSY' && waitedMs < QUEUE_BUSY_WAIT_MS)
+        await sleep(BUSY_RETRY_MS);
+      else if (kernel.check('bind to a queue', result) === 0) break;
+    }
+    this.isBound = true;
+    return socket;
+  }
+
+  /** The ring has room for every frame, so it is never full. */
+  addFrame(address: number): void {
+    this.fill.words[this.fill.entry(this.filled)] = address;
+    this.filled = (this.filled + 1) | 0;
+  }
+
+  publishFrames(): void {
+    Atomics.store(this.fill.words, this.fill.producer, this.filled);
+  }
+}

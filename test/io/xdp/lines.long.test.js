@@ -1,0 +1,117 @@
+import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { packet } from '../../protocols/mold/wire.js';
+import { projectRoot } from '../../support/environment.js';
+import { toBlocks } from '../../support/messages.js';
+import * as rig from '../../switch/rig.js';
+import { framesOf } from './frames.js';
+import {
+  APPLIANCE,
+  createLink,
+  EXCHANGE,
+  inside,
+  kernelDatagrams,
+  needsXdp,
+  sendFrames,
+  startPassing,
+} from './link.js';
+
+const FEED = `udp://${APPLIANCE}:31000`;
+const TO_FEED = { from: EXCHANGE, to: APPLIANCE, port: 31000 };
+const OUT = `udp://${EXCHANGE}:31001`;
+
+for (const flags of [['batch'], ['xdp'], ['xdp', '--spin', '--workers', 2]]) {
+  test(
+    `--io ${flags.join(' ')} gives what filter does, from two groups on four queues`,
+    needsXdp(),
+    async (t) => {
+      const { exchange, appliance } = createLink(t, 'numrxqueues 4 numtxqueues 4');
+      const [a, b] = ['udp://239.1.0.1:31000', 'udp://239.1.0.2:31000'];
+      const { path } = rig.ruleFile(
+        t,
+        `port adds = ${OUT}\ntype == A and price > avg(price, by stock) : fwd(adds)`,
+      );
+      const day = await rig.generateDay(t, 60_000);
+      const feeds = ['--feed', `${a}?source=${EXCHANGE}`, '--feed', `${b}?interface=eth0`];
+      const [expected, run, recorder] = await Promise.all([
+        rig.filtered(t, path, day),
+        rig.startRun(t, [path, ...feeds, '--io', ...flags, ...rig.PATIENT], inside(appliance)),
+        rig.startRecorder(t, OUT, [], inside(exchange)),
+      ]);
+      await rig.succeed(
+        t,
+        ['replay', day, '--to', a, '--to', b, '--rate', '60k', '--pack', 4],
+        inside(exchange),
+      );
+      assert.equal(await recorder.digest(), expected.digest('adds'));
+      const { messages, duplicates, kernelDrops } = await run.counts();
+      assert.deepEqual([messages, duplicates, kernelDrops], [60_000, 60_000, 0]);
+      assert.equal(kernelDatagrams(appliance) === 0, flags[0] === 'xdp');
+    },
+  );
+}
+
+test(
+  'a device with no XDP in its driver gets generic mode, and frames are used again',
+  needsXdp(),
+  async (t) => {
+    const { exchange, appliance } = createLink(t);
+    appliance.ip(
+      'address flush dev eth0',
+      'link add lan up type bridge',
+      'link set eth0 master lan',
+      `address add ${APPLIANCE}/24 dev lan`,
+    );
+    const run = await startPassing(t, appliance, [
+      '--feed',
+      'udp://0.0.0.0:31000?interface=lan',
+      '--io',
+      'xdp',
+      '--receive-buffer',
+      0.1,
+    ]);
+    const frames = rig
+      .orders(1, 200)
+      .flatMap((order, index) => framesOf(packet(index + 1, [order]), TO_FEED));
+    // There are 64 frames.
+    for (let at = 0; at < frames.length; at += 25) await sendFrames(t, exchange, frames.slice(at, at + 25));
+    const { messages, kernelDrops } = await run.counts();
+    assert.deepEqual([messages + kernelDrops, kernelDatagrams(appliance)], [200, 0]);
+    assert.ok(messages > 64);
+    assert.match(run.output().stderr, /in generic copy mode/);
+  },
+);
+
+test('packets that find no frame are counted', needsXdp(), async (t) => {
+  const { exchange, appliance } = createLink(t);
+  const run = await startPassing(t, appliance, ['--feed', FEED, '--io', 'xdp', '--receive-buffer', 0.1]);
+  const frames = rig.orders(1, 200).flatMap((order, index) => framesOf(packet(index + 1, [order]), TO_FEED));
+  run.child.kill('SIGSTOP');
+  await sendFrames(t, exchange, frames);
+  run.child.kill('SIGCONT');
+  const { messages, kernelDrops } = await run.counts();
+  assert.deepEqual([messages, kernelDrops], [64, 136]);
+});
+
+test('fragmented datagrams keep their place in a feed that has no numbers', needsXdp(), async (t) => {
+  const { exchange, appliance } = createLink(t);
+  const format = join(projectRoot, 'feeds/telemetry.p4');
+  const [run, recorder] = await Promise.all([
+    startPassing(t, appliance, ['--feed', FEED, '--io', 'xdp', '--format', format]),
+    rig.startRecorder(t, OUT, ['--format', format], inside(exchange)),
+  ]);
+  const datagrams = Array.from({ length: 100 }, (_, index) => Buffer.alloc(100, index));
+  // While it is stopped, both paths fill up, so only the program's count can tell the order.
+  run.child.kill('SIGSTOP');
+  await sendFrames(
+    t,
+    exchange,
+    datagrams.flatMap((bytes, index) =>
+      framesOf(bytes, { ...TO_FEED, fragmentBytes: index % 7 < 3 ? 64 : Infinity }),
+    ),
+  );
+  run.child.kill('SIGCONT');
+  await run.counts();
+  assert.equal(await recorder.digest(), rig.sha256(toBlocks(datagrams)));
+});
