@@ -23,6 +23,7 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   dump: () => import('./commands/dump.js'),
   generate: () => import('./commands/generate.js'),
   ctl: () => import('./commands/ctl.js'),
+  fabric: () => import('./commands/fabric.js'),
   latency: () => import('./commands/latency.js'),
   calibrate: () => import('./commands/calibrate.js'),
 };

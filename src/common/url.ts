@@ -7,6 +7,9 @@ const DEFAULT_MTU = 1400;
 const MIN_MTU = 72;
 export const LARGEST_UDP_PAYLOAD = 65_507;
 const LONGEST_URL = 2048;
+export const LONGEST_FABRIC_URL = 65_536;
+/** The same with the fabric's header in front. */
+export const MIN_FABRIC_MTU = MIN_MTU + 88;
 export const LONGEST_QUEUE = 1 << 24;
 
 export interface UdpUrl {
@@ -77,7 +80,19 @@ export interface SoupPortUrl {
   readonly text: string;
 }
 
-export type PortUrl = (UdpUrl | NatsUrl | SoupPortUrl) & Shaping & { readonly onLoss?: LossAction };
+/** Hosts of a fabric file. */
+export interface FabricUrl {
+  readonly scheme: 'fabric';
+  readonly text: string;
+  /** In order, each once. */
+  readonly hosts: readonly string[];
+  /** It takes in the fabric's header. */
+  readonly mtu: number;
+}
+
+type Destination = UdpUrl | NatsUrl | SoupPortUrl | FabricUrl;
+
+export type PortUrl = Destination & Shaping & { readonly onLoss?: LossAction };
 
 const UDP_OPTIONS = ['interface', 'source', 'ttl', 'mtu'];
 const NATS_OPTIONS = ['creds-file', 'token-file', 'tls', 'tls-ca', 'tls-cert', 'tls-key'];
@@ -85,6 +100,8 @@ const SHAPING_OPTIONS = ['rate', 'queue', 'priority', 'on-loss'];
 const URL_SHAPE = /^([a-z]+):\/\/([a-z\d._-]{1,253}):(\d{1,5})(?:\/([^?]*))?(?:\?(.*))?$/i;
 /** It has the same groups, of which host, port and path are empty. */
 const SOUP_PORT_SHAPE = /^(soup):(?:\/\/)?()()()(?:\?(.*))?$/i;
+/** Its host and port are empty, and its path is the list of hosts. */
+const FABRIC_SHAPE = /^(fabric):\/\/()()([^?]*)(?:\?(.*))?$/i;
 
 /** Hides what would be a password: that of `USER:PASSWORD@`, and the value of an option such as `password`. */
 function withoutPassword(text: string): string {
@@ -102,10 +119,11 @@ class UrlReader {
   readonly options: URLSearchParams;
 
   constructor(readonly text: string) {
-    if (text.length > LONGEST_URL) this.refuse(`it is longer than ${LONGEST_URL} characters`);
+    const longest = /^fabric:/i.test(text) ? LONGEST_FABRIC_URL : LONGEST_URL;
+    if (text.length > longest) this.refuse(`it is longer than ${longest} characters`);
     if (/^nats:/i.test(text) && withoutPassword(text) !== text)
       this.refuse('a secret does not belong in a URL; add ?token-file=FILE or ?creds-file=FILE');
-    const parts = URL_SHAPE.exec(text) ?? SOUP_PORT_SHAPE.exec(text);
+    const parts = FABRIC_SHAPE.exec(text) ?? URL_SHAPE.exec(text) ?? SOUP_PORT_SHAPE.exec(text);
     if (parts === null) {
       this.refuse(
         text.includes('[') ? 'only IPv4 is supported' : 'write udp://HOST:PORT, as in udp://127.0.0.1:31001',
@@ -174,6 +192,15 @@ class UrlReader {
     };
   }
 
+  fabric(extraOptions: readonly string[]): FabricUrl {
+    const hosts = this.path.split(',');
+    if (!hosts.every((host) => /^\w[\w.-]*$/.test(host)))
+      this.refuse('list hosts of the fabric file by name and with no spaces, as in fabric://desk1,desk2');
+    this.allowOptions(['mtu', ...extraOptions]);
+    const mtu = this.integer('mtu', MIN_FABRIC_MTU, LARGEST_UDP_PAYLOAD) ?? DEFAULT_MTU;
+    return { scheme: 'fabric', text: this.text, hosts: [...new Set(hosts)].sort(), mtu };
+  }
+
   private natsAccess(): NatsAccess {
     const [credsFile, tokenFile, , tlsCa, tlsCert, tlsKey] = NATS_OPTIONS.map(
       (name) => this.options.get(name) ?? undefined,
@@ -210,7 +237,8 @@ export function parseNatsUrl(text: string): NatsUrl {
   return new UrlReader(text).nats([]);
 }
 
-function readDestination(reader: UrlReader): UdpUrl | NatsUrl | SoupPortUrl {
+function readDestination(reader: UrlReader): Destination {
+  if (reader.scheme === 'fabric') return reader.fabric(SHAPING_OPTIONS);
   if (reader.scheme === 'soup') {
     if (reader.host !== '') reader.refuse('write soup: alone, since --serve-soup gives the address');
     reader.allowOptions(SHAPING_OPTIONS);

@@ -98,7 +98,12 @@ export async function openControl(running: ManagedSwitch, options: ControlOption
     ...running.ownEndpoints.map(({ address, port }) => ({ address: address >>> 0, port })),
     { address: 0, port: bound.port },
   ];
-  const gate = new Gate(running.format, (owner) => ({ ...rangesFor(owner, options, tokens), ownSockets }));
+  const { fabricHosts } = running;
+  const gate = new Gate(running.format, (owner) => ({
+    ...rangesFor(owner, options, tokens),
+    ownSockets,
+    fabricHosts,
+  }));
   const registry = new Registry(running, gate, folder);
   const activity = new ActivityLog(running);
   const close = async (): Promise<void> => {

@@ -22,6 +22,7 @@ export class RunningSwitch implements ManagedSwitch {
   readonly serveRewind: string | undefined;
   readonly serveSoup: string | undefined;
   readonly ownEndpoints: readonly Address[];
+  readonly fabricHosts: ManagedSwitch['fabricHosts'];
   readonly format: Format;
   readonly finished: Promise<Counters>;
   private readonly reloads = new Serial();
@@ -42,9 +43,16 @@ export class RunningSwitch implements ManagedSwitch {
     this.feeds = supervisor.lines.map((line) => line.url.text);
     this.serveRewind = supervisor.serveRewind?.url.text;
     this.serveSoup = supervisor.serveSoup;
-    this.ownEndpoints = supervisor.ownEndpoints;
+    const { fabric } = settings;
+    this.ownEndpoints = fabric ? [...supervisor.ownEndpoints, fabric.endpoint] : supervisor.ownEndpoints;
+    this.fabricHosts = fabric?.hosts ?? new Map();
     this.format = settings.format;
-    this.finished = supervisor.finished.finally(() => compiler.close());
+    this.finished = supervisor.finished
+      .finally(() => compiler.close())
+      .finally(() => fabric?.stop())
+      .then(() => this.counters());
+    // Without its node the switch would lose all that its fabric ports send.
+    fabric?.relay?.finished.catch(() => supervisor.stop());
   }
 
   reload(): Promise<void> {
@@ -79,7 +87,8 @@ export class RunningSwitch implements ManagedSwitch {
   }
 
   counters(): Counters {
-    return this.supervisor.counters();
+    const relay = this.settings.fabric?.relay;
+    return { ...this.supervisor.counters(), ...(relay && { fabric: relay.counters() }) };
   }
 
   listen(listener: (event: SwitchEvent) => void): () => void {

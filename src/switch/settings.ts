@@ -11,6 +11,7 @@ import {
   LARGEST_BATCH_SIZE,
   type NetworkOptions,
 } from '../io/udp/udp.js';
+import type { OwnNode } from './fabric/own-node.js';
 import { DEFAULT_PORT_REWIND_BYTES, MAX_WORKERS } from './limits.js';
 import type { FeedSetup } from './protocol.js';
 import { createCells, createHistogramCells, LINE, SWITCH } from './telemetry/shared-counters.js';
@@ -25,6 +26,7 @@ export interface Settings {
   readonly network: NetworkOptions;
   readonly feed: FeedSetup;
   readonly onLoss: LossAction | undefined;
+  readonly fabric: OwnNode | undefined;
   readonly serveRewind: Endpoint | undefined;
   readonly soup: SoupSettings;
   readonly rewindBytes: number | undefined;
@@ -37,6 +39,15 @@ function checkWhole(name: string, value: number | undefined, most: number): void
 
 function resolve(url: string): Promise<Endpoint> {
   return resolveEndpoint(parseUdpUrl(url));
+}
+
+async function loadOwnNode({ fabric, node }: SwitchOptions): Promise<OwnNode | undefined> {
+  if (fabric === undefined && node === undefined) return undefined;
+  if (fabric === undefined || node === undefined)
+    throw new UsageError(
+      'give --fabric and --node together: the fabric file, and which of its nodes this switch is',
+    );
+  return (await import('./fabric/own-node.js')).OwnNode.load(fabric, node);
 }
 
 export async function settle(options: SwitchOptions): Promise<Settings> {
@@ -72,6 +83,7 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
       lineCells: lines.map(() => createCells(LINE)),
     },
     onLoss,
+    fabric: await loadOwnNode(options),
     serveRewind,
     soup,
     rewindBytes: (serveRewind ?? soup.streams) && rewindBytes,

@@ -40,9 +40,13 @@ export async function startManagedSwitch(options: SwitchOptions): Promise<Manage
   const compiler = new Compiler();
   const supervisor = await compiler
     .compile(sources, settings.format)
-    .then((compiled) => Supervisor.start(settings, log, compiler, compiled))
-    .catch((error: unknown) => {
+    .then(async (compiled) => {
+      await settings.fabric?.start(settings.network, (event) => log.report(event));
+      return Supervisor.start(settings, log, compiler, compiled);
+    })
+    .catch(async (error: unknown) => {
       compiler.close();
+      await settings.fabric?.stop();
       throw error;
     });
   const running = new RunningSwitch(settings, log, compiler, supervisor, io, sources);

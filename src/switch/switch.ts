@@ -33,6 +33,9 @@ export interface SwitchOptions extends SoupOptions {
   readonly serveRewind?: string;
   /** How much of each port's stream is kept for re-requests. */
   readonly rewindBytes?: number;
+  /** A fabric file, for `fabric://` ports, and which of its nodes this switch is. */
+  readonly fabric?: string;
+  readonly node?: string;
   /** Reload when a rule file changes. */
   readonly watch?: boolean;
   /** Gets every event, those of the start too. */
@@ -66,6 +69,8 @@ export interface ManagedSwitch extends Switch {
   readonly files: readonly Source[];
   /** Where it listens or asks: the feeds and both rewind addresses. Addresses are signed, and 0 means any. */
   readonly ownEndpoints: readonly { readonly address: number; readonly port: number }[];
+  /** Where the hosts of the fabric are, by name. */
+  readonly fabricHosts: ReadonlyMap<string, { readonly address: number; readonly port: number }>;
   /** Adds a listener, which first gets the latest events, and returns the function that removes it. */
   listen(listener: (event: SwitchEvent) => void): () => void;
   report(occurrence: Occurrence): void;

@@ -75,7 +75,7 @@ function printSummary(counters: Counters, isSequenced: boolean, { json, log, ser
       kernelSendDrops,
       requestsExpired,
     };
-    console.log(JSON.stringify({ ...totals, ...faults, ...ports }));
+    console.log(JSON.stringify({ ...totals, ...faults, ...ports, fabric: counters.fabric }));
   } else if (log === 'text') {
     console.error(
       `stopped: ${Object.entries(totals)
@@ -164,6 +164,8 @@ export function define(command: Command): void {
         `how much of each port's stream --serve-rewind and --serve-soup keep (default: ${DEFAULT_PORT_REWIND_BYTES / MIB})`,
       ),
     )
+    .option('--fabric <file>', 'the relays and hosts that fabric:// ports reach')
+    .option('--node <name>', 'which node of the fabric file this switch is')
     .option('--watch', 'reload when a rule file changes, as SIGHUP does')
     .addOption(
       new Option('--log <style>', 'how events are written to stderr')

@@ -36,25 +36,35 @@ function reachesSwitch(address: number, port: number, { ownSockets }: EgressPoli
   );
 }
 
+/** One address that a port sends to. */
+type Destination = Pick<UdpUrl, 'scheme' | 'host' | 'port'> | NatsUrl;
+
 /** Teams may share a NATS server, each under a prefix of its own. */
-function sharesSubjects(a: UdpUrl | NatsUrl, b: PortUrl): boolean {
+function sharesSubjects(a: Destination, b: Destination): boolean {
   if (a.scheme !== 'nats' || b.scheme !== 'nats') return true;
   return `${a.prefix}.`.startsWith(`${b.prefix}.`) || `${b.prefix}.`.startsWith(`${a.prefix}.`);
 }
 
+function destinationsOf(url: PortUrl, { fabricHosts }: EgressPolicy): Destination[] {
+  // Its clients come to the switch, which sends nothing of its own accord.
+  if (url.scheme === 'soup') return [];
+  if (url.scheme !== 'fabric') return [url];
+  return url.hosts.map((name) => {
+    const host = fabricHosts.get(name);
+    // It suggests no other name, since those may be other teams' hosts.
+    if (host === undefined) throw new UsageError(`the switch has no fabric host ${name}`);
+    return { scheme: 'udp', host: showAddress(host.address), port: host.port };
+  });
+}
+
 async function isTaken(
-  url: UdpUrl | NatsUrl,
+  url: Destination,
   address: number,
-  { taken, own }: EgressPolicy,
+  taken: readonly Destination[],
+  { own }: EgressPolicy,
 ): Promise<boolean> {
-  for (const other of taken.map(parsePortUrl)) {
-    if (
-      other.scheme === 'soup' ||
-      other.scheme !== url.scheme ||
-      other.port !== url.port ||
-      !sharesSubjects(url, other)
-    )
-      continue;
+  for (const other of taken) {
+    if (other.scheme !== url.scheme || other.port !== url.port || !sharesSubjects(url, other)) continue;
     const otherAddress = await resolveHost(other.host).catch(() => undefined);
     if (otherAddress === undefined) continue;
     // Nobody can lock a team out of its own range by taking the same port on another address of this machine.
@@ -64,7 +74,7 @@ async function isTaken(
   return false;
 }
 
-async function approveHost({ host }: UdpUrl | NatsUrl, policy: EgressPolicy): Promise<number> {
+async function approveHost({ host }: Destination, policy: EgressPolicy): Promise<number> {
   const mayLeave = policy.allowed.some(({ low, high }) => !isLoopback(low) || !isLoopback(high));
   // A look-up is itself traffic that leaves the machine.
   if (!mayLeave && host !== 'localhost' && parseAddress(host) === undefined)
@@ -99,16 +109,20 @@ export async function approveTarget(
   url: PortUrl,
   policy: EgressPolicy,
 ): Promise<Omit<PinnedPort, 'name' | 'url'>> {
-  // Its clients come to the switch, which sends nothing of its own accord.
-  if (url.scheme === 'soup') return { host: '', addresses: [], interface: undefined };
   // Otherwise a team could have any file that the switch can read sent to a server of its own.
   if (url.scheme === 'nats' && Object.values(url.access).some((value) => typeof value === 'string'))
     throw new UsageError("only the switch's own rule files may name files in a NATS URL");
-  const address = await approveHost(url, policy);
-  const host = showAddress(address);
-  if (reachesSwitch(address, url.port, policy))
-    throw new UsageError(`${host}:${url.port} points back at the switch itself`);
-  if (await isTaken(url, address, policy))
-    throw new UsageError(`${host}:${url.port} is in use by a port that is not yours`);
-  return { host, addresses: [address], interface: await approveInterface(url, host, policy) };
+  const taken = policy.taken.flatMap((other) => destinationsOf(parsePortUrl(other), policy));
+  const addresses: number[] = [];
+  for (const destination of destinationsOf(url, policy)) {
+    const address = await approveHost(destination, policy);
+    const place = `${showAddress(address)}:${destination.port}`;
+    if (reachesSwitch(address, destination.port, policy))
+      throw new UsageError(`${place} points back at the switch itself`);
+    if (await isTaken(destination, address, taken, policy))
+      throw new UsageError(`${place} is in use by a port that is not yours`);
+    addresses.push(address);
+  }
+  const host = 'host' in url ? showAddress(addresses[0]) : '';
+  return { host, addresses, interface: await approveInterface(url, host, policy) };
 }

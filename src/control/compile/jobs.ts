@@ -50,6 +50,8 @@ export interface EgressRanges {
 export interface EgressPolicy extends EgressRanges {
   /** The switch's own sockets. Addresses are unsigned, and 0 means any. */
   readonly ownSockets: readonly { readonly address: number; readonly port: number }[];
+  /** Where the hosts of the fabric are, by name. */
+  readonly fabricHosts: ReadonlyMap<string, { readonly address: number; readonly port: number }>;
   /** The URLs of other owners' ports. */
   readonly taken: readonly string[];
 }

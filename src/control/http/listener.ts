@@ -52,7 +52,10 @@ export class Listener {
   private readonly server: Server;
   private readonly socketsByPeer = new Map<string | undefined, Set<Socket>>();
 
-  constructor(tls: TlsFiles | undefined) {
+  constructor(
+    tls: TlsFiles | undefined,
+    private readonly service = 'the control API',
+  ) {
     this.server = tls === undefined ? createServer(TIMEOUTS) : createTlsServer(tls);
     this.server.maxConnections = MAX_CONNECTIONS;
     this.server.setTimeout(TRANSFER_TIMEOUT_MS);
@@ -66,7 +69,7 @@ export class Listener {
       await once(this.server.listen(port, host), 'listening');
     } catch (error) {
       const reason = LISTEN_HINTS[errorCode(error) ?? ''] ?? errorMessage(error);
-      throw new UserError(`cannot serve the control API on ${host}:${port}: ${reason}`);
+      throw new UserError(`cannot serve ${this.service} on ${host}:${port}: ${reason}`);
     }
     // A failed accept, for want of file descriptors say, must not end the switch.
     this.server.on('error', () => undefined);

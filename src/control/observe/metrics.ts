@@ -1,4 +1,5 @@
 import { AggregatorRegistry, Counter, Gauge, Registry } from 'prom-client';
+import { RELAY_COUNTERS } from '../../protocols/lipsin/relay/counters.js';
 import {
   type CounterDescription,
   type Counters,
@@ -32,7 +33,7 @@ const RESPONSE_COUNTERS = {
 } as const;
 
 /** `kernelDrops` of a line becomes `itchswitch_line_kernel_drops_total{line="A"}`. */
-function addFamily<Name extends string>(
+export function addFamily<Name extends string>(
   registry: Registry,
   catalogue: Record<Name, CounterDescription>,
   rows: readonly (Record<NoInfer<Name>, number> & { readonly name?: string })[],
@@ -78,6 +79,7 @@ export function renderMetrics(counters: Counters, { responses, ...sets }: Contro
   addFamily(registry, SWITCH_COUNTERS, [counters]);
   addFamily(registry, LINE_COUNTERS, counters.lines, 'line');
   addFamily(registry, PORT_COUNTERS, counters.ports, 'port');
+  if (counters.fabric) addFamily(registry, RELAY_COUNTERS, [counters.fabric], undefined, 'fabric');
   const { user, system } = process.cpuUsage();
   const usage = {
     startTimeSeconds: performance.timeOrigin / 1000,

@@ -8,6 +8,12 @@ export interface Target {
   readonly key: string;
   /** Where its MoldUDP64 packets arrive, if that is one address. */
   readonly udp?: Endpoint;
+  /** The same, if relays take them to several. */
+  readonly hosts?: readonly Endpoint[];
+}
+
+export function destinationsOf({ udp, hosts = [] }: Target): readonly Endpoint[] {
+  return udp === undefined ? hosts : [udp];
 }
 
 /** Where a port's messages leave, once its queue and rate let them. Blocks are [start, end), prefix included. */

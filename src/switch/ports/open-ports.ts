@@ -8,6 +8,7 @@ import type { Occurrence } from '../telemetry/events.js';
 import type { EventLog } from '../telemetry/event-log.js';
 import { HASTY_END_PACKETS } from '../limits.js';
 import type { PortPlan, PortSession } from '../protocol.js';
+import { destinationsOf } from '../outlets/outlet.js';
 import { TRANSPORTS } from '../outlets/transports.js';
 import type { RewindService } from './rewind-service.js';
 import { PORT } from '../telemetry/shared-counters.js';
@@ -80,24 +81,25 @@ export class OpenPorts {
     const network = await openNetwork({ io: 'dgram' });
     for (const { plan, session } of this.byId.values()) {
       const { cells } = plan;
-      const target = plan.target.udp;
       cells[PORT.dropped] += cells[PORT.queued];
       cells[PORT.queued] = 0;
-      if (session === undefined || target === undefined) continue;
-      const socket = await network.openSender(target).catch(() => undefined);
-      const sink = {
-        takePacket: (view: DataView, start: number, end: number) =>
-          socket?.send(view, start, end, target.address, target.port),
-      };
-      const packer = new Packer({
-        clock: network.clock,
-        sink,
-        mtu: target.url.mtu,
-        session: Session.named(session.name),
-      });
-      packer.skip(cells[PORT.messages] + cells[PORT.feedLosses] - session.numbersBefore + 1);
-      packer.end(HASTY_END_PACKETS);
-      socket?.flush();
+      if (session === undefined) continue;
+      for (const target of destinationsOf(plan.target)) {
+        const socket = await network.openSender(target).catch(() => undefined);
+        const sink = {
+          takePacket: (view: DataView, start: number, end: number) =>
+            socket?.send(view, start, end, target.address, target.port),
+        };
+        const packer = new Packer({
+          clock: network.clock,
+          sink,
+          mtu: target.url.mtu,
+          session: Session.named(session.name),
+        });
+        packer.skip(cells[PORT.messages] + cells[PORT.feedLosses] - session.numbersBefore + 1);
+        packer.end(HASTY_END_PACKETS);
+        socket?.close();
+      }
     }
     await network.close();
   }

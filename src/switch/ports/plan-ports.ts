@@ -3,6 +3,7 @@ import { errorMessage, UsageError, UserError } from '../../common/errors.js';
 import { isLoopback, isMulticast, parseAddress } from '../../common/ipv4.js';
 import type { Port } from '../../rules/rule-set.js';
 import type { PortPlan } from '../protocol.js';
+import { destinationsOf } from '../outlets/outlet.js';
 import { TRANSPORTS } from '../outlets/transports.js';
 import type { Settings } from '../settings.js';
 import { createCells, PORT } from '../telemetry/shared-counters.js';
@@ -43,14 +44,15 @@ export class PortPlanner {
       const worker = liveByName.get(name)?.worker;
       if (worker !== undefined) loads[worker]++;
     }
+    const { fabric } = this.settings;
+    const listeners = fabric ? [...own, fabric.endpoint] : own;
     const plans: PortPlan[] = [];
     for (const { name, url, book } of ports) {
       if (url === undefined) throw new UsageError(`port ${name} has no URL`);
       const target = await TRANSPORTS[url.scheme].resolve(url, this.settings).catch((error: unknown) => {
-        throw new UserError(`port ${name}: ${errorMessage(error)}`);
+        throw new UserError(`port ${name}: ${errorMessage(error)}`, error instanceof UsageError ? 2 : 1);
       });
-      const { udp } = target;
-      if (udp !== undefined && own.some((listener) => reaches(udp, listener)))
+      if (destinationsOf(target).some((udp) => listeners.some((listener) => reaches(udp, listener))))
         throw new UsageError(`port ${name} points at ${url.text}, where this switch itself listens or asks`);
       const old = liveByName.get(name);
       const kept = old?.target.scheme === target.scheme && old.target.key === target.key ? old : undefined;
@@ -78,12 +80,12 @@ export function findClashes(plans: readonly PortPlan[]): [PortPlan, PortPlan][] 
   const firstAt = new Map<string, PortPlan>();
   const clashes: [PortPlan, PortPlan][] = [];
   for (const plan of plans) {
-    const { udp } = plan.target;
-    if (udp === undefined) continue;
-    const key = [udp.address, udp.port, udp.interfaceAddress].join();
-    const first = firstAt.get(key);
-    if (first === undefined) firstAt.set(key, plan);
-    else clashes.push([first, plan]);
+    const keys = destinationsOf(plan.target).map((udp) =>
+      [udp.address, udp.port, udp.interfaceAddress].join(),
+    );
+    const first = keys.map((key) => firstAt.get(key)).find((other) => other !== undefined);
+    if (first !== undefined) clashes.push([first, plan]);
+    for (const key of keys) if (!firstAt.has(key)) firstAt.set(key, plan);
   }
   return clashes;
 }

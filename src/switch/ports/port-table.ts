@@ -5,6 +5,7 @@ import type { Pipeline } from '../../engine/pipeline.js';
 import { BURST_SYMBOLS_NAMED } from '../limits.js';
 import type { PortPlan } from '../protocol.js';
 import type { OutletContext } from '../outlets/transport.js';
+import { destinationsOf } from '../outlets/outlet.js';
 import { TRANSPORTS } from '../outlets/transports.js';
 import { type BurstListener, Port } from './port.js';
 import type { Reporter } from '../worker/reporter.js';
@@ -19,8 +20,8 @@ export interface WorkerContext {
   readonly rewindBytes: number | undefined;
 }
 
-function destination({ target }: PortPlan): string | undefined {
-  return target.udp && `${target.udp.address}:${target.udp.port}`;
+function addressesOf({ target }: PortPlan): string[] {
+  return destinationsOf(target).map(({ address, port }) => `${address}:${port}`);
 }
 
 /** One worker's ports, from one rule set to the next. */
@@ -65,12 +66,11 @@ export class PortTable {
   switchOver(plans: readonly PortPlan[], sessionOf: (port: string) => string): void {
     const { live, staged } = this;
     const kept = new Set(plans.map((plan) => plan.id));
-    const newAddresses = new Set(plans.map(destination));
+    const newAddresses = new Set(plans.flatMap(addressesOf));
     // Ports that earlier rules closed may still be repeating their end.
     for (const port of this.scheduler.ports) {
       if (kept.has(port.plan.id)) continue;
-      const address = destination(port.plan);
-      if (address !== undefined && newAddresses.has(address)) port.endNow(true);
+      if (addressesOf(port.plan).some((address) => newAddresses.has(address))) port.endNow(true);
       port.close();
       live.delete(port.plan.id);
     }

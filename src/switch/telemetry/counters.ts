@@ -1,3 +1,5 @@
+import type { RelayCounters } from '../../protocols/lipsin/relay/counters.js';
+
 /** A `counter` only grows. A `gauge` is a level. */
 export interface CounterDescription {
   readonly kind: 'counter' | 'gauge';
@@ -93,6 +95,8 @@ export interface Counters extends SwitchCounters {
   readonly timeInSwitch: Histogram;
   /** From the kernel's timestamp on a batch's first packet until the first worker had sent. Empty with `dgram`. */
   readonly timeSinceArrival: Histogram;
+  /** Those of the switch's own node, if it is in a fabric. */
+  readonly fabric?: RelayCounters;
 }
 
 export function lineName(index: number): string {

@@ -1,0 +1,52 @@
+import type { Clock } from '../../../common/clock.js';
+import { copyBytes } from '../../../common/copy-bytes.js';
+import { RECENT_BYTES, RECENT_PACKETS } from '../limits.js';
+
+/** While links flap, sending the same packets again and again would only add to the load that makes them flap. */
+const MAX_REPEATS = 4;
+
+type Visitor = (view: DataView, start: number, end: number, previous: number) => void;
+
+/** The latest packets that a relay forwarded, since those that it sent while a failure went unnoticed are lost. */
+export class RecentPackets {
+  private readonly view = new DataView(new ArrayBuffer(RECENT_BYTES));
+  /** Positions count all bytes ever kept, so that a packet which has been overwritten can be told. */
+  private readonly positions = new Float64Array(RECENT_PACKETS);
+  private readonly times = new Float64Array(RECENT_PACKETS).fill(-Infinity);
+  private readonly lengths = new Int32Array(RECENT_PACKETS);
+  private readonly previous = new Int32Array(RECENT_PACKETS);
+  private readonly repeats = new Uint8Array(RECENT_PACKETS);
+  private next = 0;
+  private offset = 0;
+  private lapPosition = -0;
+
+  constructor(private readonly clock: Clock) {}
+
+  keep(view: DataView, start: number, end: number, previous: number): void {
+    if (this.offset + end - start > RECENT_BYTES) {
+      this.offset = 0;
+      this.lapPosition += RECENT_BYTES;
+    }
+    const slot = this.next;
+    this.next = (slot + 1) & (RECENT_PACKETS - 1);
+    this.positions[slot] = this.lapPosition + this.offset;
+    this.times[slot] = this.clock.nowNs;
+    this.lengths[slot] = end - start;
+    this.previous[slot] = previous;
+    this.repeats[slot] = 0;
+    this.offset = copyBytes(view, start, end, this.view, this.offset);
+  }
+
+  /** Oldest first. */
+  repeatSince(sinceNs: number, visit: Visitor): void {
+    const oldest = this.lapPosition + this.offset - RECENT_BYTES;
+    for (let age = 0; age < RECENT_PACKETS; age++) {
+      const slot = (this.next + age) & (RECENT_PACKETS - 1);
+      if (this.times[slot] < sinceNs || this.positions[slot] < oldest || this.repeats[slot] === MAX_REPEATS)
+        continue;
+      this.repeats[slot]++;
+      const start = this.positions[slot] % RECENT_BYTES;
+      visit(this.view, start, start + this.lengths[slot], this.previous[slot]);
+    }
+  }
+}
