@@ -53,6 +53,11 @@ export class ByteWindow {
     return true;
   }
 
+  /** Shows all that has been read, for a user that needs no pauses. */
+  showAll(): void {
+    this.end = this.filled;
+  }
+
   /** Whether `extend` would return at once, or does after a wait of at most `ms`. */
   async isReadyWithin(ms: number): Promise<boolean> {
     if (this.end < this.filled || this.hasRead) return true;

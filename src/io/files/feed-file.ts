@@ -6,12 +6,13 @@ import type { Capture } from './capture/capture.js';
 import { Damage, Refusal } from './feed.js';
 import type { Ahead, Decoder, FeedOptions, FeedSink } from './feed.js';
 import { MAX_COMPRESSION_LAYERS, PIPE_IDLE_MS } from './limits.js';
-import { isCapture, isGzip, MAGIC_BYTES } from './signatures.js';
+import { isCapture, isGzip, isZstd, MAGIC_BYTES } from './signatures.js';
 
 /** Libraries and code for a kind of file are loaded only when one is met, to keep start-up short. */
 async function decompressed(window: ByteWindow): Promise<ByteSource | undefined> {
   await window.require(MAGIC_BYTES);
   if (isGzip(window.unread())) return new (await import('./compressed/gzip-source.js')).GzipSource(window);
+  if (isZstd(window.unread())) return new (await import('./compressed/zstd-source.js')).ZstdSource(window);
   return undefined;
 }
 

@@ -27,4 +27,6 @@ export const PIPE_IDLE_MS = 20;
 /** A pipe gets this much quiet time in all to bring what a capture's held packets wait for. */
 export const PIPE_PATIENCE_MS = 3000;
 export const MAX_CAPTURE_INTERFACES = 65_536;
+/** How far back a zstd frame may refer, which is the memory that it needs. `zstd --long=31` uses all of this. */
+export const MAX_ZSTD_WINDOW_BYTES = 2 ** 31;
 export const MAX_COMPRESSION_LAYERS = 2;

@@ -6,14 +6,12 @@ import { MessageTypes } from '../../format/message-types.js';
 export const MAGIC_BYTES = 4;
 /** pcap in microseconds, in nanoseconds and modified, each in both byte orders, and pcapng. */
 const CAPTURE_MAGIC = /^(a1b2c3d4|d4c3b2a1|a1b23c4d|4d3cb2a1|a1b2cd34|34cdb2a1|0a0d0d0a)$/;
-const UNPACK_HINT = 'only gzip is unpacked here, so pipe it in';
+const UNPACK_HINT = 'only gzip and zstd are unpacked here, so pipe it in';
 
 /** [offset, bytes in hexadecimal, what the file is] */
 const SIGNATURES: readonly (readonly [number, string, string])[] = [
   [0, '504b0304', `a zip archive; ${UNPACK_HINT}: unzip -p FILE | itchswitch dump -`],
   [0, '504b0506', 'an empty zip archive'],
-  [0, '28b52ffd', `compressed with zstd; ${UNPACK_HINT}: zstd -dc FILE | itchswitch dump -`],
-  [0, '502a4d18', `compressed with zstd; ${UNPACK_HINT}: zstd -dc FILE | itchswitch dump -`],
   [0, 'fd377a585a00', `compressed with xz; ${UNPACK_HINT}: xz -dc FILE | itchswitch dump -`],
   [0, '425a68', `compressed with bzip2; ${UNPACK_HINT}: bzip2 -dc FILE | itchswitch dump -`],
   [0, '04224d18', `compressed with lz4; ${UNPACK_HINT}: lz4 -dc FILE | itchswitch dump -`],
@@ -28,6 +26,11 @@ const PAGE_START = /^<(!doctype|html|head|body|\?xml|!--|h1>|title)/i;
 
 export function isGzip(head: Buffer): boolean {
   return head.toString('hex', 0, 2) === '1f8b';
+}
+
+/** A frame, or the skippable one that pzstd puts first. */
+export function isZstd(head: Buffer): boolean {
+  return /^(28b52ffd|5.2a4d18)$/.test(head.toString('hex', 0, MAGIC_BYTES));
 }
 
 export function isCapture(head: Buffer): boolean {

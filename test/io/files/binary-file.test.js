@@ -172,7 +172,7 @@ const REFUSALS = [
   ['an error page in another encoding', Buffer.from(`${HTML}${'\xb4\xed'.repeat(99)}`, 'latin1'), /HTML/],
   ['a gzipped error page', gzipSync(HTML), /HTML/],
   ['zip', Buffer.concat([Buffer.from('PK\x03\x04'), day]), /zip archive/],
-  ['zstd', Buffer.concat([Buffer.from('28b52ffd', 'hex'), day]), /zstd -dc/],
+  ['xz', Buffer.concat([Buffer.from('fd377a585a00', 'hex'), day]), /xz -dc/],
   ['ITCH 4.1', old, /ITCH 4\.1.*--format/],
   [
     'SoupBinTCP',

@@ -6,6 +6,9 @@ import { cutRecord, Damage, type Ahead } from '../feed.js';
 const MAX_IRREGULAR_BLOCKS = 16;
 const MAX_EMPTY_BLOCKS = 12;
 const MAX_TINY_BYTES = 8;
+const NEAR_NS = 1e9;
+/** Earlier times are mostly zeros, which prove nothing. */
+const MIN_TELLING_TIME_NS = 3600e9;
 /** Chance does not line up this many regular blocks. */
 const CONVINCING_BLOCKS = 3;
 const USUAL_MAX_MESSAGE_BYTES = 1500;
@@ -66,8 +69,11 @@ export class BlockChecker {
     const resumes = goesOn && this.isRegular(view, at, end);
     const isPlainCut = at === start && this.isRegular(view, start, end);
     if (rival !== undefined && !isPlainCut) return missingBytes(start, rival);
-    if (resumes && doubtful !== undefined && this.isFragment(view, blocks, doubtful))
-      return missingBytes(start, at);
+    const isAmongRegular = resumes || (!goesOn && !isCut && this.isRegular(view, start, end));
+    if (isAmongRegular && this.isFragment(view, blocks, doubtful)) return missingBytes(start, at);
+    if (resumes && this.hasShiftedTime(view, blocks, at, end)) return missingBytes(start, at);
+    if (isCut && this.isTailOfMessage(view, blocks[1] ?? at, end))
+      return { stop: start, damage: new Damage('bytes are missing or changed near its end', start) };
     const empty = blocks.filter((block) => view.getUint16(block) === 0);
     if (empty.length > MAX_EMPTY_BLOCKS) {
       const stop =
@@ -102,10 +108,35 @@ export class BlockChecker {
   }
 
   /** The rest of a message, with its many zeros, may add up as blocks by chance, and hide no whole one. */
-  private isFragment(view: DataView, blocks: number[], doubtful: number): boolean {
+  private isFragment(view: DataView, blocks: number[], doubtful: number | undefined): boolean {
+    if (doubtful === undefined) return false;
     const isTinyStart = doubtful === blocks[0] && view.getUint16(doubtful) <= MAX_TINY_BYTES;
     const isNewType = this.types.couldBeType(this.typeOf(view, doubtful));
     return (isTinyStart && !isNewType) || blocks.some((block) => this.typeOf(view, block) <= 0);
+  }
+
+  /** Whether a block has about the time of the one at `next`, but too early in it, as when its first bytes are gone. */
+  private hasShiftedTime(view: DataView, blocks: number[], next: number, end: number): boolean {
+    const { types } = this;
+    const type = this.typeOf(view, next);
+    const timeNs = types.timeAt(view, next + BLOCK_PREFIX_BYTES, end, type);
+    const isNear = (message: number): boolean =>
+      Math.abs(types.timeAt(view, message, end, type) - timeNs) < NEAR_NS;
+    const isShifted = (block: number): boolean =>
+      !isNear(block + BLOCK_PREFIX_BYTES) &&
+      [-1, 0, 1].some((shift) => block + shift >= blocks[0] && isNear(block + shift));
+    return timeNs > MIN_TELLING_TIME_NS && blocks.some(isShifted);
+  }
+
+  /** Whether a file's last bytes are the end of a message, and not the start of one or a trailer of text. */
+  private isTailOfMessage(view: DataView, start: number, end: number): boolean {
+    if (start + this.headBytes > end || end - start > this.reachBytes / CONVINCING_BLOCKS) return false;
+    const length = view.getUint16(start);
+    const isHead =
+      !this.types.isMalformed(this.typeOf(view, start), length) &&
+      length <= USUAL_MAX_MESSAGE_BYTES &&
+      this.isCredible(view, start);
+    return !isHead && new Uint8Array(view.buffer, view.byteOffset + start, end - start).includes(0);
   }
 
   private learn(view: DataView, block: number): void {

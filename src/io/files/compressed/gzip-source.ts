@@ -5,6 +5,8 @@ import type { ByteWindow } from '../byte-window.js';
 import { isGzip } from '../signatures.js';
 import { INFLATED_AHEAD_BYTES, MAX_CHUNKS_AHEAD, STRETCH_BYTES } from '../limits.js';
 
+/** The inflater waits for this thread after each chunk. */
+const INFLATE_CHUNK_BYTES = 2 * 1024 * 1024;
 const HEADER_BYTES = 10;
 const TRAILER_BYTES = 8;
 const [HAS_HEADER_CRC, HAS_EXTRA, HAS_NAME, HAS_COMMENT] = [2, 4, 8, 16];
@@ -152,12 +154,13 @@ export class GzipSource implements ByteSource {
     const { input } = this;
     // With this flush a cut stream gives all that it can, and the missing trailer then shows the cut.
     const inflater = zlib.createInflateRaw({
-      chunkSize: STRETCH_BYTES,
+      chunkSize: INFLATE_CHUNK_BYTES,
       finishFlush: zlib.constants.Z_SYNC_FLUSH,
     });
     this.inflater = inflater;
     inflater.on('data', (chunk: Buffer) => {
-      this.enqueue(chunk);
+      // The inflater gets its next turn first, so that it runs while the checksum is taken.
+      queueMicrotask(() => this.enqueue(chunk));
       if (this.queuedBytes >= INFLATED_AHEAD_BYTES) inflater.pause();
     });
     let error: unknown;
@@ -166,6 +169,7 @@ export class GzipSource implements ByteSource {
     const closed = new Promise((resolve) => inflater.on('close', resolve)).then(() => wake());
     // The deflate stream has ended when the inflater leaves some of what it is given.
     while (!inflater.destroyed && (await input.require(1))) {
+      input.showAll();
       const before = inflater.bytesWritten;
       await new Promise<void>((resolve) => {
         wake = resolve;
