@@ -1,4 +1,5 @@
-// What the live baselines and load generators share. Every socket is on loopback.
+// What the live baselines and load generators share. Sockets are on loopback, unless LOCAL_ADDRESS and
+// PEER_ADDRESS name the two ends of a veth pair.
 #define _GNU_SOURCE
 #include <arpa/inet.h>
 #include <endian.h>
@@ -50,13 +51,14 @@ static inline uint64_t read_sequence(const uint8_t *packet) {
   return be64toh(big_endian);
 }
 
-static inline struct sockaddr_in loopback(int port) {
-  return (struct sockaddr_in){.sin_family = AF_INET, .sin_port = htons(port), .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
+static inline struct sockaddr_in address_in(const char *variable, int port) {
+  const char *host = getenv(variable) ?: "127.0.0.1";
+  return (struct sockaddr_in){.sin_family = AF_INET, .sin_port = htons(port), .sin_addr.s_addr = inet_addr(host)};
 }
 
 static inline int listen_on(int port, int buffer_bytes) {
   int fd = socket(AF_INET, SOCK_DGRAM, 0);
-  struct sockaddr_in address = loopback(port);
+  struct sockaddr_in address = address_in("LOCAL_ADDRESS", port);
   if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &buffer_bytes, sizeof buffer_bytes) < 0)
     setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &buffer_bytes, sizeof buffer_bytes);
   check(bind(fd, (struct sockaddr *)&address, sizeof address) == 0, "bind");
@@ -65,7 +67,7 @@ static inline int listen_on(int port, int buffer_bytes) {
 
 static inline int connect_to(int type, int port) {
   int fd = socket(AF_INET, type, 0);
-  struct sockaddr_in address = loopback(port);
+  struct sockaddr_in address = address_in("PEER_ADDRESS", port);
   check(connect(fd, (struct sockaddr *)&address, sizeof address) == 0, "connect");
   return fd;
 }
@@ -114,8 +116,14 @@ static inline void print_tally(const struct tally *tally) {
   printf("{\"messages\": %llu, \"digest\": \"%llx\"}", (unsigned long long)tally->messages, (unsigned long long)tally->digest);
 }
 
-static inline void print_outcome(double seconds, const struct tally *tallies, int count) {
-  printf("{\"seconds\": %f, \"sinks\": [", seconds);
+// How long the load lasted, how much of that went on system calls that send, and how much later the last message came.
+struct times {
+  int64_t load_ns, sending_ns, drain_ns;
+};
+
+static inline void print_outcome(struct times times, const struct tally *tallies, int count) {
+  printf("{\"seconds\": %f, \"sendingSeconds\": %f, \"drainSeconds\": %f, \"sinks\": [", times.load_ns / 1e9, times.sending_ns / 1e9,
+         times.drain_ns / 1e9);
   for (int i = 0; i < count; i++) {
     if (i > 0) printf(", ");
     print_tally(&tallies[i]);

@@ -1,13 +1,13 @@
-// load FILE TO_PORT one|full RATE MESSAGES SINK_PORT...: sends the file's messages, over and over, as MoldUDP64 at RATE
-// messages a second, reads the sinks meanwhile, and prints what each got.
+// load [-b SENT_BEFORE] [-q QUIET_MS] FILE TO_PORT one|full RATE MESSAGES SINK_PORT...: sends the file's messages, over and
+// over, as MoldUDP64 at RATE messages a second, reads the sinks until they are quiet, and prints what each got.
 // With `one`, each packet holds one message padded to 50 bytes, so that UDP_SEGMENT can outrun the receiver.
 #include "live.h"
 
 enum { ONE = MOLD_HEADER + 2 + PADDED, RUN = 64, FULL_PACKETS = 16, MAX_SINKS = 64 };
-static const int64_t QUIET_NS = 300000000;
 
 static const uint8_t *first, *block, *end;
-static uint64_t sent, total;
+static uint64_t sent_before, sent, total;
+static struct times times;
 static struct batch incoming, outgoing;
 static struct tally tallies[MAX_SINKS];
 static int sinks[MAX_SINKS], sink_count;
@@ -24,11 +24,13 @@ static void send_ones(int out) {
   int count = 0;
   for (; count < RUN && sent < total; count++) {
     const uint8_t *taken = next_block();
-    write_header(run[count], ++sent, 1);
+    write_header(run[count], sent_before + ++sent, 1);
     write16(run[count] + MOLD_HEADER, PADDED);
     memcpy(run[count] + MOLD_HEADER + 2, taken + 2, read16(taken));
   }
+  int64_t start = now_ns();
   send(out, run, count * ONE, 0);
+  times.sending_ns += now_ns() - start;
 }
 
 static void send_full(int out) {
@@ -38,11 +40,13 @@ static void send_full(int out) {
     unsigned length = MOLD_HEADER, count = 0;
     for (unsigned size; sent + count < total && length + (size = 2 + read16(block)) <= MTU; length += size, count++)
       memcpy(packet + length, next_block(), size);
-    write_header(packet, sent + 1, count);
+    write_header(packet, sent_before + sent + 1, count);
     outgoing.vectors[packets].iov_len = length;
     sent += count;
   }
+  int64_t start = now_ns();
   sendmmsg(out, outgoing.headers, packets, 0);
+  times.sending_ns += now_ns() - start;
 }
 
 static int read_sink(int sink) {
@@ -55,6 +59,13 @@ static int read_sink(int sink) {
 }
 
 int main(int argc, char **argv) {
+  int64_t quiet_ns = 300000000;
+  for (int option; (option = getopt(argc, argv, "b:q:")) != -1;) {
+    if (option == 'b') sent_before = atoll(optarg);
+    if (option == 'q') quiet_ns = atoll(optarg) * 1000000;
+  }
+  argc -= optind - 1;
+  argv += optind - 1;
   check(argc >= 7 && argc - 6 <= MAX_SINKS, "usage");
   size_t size;
   block = first = map_file(argv[1], &size);
@@ -73,9 +84,10 @@ int main(int argc, char **argv) {
     if (due) (one ? send_ones : send_full)(out);
     if (!due || !one || sent % (RUN * 32) == 0) read_sink(turn++ % sink_count);
   }
-  double seconds = (now_ns() - start) / 1e9;
-  for (int64_t heard = now_ns(); now_ns() - heard < QUIET_NS;)
+  int64_t finish = now_ns(), heard = finish;
+  while (now_ns() - heard < quiet_ns)
     if (read_sink(turn++ % sink_count) > 0) heard = now_ns();
-
-  print_outcome(seconds, tallies, sink_count);
+  times.load_ns = finish - start;
+  times.drain_ns = heard - finish;
+  print_outcome(times, tallies, sink_count);
 }

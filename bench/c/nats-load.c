@@ -75,5 +75,5 @@ int main(int argc, char **argv) {
     check(now_ns() - start < 300000000000LL, "messages went missing");
   }
 
-  print_outcome((now_ns() - start) / 1e9, tallies, count);
+  print_outcome((struct times){.load_ns = now_ns() - start}, tallies, count);
 }

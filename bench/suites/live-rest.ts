@@ -33,7 +33,7 @@ async function observe(
 }
 
 export const measure: Measure = async ({ folder, quick }) => {
-  const seconds = quick ? 2 : 20;
+  const seconds = quick ? 2 : 6;
   const loads = [
     { packing: 'full', rate: 5e6, work: 'in full packets' },
     { packing: 'one', rate: 5e5, work: 'one a packet' },

@@ -43,13 +43,13 @@ export const measure: Measure = async ({ folder, quick }) => {
     flatOut: () => replayOnce(file, messages, ['--max']),
   });
   const rate = median(paced.map((run) => run.rate));
-  const lost = median(paced.map((run) => run.lost));
-  const lateMs = median(paced.map((run) => run.mostLateMs));
+  const lost = Math.max(...paced.map((run) => run.lost));
+  const lateMs = Math.max(...paced.map((run) => run.mostLateMs));
   return {
     title: 'Replay',
     method:
       `\`replay\` sends ${count(messages)} generated messages over loopback to a subscriber that checks their ` +
-      `numbering. Figures are medians of ${ROUNDS} runs. The lateness is that of a run's latest message, ` +
+      `numbering. Rates are medians of ${ROUNDS} runs. The loss is that of the worst run, and the lateness that of the latest message of all, ` +
       'start-up included.',
     rows: [
       {

@@ -6,7 +6,7 @@ import { loadFormat } from '#dist/format/load-format.js';
 import { findField } from '#dist/format/lookup.js';
 import { readValue, valueToText } from '#dist/format/wire-value.js';
 import { generateDay } from '#dist/tools/generate/day.js';
-import { onCore, type Server } from './servers.js';
+import { loopbackUrl, onCore, type Server } from './servers.js';
 
 const MESSAGES = 2_000_000;
 
@@ -38,6 +38,19 @@ export function writeLiveFeed(folder: string): { path: string; stocks: Stock[] }
   return { path, stocks: [...stocks.values()] };
 }
 
+/** The stock that is nearest to 0.5% of the feed, the share that the paper's subscriber wants. */
+export function wantedStock(stocks: readonly Stock[]): Stock {
+  return stocks.toSorted((a, b) => Math.abs(a.share - 0.005) - Math.abs(b.share - 0.005))[0];
+}
+
+/** Divides the stocks among the sinks, by their locates. */
+export function fanOutRules(stocks: readonly Stock[], sinks: readonly number[]): string {
+  return [
+    ...sinks.map((sink, index) => `port ${index} = ${loopbackUrl(sink)}`),
+    ...stocks.map(({ symbol, locate }) => `stock == "${symbol}" : fwd(${locate % sinks.length})`),
+  ].join('\n');
+}
+
 export async function drive(command: readonly (string | number)[]): Promise<string> {
   const [program, ...args] = onCore(0, command);
   return (await promisify(execFile)(program, args, { maxBuffer: 2 ** 26 })).stdout;
@@ -46,6 +59,10 @@ export async function drive(command: readonly (string | number)[]): Promise<stri
 /** What a load generator reports, and what the load cost the server. */
 export interface Outcome {
   readonly seconds: number;
+  /** How long the generator was inside system calls that send. */
+  readonly sendingSeconds: number;
+  /** From its last packet until the last message that came out. */
+  readonly drainSeconds: number;
   readonly sinks: readonly { readonly messages: number; readonly digest: string }[];
   readonly cpuSeconds: number;
 }

@@ -1,13 +1,11 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ITCHSWITCH } from './programs.js';
 
-/** Linux gives times in /proc in this unit, whatever its own tick is. */
-const TICKS_A_SECOND = 100;
-
 let nextPort = 31_000;
+let ruleFiles = 0;
 
 /** A loopback port below the range that the kernel gives to senders. */
 export function newPort(): number {
@@ -27,6 +25,7 @@ export function onCore(core: 0 | 1, command: readonly (string | number)[]): stri
 export class Server {
   stdout = '';
   stderr = '';
+  private readonly threadSeconds = new Map<string, number>();
 
   private constructor(private readonly child: ChildProcess) {
     child.stdout!.setEncoding('utf8').on('data', (text: string) => (this.stdout += text));
@@ -53,27 +52,53 @@ export class Server {
     }
   }
 
+  /** The same for several at once. */
+  static duringAll<Result>(
+    commands: readonly (readonly string[])[],
+    work: (servers: Server[]) => Promise<Result>,
+  ): Promise<Result> {
+    if (commands.length === 0) return work([]);
+    return Server.during(commands[0], (first) =>
+      Server.duringAll(commands.slice(1), (rest) => work([first, ...rest])),
+    );
+  }
+
   get pid(): number {
     return this.child.pid!;
   }
 
-  /** In the kernel too, and with the threads that have ended, which a sum over /proc/PID/task would lose. */
+  /** In the kernel too. A thread that has ended counts as it was last seen. */
   cpuSeconds(): number {
-    const stat = readFileSync(`/proc/${this.pid}/stat`, 'utf8');
-    const afterName = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-    const [user, system] = afterName.slice(11, 13).map(Number);
-    return (user + system) / TICKS_A_SECOND;
+    for (const thread of readdirSync(`/proc/${this.pid}/task`)) {
+      const [runNs] = readFileSync(`/proc/${this.pid}/task/${thread}/schedstat`, 'utf8').split(' ');
+      this.threadSeconds.set(thread, Number(runNs) / 1e9);
+    }
+    return [...this.threadSeconds.values()].reduce((sum, seconds) => sum + seconds, 0);
+  }
+
+  /** Asks it to stop, and gives all that it printed. */
+  async stop(): Promise<string> {
+    this.child.kill('SIGTERM');
+    await once(this.child, 'close');
+    return this.stdout;
   }
 }
 
-/** The command line of `itchswitch run` on these rules. */
+/** The command line of `itchswitch run` on these rules. `feed` is a URL, or a port on loopback. */
 export function switchCommand(
   folder: string,
   rules: string,
-  feedPort: number,
+  feed: number | string,
   ...flags: (string | number)[]
 ): string[] {
-  const path = join(folder, 'live.rules');
+  const path = join(folder, `live-${ruleFiles++}.rules`);
   writeFileSync(path, rules);
-  return [...ITCHSWITCH, 'run', path, '--feed', loopbackUrl(feedPort), ...flags.map(String)];
+  return [
+    ...ITCHSWITCH,
+    'run',
+    path,
+    '--feed',
+    typeof feed === 'number' ? loopbackUrl(feed) : feed,
+    ...flags.map(String),
+  ];
 }
