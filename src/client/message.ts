@@ -1,9 +1,9 @@
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import { MessageTypes } from '../format/message-types.js';
-import { readNumber, SymbolTracker } from '../format/symbol-tracker.js';
+import { SymbolTracker } from '../format/symbol-tracker.js';
 import type { Format, Member } from '../format/format.js';
 import { showValue } from '../format/show-value.js';
-import { readValue } from '../format/wire-value.js';
+import { readValue, readNumber } from '../format/wire-value.js';
 
 /**
  * One message. Fields are decoded when they are asked for, by the names that `dump` shows.

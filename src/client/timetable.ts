@@ -2,7 +2,7 @@ import { BLOCK_PREFIX_BYTES, type Origin } from '../common/blocks.js';
 import { copyBytes } from '../common/copy-bytes.js';
 import type { FeedSink } from '../io/files/feed.js';
 import { MessageTypes } from '../format/message-types.js';
-import { spansByType } from '../format/symbol-tracker.js';
+import { spansByType } from '../format/lookup.js';
 import type { Format, Span } from '../format/format.js';
 import { readValue } from '../format/wire-value.js';
 import { PREAMBLE_STEP_NS } from './limits.js';

@@ -1,6 +1,7 @@
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import type { Format, MessageLayout, Span } from './format.js';
-import { readNumber, spansByType } from './symbol-tracker.js';
+import { spansByType } from './lookup.js';
+import { readNumber } from './wire-value.js';
 
 function isLetter(code: number): boolean {
   return (code | 0x20) >= 0x61 && (code | 0x20) <= 0x7a;

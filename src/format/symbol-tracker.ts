@@ -1,26 +1,7 @@
-import type { Field, Format, Span } from './format.js';
-import { readValue } from './wire-value.js';
+import type { Format, Span } from './format.js';
+import { spansByType } from './lookup.js';
+import { readNumber } from './wire-value.js';
 import { MAX_SHOWN_SYMBOLS } from './limits.js';
-
-export function spansByType(field: Field | undefined): (Span | undefined)[] {
-  const spans = Array.from({ length: 256 }, (): Span | undefined => undefined);
-  for (const span of field?.spans ?? []) spans[span.typeCode] = span;
-  return spans;
-}
-
-/** `readValue`, but quick for whole bytes below 2^53. Gives -1 for a value above that. */
-export function readNumber(view: DataView, start: number, span: Span): number {
-  const at = start + (span.bitOffset >> 3);
-  if ((span.bitOffset & 7) === 0) {
-    if (span.bitWidth === 16) return view.getUint16(at);
-    if (span.bitWidth === 32) return view.getUint32(at);
-    if (span.bitWidth === 48) return view.getUint16(at) * 2 ** 32 + view.getUint32(at + 2);
-    if (span.bitWidth === 64 && view.getUint32(at) < 2 ** 21)
-      return view.getUint32(at) * 2 ** 32 + view.getUint32(at + 4);
-  }
-  const value = readValue(view, start, span);
-  return typeof value === 'number' ? value : -1;
-}
 
 /** Tells which symbol a message is about, for showing it: the one that it carries, or the one that its index has. */
 export class SymbolTracker {
@@ -43,14 +24,14 @@ export class SymbolTracker {
     const indexSpan = this.indexSpans[type];
     const index = indexSpan === undefined ? 0 : readNumber(view, start, indexSpan);
     const span = this.symbolSpans[type];
-    const taught = this.idsByIndex[index];
-    if (span === undefined) return this.indirect[type] ? taught : 0;
+    const mapped = this.idsByIndex[index];
+    if (span === undefined) return this.indirect[type] ? mapped : 0;
     const at = start + (span.bitOffset >> 3);
     const width = span.bitWidth >> 3;
-    const symbol = this.symbols[taught];
+    const symbol = this.symbols[mapped];
     let same = 0;
     while (same < symbol.length && symbol[same] === view.getUint8(at + same)) same++;
-    if (same === width) return taught;
+    if (same === width) return mapped;
     const id = this.intern(Buffer.from(view.buffer, view.byteOffset + at, width));
     if (index !== 0) this.idsByIndex[index] = id;
     return id;

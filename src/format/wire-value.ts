@@ -39,6 +39,20 @@ export function readValue(view: DataView, start: number, { bitOffset, bitWidth }
   return wireValue(BigInt.asUintN(bitWidth, bits >> BigInt(spareBits)));
 }
 
+/** `readValue`, but quick for whole bytes below 2^53. Gives -1 for a value above that. */
+export function readNumber(view: DataView, start: number, span: Span): number {
+  const at = start + (span.bitOffset >> 3);
+  if ((span.bitOffset & 7) === 0) {
+    if (span.bitWidth === 16) return view.getUint16(at);
+    if (span.bitWidth === 32) return view.getUint32(at);
+    if (span.bitWidth === 48) return view.getUint16(at) * 2 ** 32 + view.getUint32(at + 2);
+    if (span.bitWidth === 64 && view.getUint32(at) < 2 ** 21)
+      return view.getUint32(at) * 2 ** 32 + view.getUint32(at + 4);
+  }
+  const value = readValue(view, start, span);
+  return typeof value === 'number' ? value : -1;
+}
+
 /** Writes a span of the message at `start`. It allocates, so it is not for the hot path. */
 export function writeValue(
   view: DataView,

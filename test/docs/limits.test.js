@@ -48,6 +48,11 @@ const FIGURES = {
   ],
   Files: [
     [files.MAX_COMPRESSION_LAYERS],
+    [files.MAX_ZSTD_WINDOW_BYTES],
+    [files.MAX_ENCAPSULATIONS],
+    [files.CAPTURE_HOLD_BYTES],
+    [files.MAX_UNDECIDED_PACKETS],
+    [files.MAX_CAPTURE_LINES],
     [files.MAX_CAPTURE_RECORD_BYTES],
     [files.MAX_FRAGMENTED_DATAGRAMS],
     [files.MAX_CAPTURE_FLOWS],

@@ -78,7 +78,9 @@ async function dump(path: string, flags: Flags): Promise<void> {
   const bar = new ProgressBar(flags.stats === true || fstatSync(process.stdout.fd).isFile());
   const reader = await openFeed(path, { format, feed: flags.feed, onWarning: warningPrinter(bar) });
   const style = flags.json ? 'json' : flags.csv ? 'csv' : 'text';
-  const sink = flags.stats ? new FeedStats(format) : new MessagePrinter(format, style);
+  const sink = flags.stats
+    ? new FeedStats(format)
+    : new MessagePrinter(format, style, (lines) => process.stdout.write(lines));
   try {
     for (let more = true; more; bar.update(reader)) {
       more = await reader.read(sink);
@@ -98,7 +100,7 @@ async function dump(path: string, flags: Flags): Promise<void> {
 export function define(command: Command): void {
   command
     .description('print the messages of a feed file or capture')
-    .argument('<file>', 'a BinaryFILE, pcap or pcapng file, gzipped or not, or - for standard input')
+    .argument('<file>', 'a BinaryFILE, pcap or pcapng file, compressed or not, or - for standard input')
     .option('--json', 'one JSON object for each message, or with --stats one for the file')
     .addOption(new Option('--csv', 'one row for each message').conflicts(['json', 'stats']))
     .option('--stats', 'sum the file up by type, symbol and time')

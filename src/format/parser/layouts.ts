@@ -1,7 +1,8 @@
 import { nearest } from '../../common/nearest.js';
 import { SourceError, type Source } from '../../common/source.js';
 import { findAnnotation, integerArgument, misuse, subjectOf, type Annotation } from './annotations.js';
-import { withoutTypeSuffix, type Declarations, type Header } from './declarations.js';
+import { withoutTypeSuffix, type Declarations } from './declarations.js';
+import type { Header } from './header.js';
 import type { Format, Span } from '../format.js';
 import type { Token } from './lexer.js';
 import { MAX_DECLARED_FIELDS, MAX_FORMAT_MEMBERS, MAX_MESSAGE_BYTES } from '../limits.js';

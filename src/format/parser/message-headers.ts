@@ -1,6 +1,7 @@
 import { SourceError } from '../../common/source.js';
 import { isQuery } from './annotations.js';
-import { opaqueHeader, type Declarations, type Header } from './declarations.js';
+import { opaqueHeader, type Declarations } from './declarations.js';
+import type { Header } from './header.js';
 import { MAX_PARSER_STEPS } from '../limits.js';
 import type { ParserState } from './parser-states.js';
 import { isBlockLength, isMoldHeader, isTransportHeader, transportKind } from './transport.js';

@@ -10,7 +10,7 @@ import { findField } from '../lookup.js';
 import type { ReadInclude } from './preprocess.js';
 import { isMoldHeader, transportFields } from './transport.js';
 
-const LONGEST_COUNTER_WINDOW_US = 86_400e6;
+const MAX_COUNTER_WINDOW_US = 86_400e6;
 
 function framingOf({ annotations, headers }: Declarations): Format['framing'] {
   const annotation = findAnnotation(annotations, 'framing');
@@ -73,7 +73,7 @@ function countersOf(annotations: readonly Annotation[]): Format['counters'] {
     const name = annotation.args.at(0);
     if (name?.kind !== 'name') throw misuse(annotation);
     if (counters.has(name.text)) throw SourceError.at(name, `the counter ${name.text} is declared twice`);
-    counters.set(name.text, integerArgument(annotation, 1, 1, LONGEST_COUNTER_WINDOW_US) * 1000);
+    counters.set(name.text, integerArgument(annotation, 1, 1, MAX_COUNTER_WINDOW_US) * 1000);
   }
   return [...counters].map(([name, windowNs]) => ({ name, windowNs }));
 }

@@ -1,5 +1,5 @@
 import { sum } from '../../common/sum.js';
-import type { DeclaredField, Header } from './declarations.js';
+import type { DeclaredField, Header } from './header.js';
 import type { Field } from '../format.js';
 
 const TRANSPORT_NAME =

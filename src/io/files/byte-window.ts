@@ -1,5 +1,5 @@
 import type { ByteSource } from './byte-source.js';
-import { READ_BYTES, STRETCH_BYTES } from './limits.js';
+import { READ_BYTES, CHUNK_BYTES } from './limits.js';
 
 /**
  * A large buffer starts 16 bytes into a page, and on some AMD processors the kernel's copy is five times slower to
@@ -20,7 +20,7 @@ export class ByteWindow {
   end = 0;
   /** The offset in the source that `bytes[0]` stands for. */
   base = 0;
-  /** What lies between `end` and here has been read, and is shown a stretch at a time. */
+  /** What lies between `end` and here has been read, and is shown a chunk at a time. */
   private filled = 0;
   private spare = Buffer.allocUnsafeSlow(HEADROOM_BYTES + READ_BYTES);
   private reading: Promise<number>;
@@ -49,7 +49,7 @@ export class ByteWindow {
       this.filled = this.end + count;
       this.reading = this.readAhead();
     }
-    this.end = Math.min(this.filled, this.end + STRETCH_BYTES);
+    this.end = Math.min(this.filled, this.end + CHUNK_BYTES);
     return true;
   }
 

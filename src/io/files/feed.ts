@@ -47,10 +47,10 @@ export interface Progress {
   readonly totalBytes: number | undefined;
 }
 
-/** A feed file of any kind, pulled one stretch at a time. */
+/** A feed file of any kind, pulled one chunk at a time. */
 export interface FeedReader extends Progress {
   /**
-   * Hands the next stretch (some hundred KiB, in any number of runs, perhaps none) to `sink`, which must take every
+   * Hands the next chunk (some hundred KiB, in any number of runs, perhaps none) to `sink`, which must take every
    * whole block. Blocks always have their true lengths, and may be empty. Resolves to false once the input has ended
    * or is found damaged. Rejects with a `UserError` if the file is not a feed.
    */

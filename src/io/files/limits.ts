@@ -1,7 +1,7 @@
 /** Each read wakes another thread, so reads are large. */
 export const READ_BYTES = 2 * 1024 * 1024;
 /** The most of a file that is handed on between two chances to pause. */
-export const STRETCH_BYTES = 256 * 1024;
+export const CHUNK_BYTES = 256 * 1024;
 /** How much of a file's start decides its kind. */
 export const SNIFF_BYTES = 256 * 1024;
 /** How far gzip is unpacked ahead of the reader. */

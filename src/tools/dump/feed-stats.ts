@@ -1,9 +1,9 @@
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
-import type { Format, Span } from '../../format/format.js';
+import type { Format } from '../../format/format.js';
 import { showTime } from '../../format/show-value.js';
 import type { FeedSink } from '../../io/files/feed.js';
 import { MessageTypes } from '../../format/message-types.js';
-import { readNumber, spansByType, SymbolTracker } from '../../format/symbol-tracker.js';
+import { SymbolTracker } from '../../format/symbol-tracker.js';
 
 /** Counts are of messages, the largest first; `times` is in order of time. */
 export interface Stats {
@@ -35,7 +35,6 @@ function largestFirst(counts: readonly number[], name: (index: number) => string
 export class FeedStats implements FeedSink {
   private readonly types: MessageTypes;
   private readonly tracker: SymbolTracker;
-  private readonly timeSpans: (Span | undefined)[];
   private readonly byType = new Float64Array(256);
   private readonly bySymbol: number[] = [0];
   private readonly bySecond = new Float64Array(SECONDS);
@@ -49,7 +48,6 @@ export class FeedStats implements FeedSink {
   constructor(private readonly format: Format) {
     this.types = new MessageTypes(format);
     this.tracker = new SymbolTracker(format);
-    this.timeSpans = spansByType(format.fields[format.timeField ?? -1]);
   }
 
   takeBlocks(view: DataView, start: number, end: number): number {
@@ -92,8 +90,7 @@ export class FeedStats implements FeedSink {
     const symbol = this.tracker.idOf(view, start, type);
     if (symbol === this.bySymbol.length) this.bySymbol.push(0);
     this.bySymbol[symbol]++;
-    const span = this.timeSpans[type];
-    const time = span === undefined ? -1 : readNumber(view, start, span);
+    const time = this.types.timeAt(view, start, start + length, type);
     if (time < 0) return;
     if (time < this.first) this.first = time;
     if (time > this.last) this.last = time;

@@ -1,21 +1,22 @@
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 import type { Format, Member } from '../../format/format.js';
 import { showValue } from '../../format/show-value.js';
-import { readValue } from '../../format/wire-value.js';
+import { readValue, readNumber } from '../../format/wire-value.js';
 import type { FeedSink } from '../../io/files/feed.js';
 import { MessageTypes } from '../../format/message-types.js';
 import { makeStyle, type LinePlan, type PrintStyle, type Style } from './print-styles.js';
-import { readNumber, SymbolTracker } from '../../format/symbol-tracker.js';
+import { SymbolTracker } from '../../format/symbol-tracker.js';
 import { TextBuffer } from './text-buffer.js';
 
 export type { PrintStyle } from './print-styles.js';
 
 const SPACE = 32;
+const FULL_BYTES = 4 * 1024 * 1024;
 /** Bytes that need no escaping in any style. */
 const PLAIN = Uint8Array.from({ length: 256 }, (_, code) => Number(/[\w .]/.test(String.fromCharCode(code))));
-/** A byte of text grows most as `\u00ff`, and no other value needs more than a cell's allowance. */
+/** A byte of text grows most as `\u00ff`, and no other value needs more than a part's allowance. */
 const MAX_BYTES_PER_BYTE = 6;
-const CELL_ALLOWANCE = 64;
+const PART_ALLOWANCE = 64;
 
 /** Prints one line for each block: text, a JSON object or a CSV row. The output is ASCII, with no control characters. */
 export class MessagePrinter implements FeedSink {
@@ -31,6 +32,8 @@ export class MessagePrinter implements FeedSink {
   constructor(
     format: Format,
     private readonly styleName: PrintStyle,
+    /** Gets the lines early when they pile up, as they do when a capture's held packets all come at once. */
+    private readonly onFull?: (lines: Buffer) => void,
   ) {
     this.types = new MessageTypes(format);
     this.tracker = new SymbolTracker(format);
@@ -38,11 +41,11 @@ export class MessagePrinter implements FeedSink {
     let longest = 0;
     for (const layout of format.messages) {
       const plan = (this.plans[layout.typeCode] = this.style.plan(layout));
-      const cells = plan.cells.reduce(
+      const parts = plan.parts.reduce(
         (sum, { before, member }) => sum + before.length + (member?.scale ?? 0),
         0,
       );
-      longest = Math.max(longest, cells + (plan.cells.length + 2) * CELL_ALLOWANCE + plan.after.length);
+      longest = Math.max(longest, parts + (plan.parts.length + 2) * PART_ALLOWANCE + plan.after.length);
     }
     this.lineAllowance = longest;
     this.out.reserve(this.style.heading.length);
@@ -57,6 +60,7 @@ export class MessagePrinter implements FeedSink {
       this.printLine(view, at + BLOCK_PREFIX_BYTES, length);
       at += BLOCK_PREFIX_BYTES + length;
     }
+    if (this.out.length > FULL_BYTES) this.onFull?.(this.take());
     return at;
   }
 
@@ -81,7 +85,7 @@ export class MessagePrinter implements FeedSink {
       out.text(style.odd(typed ? String.fromCharCode(type) : undefined, malformed));
     } else {
       const symbol = this.tracker.idOf(view, start, type);
-      for (const { before, member } of plan.cells) {
+      for (const { before, member } of plan.parts) {
         if (member === undefined && symbol === 0 && this.styleName !== 'csv') continue;
         out.text(before);
         if (member === undefined) out.text(this.symbolText(symbol));

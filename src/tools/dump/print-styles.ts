@@ -4,7 +4,7 @@ import type { Format, Member, MessageLayout } from '../../format/format.js';
 export type PrintStyle = 'text' | 'json' | 'csv';
 
 /** One value on a line, and the fixed text before it. */
-export interface Cell {
+export interface LinePart {
   readonly before: string;
   /** Undefined for the symbol that a message has through its index. */
   readonly member: Member | undefined;
@@ -12,8 +12,8 @@ export interface Cell {
 
 /** How the messages of one type are printed. */
 export interface LinePlan {
-  readonly cells: readonly Cell[];
-  /** Follows the last cell. */
+  readonly parts: readonly LinePart[];
+  /** Follows the last part. */
   readonly after: string;
 }
 
@@ -73,11 +73,11 @@ function textStyle(format: Format): Style {
       const named = [...namedMembers(format, layout)].filter(
         ([, member]) => !member || !bare.includes(member),
       );
-      const cells = [
+      const parts = [
         ...bare.map((member) => ({ before: ' ', member })),
         ...named.map(([name, member]) => ({ before: ` ${name}=`, member })),
       ];
-      return { cells, after: '' };
+      return { parts, after: '' };
     },
     escape: escapeForTerminal,
     odd: (type, malformed) =>
@@ -92,7 +92,7 @@ function jsonStyle(format: Format): Style {
     quote: '"',
     lineEnd: '}\n',
     plan: (layout) => ({
-      cells: Array.from(namedMembers(format, layout), ([name, member], index) => ({
+      parts: Array.from(namedMembers(format, layout), ([name, member], index) => ({
         before: `${index === 0 ? '{' : ','}"${escapeForJson(name)}":`,
         member,
       })),
@@ -117,14 +117,14 @@ function csvStyle(format: Format): Style {
     lineEnd: '\n',
     plan(layout) {
       const members = namedMembers(format, layout);
-      const cells: Cell[] = [];
+      const parts: LinePart[] = [];
       let last = 0;
       columns.forEach((name, column) => {
         if (!members.has(name)) return;
-        cells.push({ before: ','.repeat(column - last), member: members.get(name) });
+        parts.push({ before: ','.repeat(column - last), member: members.get(name) });
         last = column;
       });
-      return { cells, after: ','.repeat(columns.length - last) };
+      return { parts, after: ','.repeat(columns.length - last) };
     },
     escape: escapeForCsv,
     odd: (letter) => escapeForCsv(letter ?? '') + ','.repeat(columns.length),

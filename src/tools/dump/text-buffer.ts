@@ -7,6 +7,10 @@ export class TextBuffer {
   private bytes = Buffer.allocUnsafeSlow(64 * 1024);
   private used = 0;
 
+  get length(): number {
+    return this.used;
+  }
+
   reserve(count: number): void {
     if (this.used + count <= this.bytes.length) return;
     const larger = Buffer.allocUnsafeSlow(2 * (this.used + count));

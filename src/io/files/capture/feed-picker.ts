@@ -48,7 +48,7 @@ export class FeedPicker {
 
   /** The packet is well formed. */
   offer(flow: Flow, view: DataView, start: number, end: number, origin: Origin): void {
-    if (flow.state === 'apart') return;
+    if (flow.state === 'excluded') return;
     if (this.reference === undefined) return this.sample(flow, view, start, end, origin);
     if (flow.state === 'open' && !this.checkOf.has(flow) && !this.admit(flow, view, start)) return;
     const check = this.checkOf.get(flow);
@@ -139,7 +139,7 @@ export class FeedPicker {
     for (const [flow, check] of this.checkOf) {
       if (!isDecided(check)) continue;
       if (check.differs && flow.state === 'taken') this.blended.push(flow);
-      if (check.differs) flow.state = 'apart';
+      if (check.differs) flow.state = 'excluded';
       else this.take(flow);
       this.checkOf.delete(flow);
     }

@@ -34,8 +34,8 @@ export class Flow {
   messages = 0;
   /** Packets that the sequencer ignored, since another session was running. */
   ignored = 0;
-  /** `apart`: not asked for, or it shares the session's name with the feed that is taken, but not its messages. */
-  state: 'open' | 'taken' | 'apart' = 'open';
+  /** `excluded`: not asked for, or it shares the session's name with the feed that is taken, but not its messages. */
+  state: 'open' | 'taken' | 'excluded' = 'open';
 
   constructor(
     readonly destination: Destination,

@@ -143,7 +143,7 @@ export class MoldFeed implements CapturedFeed {
 
   private addFlow(destination: Destination, view: DataView, start: number): Flow | undefined {
     const flow = this.flows.addFlow(destination, view, start);
-    if (flow !== undefined && !this.choice.allows(flow)) flow.state = 'apart';
+    if (flow !== undefined && !this.choice.allows(flow)) flow.state = 'excluded';
     return flow;
   }
 

@@ -3,10 +3,10 @@ import { errorMessage } from '../../../common/errors.js';
 import type { ByteSource } from '../byte-source.js';
 import type { ByteWindow } from '../byte-window.js';
 import { isGzip } from '../signatures.js';
-import { INFLATED_AHEAD_BYTES, MAX_CHUNKS_AHEAD, STRETCH_BYTES } from '../limits.js';
+import { INFLATED_AHEAD_BYTES, MAX_CHUNKS_AHEAD, CHUNK_BYTES } from '../limits.js';
 
 /** The inflater waits for this thread after each chunk. */
-const INFLATE_CHUNK_BYTES = 2 * 1024 * 1024;
+const INFLATE_OUTPUT_BYTES = 2 * 1024 * 1024;
 const HEADER_BYTES = 10;
 const TRAILER_BYTES = 8;
 const [HAS_HEADER_CRC, HAS_EXTRA, HAS_NAME, HAS_COMMENT] = [2, 4, 8, 16];
@@ -117,7 +117,7 @@ export class GzipSource implements ByteSource {
     if (flags & HAS_NAME) while ((await this.take(1))[0] !== 0);
     if (flags & HAS_COMMENT) while ((await this.take(1))[0] !== 0);
     if (flags & HAS_HEADER_CRC) await this.take(2);
-    const wasSmall = this.memberBytes <= STRETCH_BYTES;
+    const wasSmall = this.memberBytes <= CHUNK_BYTES;
     this.memberBytes = this.memberCrc = 0;
     if (!wasSmall || !this.inflateAtOnce()) await this.inflateStream();
     const trailer = await this.take(TRAILER_BYTES);
@@ -140,7 +140,7 @@ export class GzipSource implements ByteSource {
   /** For a small member, as bgzip makes, a stream costs more than the unpacking. False if it is large, cut or corrupt. */
   private inflateAtOnce(): boolean {
     try {
-      const options = { info: true, maxOutputLength: STRETCH_BYTES };
+      const options = { info: true, maxOutputLength: CHUNK_BYTES };
       const { buffer, engine } = zlib.inflateRawSync(this.input.unread(), options) as unknown as Inflated;
       this.input.start += engine.bytesWritten;
       this.enqueue(buffer);
@@ -154,7 +154,7 @@ export class GzipSource implements ByteSource {
     const { input } = this;
     // With this flush a cut stream gives all that it can, and the missing trailer then shows the cut.
     const inflater = zlib.createInflateRaw({
-      chunkSize: INFLATE_CHUNK_BYTES,
+      chunkSize: INFLATE_OUTPUT_BYTES,
       finishFlush: zlib.constants.Z_SYNC_FLUSH,
     });
     this.inflater = inflater;
