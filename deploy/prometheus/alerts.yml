@@ -10,6 +10,19 @@ groups:
         expr: increase(itchswitch_lost_total[1m]) > 0
         labels: { severity: critical }
         annotations: { summary: 'Messages of the feed were lost, for every port' }
+      - alert: LateStart
+        # The counter may never have been scraped at 0, so its increase would not show.
+        expr: itchswitch_missed_at_start_total > 0 unless itchswitch_missed_at_start_total offset 10m == itchswitch_missed_at_start_total
+        labels: { severity: warning }
+        annotations: { summary: 'The switch joined the feed late, so symbols and orders may be unknown' }
+      - alert: LinesDiffer
+        expr: increase(itchswitch_mismatches_total[1m]) > 0
+        labels: { severity: critical }
+        annotations: { summary: 'Lines A and B are not copies of one feed' }
+      - alert: RequestsExpired
+        expr: increase(itchswitch_requests_expired_total[1m]) > 0
+        labels: { severity: critical }
+        annotations: { summary: 'A subscriber asked for messages that are gone, and may wait for ever' }
       - alert: PortDrops
         expr: increase(itchswitch_port_dropped_total[1m]) > 0
         labels: { severity: critical }
@@ -27,6 +40,14 @@ groups:
         expr: increase(itchswitch_line_kernel_drops_total[1m]) > 0
         labels: { severity: warning }
         annotations: { summary: 'The receive buffer of line {{ $labels.line }} overflowed' }
+      - alert: KernelSendDrops
+        expr: increase(itchswitch_kernel_send_drops_total[1m]) > 0
+        labels: { severity: critical }
+        annotations: { summary: 'A full device queue dropped UDP packets of this host' }
+      - alert: StrayPackets
+        expr: increase(itchswitch_stray_packets_total[5m]) > 0
+        labels: { severity: warning }
+        annotations: { summary: 'Packets of another session, or far out of sequence, were ignored' }
       - alert: BadInput
         expr: increase(itchswitch_malformed_total[5m]) + increase(itchswitch_malformed_packets_total[5m]) > 0
         labels: { severity: warning }

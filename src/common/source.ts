@@ -50,6 +50,13 @@ export function describePlace(place: Place): string {
   return `${printable(place.source.name)}:${lineOf(place)}`;
 }
 
+/** A URL with a password or token in it is refused, and the error must not carry that into a log. */
+function hideSecrets(line: string): string {
+  return line.replace(/(?<=:\/\/)\S+(?=@)|(?<=[?&](?:pass|password|token)=)\S+/gi, (secret) =>
+    '*'.repeat(secret.length),
+  );
+}
+
 export function diagnose(
   severity: 'error' | 'warning',
   place: Place,
@@ -62,8 +69,10 @@ export function diagnose(
   const newline = source.text.indexOf('\n', offset);
   const end = newline < 0 ? source.text.length : newline;
   const column = offset - start + 1;
+  const near = Math.max(start, offset - STRETCH);
+  const text = hideSecrets(source.text.slice(near, Math.min(end, offset + STRETCH)));
   const show = (from: number, to: number): string =>
-    printable(source.text.slice(from, to).replace(/\s/g, ' '));
+    printable(text.slice(from - near, to - near).replace(/\s/g, ' '));
   const before =
     offset - start > EXCERPT_REACH ? `…${show(offset - EXCERPT_REACH, offset)}` : show(start, offset);
   const after = end - offset > EXCERPT_REACH ? `${show(offset, offset + EXCERPT_REACH)}…` : show(offset, end);

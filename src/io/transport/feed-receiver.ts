@@ -204,7 +204,7 @@ export class FeedReceiver {
     counters.wins += packets;
   }
 
-  /** Replies take the feed's origin, so that rules on addresses judge a recovered message as they would the lost one. */
+  /** Replies take the feed's origin, so that rules on addresses match a recovered message as they would the lost one. */
   private readReplies(socket: Socket): number {
     const { origin, sequencer } = this;
     const packets = socket.receive();

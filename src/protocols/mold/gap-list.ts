@@ -10,7 +10,7 @@ export class Gap {
   askNs = 0;
   asked = 0;
   /** Which of all requests, counted from 1, was the first of those. */
-  ticket = 0;
+  requestId = 0;
   /** Set when the server has given a later part of it, but not its start. */
   isPartlyServed = false;
   /** The messages from `to` up to the next gap. */
@@ -35,7 +35,7 @@ export class GapList {
     this.spare = gap.next;
     gap.isOpen = true;
     gap.isPartlyServed = false;
-    gap.asked = gap.ticket = 0;
+    gap.asked = gap.requestId = 0;
     gap.previous = previous;
     gap.next = previous?.next;
     if (previous === undefined) this.first = gap;
@@ -55,7 +55,7 @@ export class GapList {
     rest.sinceNs = gap.sinceNs;
     rest.askNs = gap.askNs;
     rest.asked = gap.asked;
-    rest.ticket = gap.ticket;
+    rest.requestId = gap.requestId;
     rest.held.first = gap.held.first;
     rest.held.last = gap.held.last;
     gap.held.clear();

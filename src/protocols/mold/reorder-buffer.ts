@@ -28,11 +28,11 @@ export class ReorderBuffer {
   /** Messages that wait behind gaps. */
   held = 0;
   /** Where each source's last search ended. A source is nearly in order, so its next search is short. */
-  private readonly fingers: (Gap | undefined)[];
+  private readonly cursors: (Gap | undefined)[];
   private readonly heldOrigin = new Origin();
 
   constructor(private readonly options: ReorderOptions) {
-    this.fingers = Array.from({ length: options.sources }, () => undefined);
+    this.cursors = Array.from({ length: options.sources }, () => undefined);
   }
 
   /** Takes what is new in a well-formed packet, and returns how many messages that is. */
@@ -119,12 +119,12 @@ export class ReorderBuffer {
   findGap(sequence: number, source: number): Gap | undefined {
     const { last } = this.gaps;
     if (last === undefined || last.to <= sequence) return undefined;
-    const finger = this.fingers[source];
-    let gap = finger?.isOpen ? finger : last;
+    const cursor = this.cursors[source];
+    let gap = cursor?.isOpen ? cursor : last;
     if (this.gaps.first !== undefined && this.gaps.first.to > sequence) return this.gaps.first;
     while (gap.previous !== undefined && gap.previous.to > sequence) gap = gap.previous;
     while (gap.next !== undefined && gap.to <= sequence) gap = gap.next;
-    return (this.fingers[source] = gap);
+    return (this.cursors[source] = gap);
   }
 
   private takeNewest(view: DataView, start: number, end: number, origin: Origin, count: number): void {

@@ -27,8 +27,8 @@ export class Requester {
   /** When a reply last came, and when one last brought something new. */
   private heardNs = -Infinity;
   private progressNs = -Infinity;
-  /** The highest `Gap.ticket` that has been answered. */
-  private answeredTicket = 0;
+  /** The highest `Gap.requestId` that has been answered. */
+  private answeredId = 0;
   /** How long the server may pause between replies, as learnt from repeats that turned out needless. */
   private patienceNs = 0;
   private readonly request = new DataView(new ArrayBuffer(HEADER_BYTES));
@@ -70,7 +70,7 @@ export class Requester {
       this.patienceNs = Math.min(2 * (nowNs - this.heardNs), this.longestPatienceNs);
     else {
       this.progressNs = nowNs;
-      if (sequence === gap.from) this.answeredTicket = Math.max(this.answeredTicket, gap.ticket);
+      if (sequence === gap.from) this.answeredId = Math.max(this.answeredId, gap.requestId);
       else if (sequence > gap.from && gap.asked > TRIES_BEFORE_SEARCH) {
         gap.isPartlyServed = true;
         gap.askNs = nowNs + limits.SEARCH_ROUND_NS;
@@ -81,7 +81,7 @@ export class Requester {
 
   /** A gap that has queued behind others while the server was answering has not had its chance yet. */
   creditWait(gap: Gap): void {
-    if (gap.asked === 0 || gap.ticket >= this.answeredTicket)
+    if (gap.asked === 0 || gap.requestId >= this.answeredId)
       gap.sinceNs = Math.max(gap.sinceNs, this.progressNs);
   }
 
@@ -98,7 +98,7 @@ export class Requester {
 
   private askIfDue(gap: Gap): void {
     let dueNs = gap.askNs;
-    if (gap.asked > 0 && gap.ticket > this.answeredTicket && !gap.isPartlyServed) {
+    if (gap.asked > 0 && gap.requestId > this.answeredId && !gap.isPartlyServed) {
       // The first and the last gap stand for the rest in finding out whether the server is there.
       const isOutermost = gap.previous === undefined || gap.next === undefined;
       dueNs = isOutermost
@@ -115,7 +115,7 @@ export class Requester {
   private ask(gap: Gap): void {
     this.creditWait(gap);
     if (gap.to - gap.from > MESSAGES_PER_REQUEST) this.gaps.split(gap, MESSAGES_PER_REQUEST);
-    if (gap.asked === 0) gap.ticket = this.counters.requests + 1;
+    if (gap.asked === 0) gap.requestId = this.counters.requests + 1;
     this.send(gap, 0, (gap.to - gap.from) | 0);
     const endsRun = gap.next === undefined || gap.held.first !== NONE;
     if (gap.asked >= TRIES_BEFORE_SEARCH && endsRun && !this.awaitsTurn(gap)) this.search(gap);
@@ -126,7 +126,7 @@ export class Requester {
   /** Whether the server is still at work on earlier requests. */
   private awaitsTurn(gap: Gap): boolean {
     const isWorking = this.clock.nowNs - this.progressNs <= this.longestRetryNs;
-    return isWorking && gap.ticket > this.answeredTicket && !gap.isPartlyServed;
+    return isWorking && gap.requestId > this.answeredId && !gap.isPartlyServed;
   }
 
   /**

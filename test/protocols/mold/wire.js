@@ -80,6 +80,7 @@ export class Exchange {
         onSessionStart: (name, first) => note(`start ${name} at ${first}`),
         onSessionEnd: (name, cause) => note(`${cause} ${name}`),
         onSessionIgnored: (name) => note(`ignored ${name}`),
+        onLinesDiffer: (sequence) => note(`differ at ${sequence}`),
         onGap: (first, count) => note(`gap ${showRange(first, count)}`),
         onLoss: (first, count, cause) => note(`lost ${showRange(first, count)} (${cause})`),
       },

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { createConnection } from 'node:net';
 import { describe, test } from 'node:test';
 import fc from 'fast-check';
 import { MAX_UNCONFIRMED_MESSAGES, subjectFor } from '#source/switch';
@@ -89,6 +91,47 @@ describe('a NATS port', { ...needs({ tools: ['nats-server'] }), concurrency: 3 }
     await subscriber.got(100);
     assert.deepEqual(subscriber.refs(), upTo(1, 100));
     assert.equal(rig.port('bus').sendFailures, 0);
+    await eventually(() => subscriber.notices.length > 0, 'a notice');
+    assert.deepEqual(subscriber.notices, [{ lost: 50, after: 100 }]);
+  });
+
+  test('keeps its queue, with the right subjects, across a loss and a change of session', async (t) => {
+    const server = await startNats(t);
+    const subscriber = await listen(t, server);
+    const rig = await startRig(t, rulesFor(server, '?on-loss=gap'), { gapTimeoutMs: 10 });
+    await rig.running.pause('bus');
+    await rig.feed.orders(1, 1, { stock: 'AAPL' });
+    await rig.feed.orders(3, 3, { stock: 'IBM', locate: 2 });
+    await rig.feed.end(4);
+    await rig.feed.orders(1, 1, { stock: 'MSFT', session: 'NEXT' });
+    await eventually(() => rig.port('bus').messages === 3);
+    await rig.running.resume('bus');
+    await subscriber.got(3);
+    assert.deepEqual(
+      subscriber.heard.map(({ subject }) => subject),
+      ['itch.AAPL', 'itch.IBM', 'itch.MSFT'],
+    );
+    assert.deepEqual(subscriber.notices, [{ lost: 1, after: 1 }]);
+  });
+
+  test('names the cause when a subscriber that never reads makes the server hold it back', async (t) => {
+    const server = await startNats(t, 'max_pending: 8MB');
+    const stuck = createConnection(server.port, '127.0.0.1').on('error', () => undefined);
+    t.after(() => stuck.destroy());
+    await once(stuck, 'data');
+    stuck.write('CONNECT {"verbose":false}\r\nSUB itch.> 1\r\nPING\r\n');
+    await once(stuck, 'data');
+    stuck.pause();
+    const rig = await startRig(t, rulesFor(server), { gapTimeoutMs: 10 });
+    const long = Array(15).fill(Buffer.concat([...orders(1), Buffer.alloc(4000)]));
+    let next = 1;
+    const { message } = await eventually(async () => {
+      for (let sent = 0; sent < 4 && rig.port('bus').queued === 0; sent++, next += long.length)
+        await rig.feed.raw(packet(next, long));
+      return rig.events.find(({ kind }) => kind === 'port-stalled');
+    }, 'the event');
+    assert.match(message, /one subscriber has stopped reading.*write_deadline/);
+    stuck.destroy();
   });
 
   test('gives a silent server a bounded amount, counts just that as failed, and goes on after it', async (t) => {
@@ -105,6 +148,7 @@ describe('a NATS port', { ...needs({ tools: ['nats-server'] }), concurrency: 3 }
     assert.deepEqual(subscriber.refs(), upTo(MAX_UNCONFIRMED_MESSAGES + 1, 12_000));
     assert.equal(rig.port('bus').sendFailures, MAX_UNCONFIRMED_MESSAGES);
     assert.equal((await rig.event('send-failed')).count, MAX_UNCONFIRMED_MESSAGES);
+    assert.deepEqual(subscriber.notices, [{ lost: MAX_UNCONFIRMED_MESSAGES, after: 0 }]);
   });
 
   test('counts what the server forbids or finds too large', async (t) => {

@@ -24,9 +24,14 @@ export async function listen(t, { port }) {
   const heard = [];
   const callback = (_, { subject, data }) => heard.push({ subject, bytes: Buffer.from(data) });
   connection.subscribe('itch.>', { callback });
+  const notices = [];
+  connection.subscribe('itch', {
+    callback: (_, notice) => notices.push({ ...notice.json(), after: heard.length }),
+  });
   await connection.flush();
   return {
     heard,
+    notices,
     refs: () => heard.map(({ bytes }) => refOf(bytes)),
     got: (count) =>
       eventually(
