@@ -31,7 +31,7 @@ header seconds_t {
 }
 
 // The day opens or closes: O, S, Q, M, E and C, in that order.
-@message_type("S") @book(always)
+@message_type("S") @book(history)
 header system_event_t {
     bit<32> nanoseconds;
     code_t code;
@@ -59,7 +59,7 @@ header trading_action_t {
 }
 
 // The short-sale price test starts or ends.
-@message_type("Y")
+@message_type("Y") @book(state)
 header reg_sho_t {
     bit<32> nanoseconds;
     symbol_t stock;
@@ -95,7 +95,7 @@ header add_order_mpid_t {
 }
 
 // An execution at the order's own price.
-@message_type("E") @book(reduce)
+@message_type("E") @book(execute)
 header order_executed_t {
     bit<32> nanoseconds;
     bit<64> order_ref;
@@ -104,7 +104,7 @@ header order_executed_t {
 }
 
 // An execution at another price.
-@message_type("C") @book(reduce)
+@message_type("C") @book(execute)
 header order_executed_price_t {
     bit<32> nanoseconds;
     bit<64> order_ref;
@@ -140,7 +140,7 @@ header order_replace_t {
 }
 
 // A trade against a hidden order.
-@message_type("P")
+@message_type("P") @book(trade)
 header trade_t {
     bit<32> nanoseconds;
     bit<64> order_ref;
@@ -152,7 +152,7 @@ header trade_t {
 }
 
 // The volume and price of a cross.
-@message_type("Q")
+@message_type("Q") @book(trade)
 header cross_trade_t {
     bit<32> nanoseconds;
     bit<64> shares;

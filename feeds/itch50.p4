@@ -31,7 +31,7 @@ header prefix_t {
 }
 
 // The day opens or closes: O, S, Q, M, E and C, in that order.
-@message_type("S") @book(always)
+@message_type("S") @book(history)
 header system_event_t {
     code_t code;
 }
@@ -65,7 +65,7 @@ header trading_action_t {
 }
 
 // The short-sale price test starts or ends.
-@message_type("Y")
+@message_type("Y") @book(state)
 header reg_sho_t {
     symbol_t stock;
     code_t sho_action;
@@ -115,7 +115,7 @@ header luld_auction_collar_t {
 }
 
 // One market halts or resumes a stock for its own reasons.
-@message_type("h")
+@message_type("h") @book(state)
 header operational_halt_t {
     symbol_t stock;
     code_t market_code;
@@ -139,7 +139,7 @@ header add_order_mpid_t {
 }
 
 // An execution at the order's own price.
-@message_type("E") @book(reduce)
+@message_type("E") @book(execute)
 header order_executed_t {
     bit<64> order_ref;
     bit<32> shares;
@@ -147,7 +147,7 @@ header order_executed_t {
 }
 
 // An execution at another price.
-@message_type("C") @book(reduce)
+@message_type("C") @book(execute)
 header order_executed_price_t {
     bit<64> order_ref;
     bit<32> shares;
@@ -179,7 +179,7 @@ header order_replace_t {
 }
 
 // A trade against a hidden order.
-@message_type("P")
+@message_type("P") @book(trade)
 header trade_t {
     bit<64> order_ref;
     side_t side;
@@ -190,7 +190,7 @@ header trade_t {
 }
 
 // The volume and price of a cross.
-@message_type("Q")
+@message_type("Q") @book(trade)
 header cross_trade_t {
     bit<64> shares;
     symbol_t stock;

@@ -2,6 +2,7 @@
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { build } from 'esbuild';
+import { buildKernel, KERNEL_SOURCE } from './build-kernel.js';
 
 const COMMAND = 'dist/cli/itchswitch.cjs';
 const COMMON = { target: 'node20', logLevel: 'warning', sourcemap: true };
@@ -14,14 +15,15 @@ function filesIn(folder) {
 function removeOrphans() {
   for (const name of existsSync('dist') ? filesIn('dist') : []) {
     const source = name.replace(/\.(d\.ts|js|js\.map)$/, '.ts');
-    if (!name.endsWith('.tsbuildinfo') && !existsSync(join('src', source))) rmSync(join('dist', name));
+    if (!/\.(tsbuildinfo|wasm)$/.test(name) && !existsSync(join('src', source))) rmSync(join('dist', name));
   }
 }
 
 async function transpile() {
   const entryPoints = filesIn('src')
     .filter((name) => name.endsWith('.ts'))
-    .map((name) => join('src', name));
+    .map((name) => join('src', name))
+    .filter((path) => !path.startsWith(join(KERNEL_SOURCE, '/')));
   await build({ ...COMMON, entryPoints, outdir: 'dist', outbase: 'src', format: 'esm' });
 }
 
@@ -62,4 +64,5 @@ async function bundleCommand() {
 removeOrphans();
 copyAssets();
 await transpile();
+await buildKernel();
 await bundleCommand();

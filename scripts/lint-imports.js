@@ -26,7 +26,10 @@ function importsIn(file, text) {
   return typescript
     .preProcessFile(text)
     .importedFiles.filter(({ fileName }) => fileName.startsWith('.'))
-    .map(({ fileName, pos }) => ({ target: resolve(dirname(file), fileName.replace(/\.js$/, '.ts')), pos }))
+    .map(({ fileName, pos }) => ({
+      target: resolve(dirname(file), fileName.replace(/(\.js)?$/, '.ts')),
+      pos,
+    }))
     .filter(({ target }) => existsSync(target));
 }
 

@@ -2,7 +2,7 @@ import type { Source } from '../common/source.js';
 import { compile } from '../compiler/compile.js';
 import type { Program } from '../compiler/program.js';
 import { loadFormat } from '../format/load-format.js';
-import { checkWindowMemory } from '../engine/lower-aggregates.js';
+import { checkWindowMemory } from '../engine/window-memory.js';
 import { parseRules } from '../rules/parse-rules.js';
 import { readRuleSources } from '../rules/read-rules.js';
 import type { RuleSet } from '../rules/rule-set.js';

@@ -15,6 +15,8 @@ export interface Program {
   readonly format: Format;
   readonly ruleCount: number;
   readonly ports: readonly Port[];
+  /** By port. That of a book port changes when its rules do. */
+  readonly portDigests: BigUint64Array;
   readonly variables: readonly Variable[];
   readonly aggregates: readonly Aggregate[];
   readonly comparisons: readonly Comparison[];

@@ -1,6 +1,6 @@
 import type { WireValue } from '../format/wire-value.js';
 
-/** All that the pipeline saw and did for one message. Lists are indexed as in the `Program`. */
+/** All that the engine saw and did for one message. Lists are indexed as in the `Program`. */
 export interface Inspection {
   /** By field id, and undefined where the message lacks the field. */
   readonly fields: readonly (WireValue | undefined)[];
@@ -14,7 +14,7 @@ export interface Inspection {
   readonly variablesAfter: readonly bigint[];
   readonly comparisons: readonly boolean[];
   /** One for each diagram. */
-  readonly feedPaths: readonly Path[];
+  readonly guardPaths: readonly Path[];
   readonly matchPaths: readonly Path[];
   /** The ports that matching rules name. */
   readonly rulePorts: readonly number[];

@@ -45,9 +45,9 @@ export interface Member extends Span {
   readonly scale: number;
 }
 
-/** Where a field's value is read. The last four name the properties of an `Origin`. */
+/** Where a field's value is read. A `book` field has `readings`. The last four name the properties of an `Origin`. */
 export type FieldSource =
-  'type' | 'message' | 'sourceAddress' | 'destinationAddress' | 'sourcePort' | 'destinationPort';
+  'type' | 'message' | 'book' | 'sourceAddress' | 'destinationAddress' | 'sourcePort' | 'destinationPort';
 
 export interface Field {
   readonly id: number;
@@ -68,6 +68,16 @@ export interface Field {
   readonly words: Readonly<Record<string, string>>;
   /** For a `message` field, the types that carry it. Every other type lacks it, but see `Directory`. */
   readonly spans: readonly (Span & { readonly typeCode: number })[];
+  /** For a `book` field, such as `resting.price`, the types that can have it. */
+  readonly readings?: readonly BookReading[];
+}
+
+export interface BookReading {
+  readonly typeCode: number;
+  /** Bits of the message, or a part of the order that it refers to. */
+  readonly from: Span | 'price' | 'side' | 'shares' | 'mpid';
+  /** The message has the field only if that order is known, or has an MPID too, or if its `printable` is Y. */
+  readonly needs: 'nothing' | 'order' | 'attributed order' | 'printable';
 }
 
 /** How messages with no symbol get one. A message with both fields teaches the pair, unless its index is 0. */
@@ -82,6 +92,12 @@ export interface Directory {
 export interface BookLayout {
   /** Types that every book port gets. */
   readonly alwaysTypes: readonly number[];
+  /** Those among them of which a snapshot has every message. Of the others it has the latest for each symbol. */
+  readonly historyTypes: readonly number[];
+  /** More types of which a snapshot of the whole feed has the latest for each symbol. */
+  readonly stateTypes: readonly number[];
+  /** Types that report a trade. */
+  readonly tradeTypes: readonly number[];
   readonly steps: readonly BookStep[];
 }
 

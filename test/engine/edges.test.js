@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Origin, UserError } from '#source/common';
-import { MAX_SYMBOLS, Pipeline, prepare } from '#source/engine';
+import { MAX_SYMBOLS, Engine, prepare } from '#source/engine';
 import { loadFormat, parseFormat, textToValue } from '#source/format';
 import { generateDay } from '#source/tools';
 import { fromBlocks, message, toBlocks } from '../support/messages.js';
-import { assertLikeReference, build, pipelineFor, portsOfEach, tally, viewOf } from './harness.js';
+import { assertLikeReference, build, engineFor, portsOfEach, reload, tally, viewOf } from './harness.js';
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const add = (values) => message('A', { stock: 'AAPL', locate: 1, side: 'B', shares: 100, ...values });
@@ -14,7 +14,7 @@ const scatter = (index, bound) => (Math.imul(index + 1, 0x9e3779b1) >>> 8) % bou
 test('a message is judged by its own symbol, and the latest pair teaches the locate', () => {
   const deletion = message('D', { locate: 1 });
   const feed = [deletion, add({}), deletion, add({ stock: 'AAPLX' }), deletion, add({ locate: 0 }), deletion];
-  assert.equal(tally(pipelineFor('stock == AAPL : fwd(1)'), feed), '0110010');
+  assert.equal(tally(engineFor('stock == AAPL : fwd(1)'), feed), '0110010');
 });
 
 test('symbols whose bytes read as equal or unordered doubles stay apart', () => {
@@ -23,23 +23,23 @@ test('symbols whose bytes read as equal or unordered doubles stay apart', () => 
   assertLikeReference(times(9, (n) => `count(by stock) == ${n + 1} : fwd(${n})`).join('\n'), feed);
 });
 
-test('names the symbol of a verdict, and knows which symbols have come', () => {
-  const pipeline = pipelineFor('type != A : fwd(1)');
-  portsOfEach(pipeline, [add({ stock: 'BRK.B' }), message('D', { locate: 1 }), message('S')]);
+test('names the symbol of a result, and knows which symbols have come', () => {
+  const engine = engineFor('type != A : fwd(1)');
+  portsOfEach(engine, [add({ stock: 'BRK.B' }), message('D', { locate: 1 }), message('S')]);
   assert.deepEqual(
-    times(2, (index) => pipeline.symbolText(pipeline.verdictSymbols[index])),
+    times(2, (index) => engine.symbolText(engine.resultSymbols[index])),
     ['BRK.B', ''],
   );
   assert.deepEqual(
-    ['BRK.B', 'AAPL'].map((symbol) => pipeline.hasSeenSymbol(textToValue(symbol, 64))),
+    ['BRK.B', 'AAPL'].map((symbol) => engine.symbolId(textToValue(symbol, 64)) !== 0),
     [true, false],
   );
 });
 
-test('a generated day gets the same verdicts as from the reference, across pauses', () => {
+test('a generated day gets the same results as from the reference, across pauses', () => {
   const rules = `port bids book
     side == B and price > avg(price, 3, by stock) : fwd(bids)
-    count(1s) > 20 or price <= min(price, 10min, by stock) : fwd(1)
+    count(1ms) > 2 or price <= min(price, 10min, by stock) : fwd(1)
     type != D : fwd(2)`;
   assertLikeReference(rules, fromBlocks(generateDay({ messages: 6000, seed: 3 })));
 });
@@ -103,50 +103,50 @@ test('a node with many edges sends each bound and its neighbours the right way',
 
 test('follows many orders whose references share their low bits', () => {
   const ref = (index) => BigInt(index + 1) << 40n;
-  const pipeline = pipelineFor('port 1 book\nside == B : fwd(1)');
+  const engine = engineFor('port 1 book\nside == B : fwd(1)');
   const adds = times(9000, (index) => add({ order_ref: ref(index), side: 'BBS'[index % 3] }));
   const executions = times(9000, (index) =>
     message('E', { order_ref: ref(index), shares: [99, 101, 5][index % 3] }),
   );
   const deletions = times(9000, (index) => message('D', { order_ref: ref(index) }));
   assert.deepEqual(
-    [adds, executions, deletions, deletions].map((feed) => tally(pipeline, feed)),
+    [adds, executions, deletions, deletions].map((feed) => tally(engine, feed)),
     ['110', '110', '100', '000'].map((pattern) => pattern.repeat(3000)),
   );
 });
 
-test('live orders keep their ports when unused sets of book ports are swept away', () => {
+test('live orders keep their ports as other sets of book ports come and go', () => {
   const rules = times(
     200,
     (port) => `port ${port} book\nshares > ${port} and price > ${scatter(port, 200)} : fwd(${port})`,
   );
-  const pipeline = pipelineFor(rules.join('\n'), { compilation: { diagramWork: 0 } });
+  const engine = engineFor(rules.join('\n'), { compilation: { diagramWork: 0 } });
   const adds = times(40_000, (index) =>
     add({ order_ref: index % 9000, shares: 1 + (index % 200), price: Math.floor(index / 200) * 1e4 }),
   );
-  const got = portsOfEach(pipeline, adds).slice(-9000);
+  const got = portsOfEach(engine, adds).slice(-9000);
   const deletions = times(9000, (index) => message('D', { order_ref: (31_000 + index) % 9000 }));
-  assert.deepEqual(portsOfEach(pipeline, deletions), got);
+  assert.deepEqual(portsOfEach(engine, deletions), got);
 });
 
 test('a book port that is added, or comes back, hears nothing of earlier orders', () => {
   const rules = (...ports) =>
     build(ports.map((port) => `port ${port} book\ntrue : fwd(${port})`).join('\n')).prepared;
   const cancel = [message('X', { order_ref: 1, shares: 1 })];
-  const pipeline = new Pipeline(rules('a', 'b'));
-  portsOfEach(pipeline, [add({ order_ref: 1 })]);
-  pipeline.load(rules('c', 'b'));
-  pipeline.load(rules('a', 'c', 'b'));
-  assert.deepEqual(portsOfEach(pipeline, cancel), [[2]]);
+  const engine = new Engine(rules('a', 'b'));
+  portsOfEach(engine, [add({ order_ref: 1 })]);
+  reload(engine, rules('c', 'b'));
+  reload(engine, rules('a', 'c', 'b'));
+  assert.deepEqual(portsOfEach(engine, cancel), [[2]]);
 });
 
 test('new rules find the directory and the time that the old ones had no use for', () => {
-  const pipeline = pipelineFor('type == S : fwd(1)');
-  portsOfEach(pipeline, [add({ timestamp: 1 }), add({ timestamp: 9e9 })]);
-  pipeline.load(build('stock == AAPL and count(1s) == 2 : fwd(1)').prepared);
+  const engine = engineFor('type == S : fwd(1)');
+  portsOfEach(engine, [add({ timestamp: 1 }), add({ timestamp: 9e9 })]);
+  reload(engine, build('stock == AAPL and count(1s) == 2 : fwd(1)').prepared);
   assert.equal(
     tally(
-      pipeline,
+      engine,
       [1e9, 9e9].map((timestamp) => message('D', { locate: 1, timestamp })),
     ),
     '01',
@@ -154,14 +154,14 @@ test('new rules find the directory and the time that the old ones had no use for
 });
 
 test('a variable keeps its value when its scale changes, and a dropped aggregate starts afresh', () => {
-  const pipeline = pipelineFor('var n\ntrue : n <- inc()\ncount() == 3 : fwd(1)');
-  portsOfEach(pipeline, [add({}), add({})]);
-  pipeline.load(build('var n\ntrue : n <- add(0.5)\nn == 2.5 : fwd(1)').prepared);
-  assert.equal(tally(pipeline, [add({}), add({})]), '01');
-  pipeline.load(build('count() == 3 : fwd(1)').prepared);
+  const engine = engineFor('var n\ntrue : n <- inc()\ncount() == 3 : fwd(1)');
+  portsOfEach(engine, [add({}), add({})]);
+  reload(engine, build('var n\ntrue : n <- add(0.5)\nn == 2.5 : fwd(1)').prepared);
+  assert.equal(tally(engine, [add({}), add({})]), '01');
+  reload(engine, build('count() == 3 : fwd(1)').prepared);
   assert.equal(
     tally(
-      pipeline,
+      engine,
       times(3, () => add({})),
     ),
     '001',
@@ -189,10 +189,10 @@ test('reads fields at any bit offset, in a format with no type, symbol or time',
 
 test('a format with no time field takes its time from the origin', () => {
   const format = loadFormat('telemetry');
-  const pipeline = pipelineFor('count(1s) == 2 : fwd(1)', { format });
+  const engine = engineFor('count(1s) == 2 : fwd(1)', { format });
   const report = [message(format.messages[0].name, {}, format)];
   assert.equal(
-    [1e9, 1.5e9, 2.5e9, 0].map((arrivalNs) => tally(pipeline, report, { origin: { arrivalNs } })).join(''),
+    [1e9, 1.5e9, 2.5e9, 0].map((arrivalNs) => tally(engine, report, { origin: { arrivalNs } })).join(''),
     '0101',
   );
 });
@@ -205,33 +205,33 @@ test('windows that cannot fit are refused before any message', () => {
 test('an aggregate past its own limit is false until it is exact again, and the others go on', () => {
   const { program } = build('count(100ns) > 0 : fwd(1)\ncount(200ns) > 0 : fwd(2)');
   const aggregates = program.aggregates.map((aggregate, index) =>
-    index === 0 ? { ...aggregate, maxBytes: 200 } : aggregate,
+    index === 0 ? { ...aggregate, maxBytes: 256 } : aggregate,
   );
   const overflows = [];
-  const pipeline = new Pipeline(prepare({ ...program, aggregates }), {
+  const engine = new Engine(prepare({ ...program, aggregates }), {
     onOverflow: (index) => overflows.push(index),
   });
-  const feed = [...times(9, () => 0), 99, 100].map((timestamp) => add({ timestamp }));
-  assert.equal(tally(pipeline, feed), '22222222112');
+  const feed = [...times(15, () => 0), 99, 100].map((timestamp) => add({ timestamp }));
+  assert.equal(tally(engine, feed), `${'2'.repeat(14)}112`);
   assert.deepEqual(overflows, [0]);
 });
 
-test('past the limit on symbols it gives all earlier verdicts, and then a clear error', () => {
+test('past the limit on symbols it gives all earlier results, and then a clear error', () => {
   const block = toBlocks([message('N', { locate: 1 })]);
   const view = viewOf(Buffer.alloc(block.length * (MAX_SYMBOLS + 5), block));
   for (let index = 0; index < MAX_SYMBOLS + 5; index++) view.setInt32(index * block.length + 13, index);
-  const pipeline = pipelineFor('true : fwd(1)');
-  let verdicts = 0;
+  const engine = engineFor('true : fwd(1)');
+  let results = 0;
   assert.throws(
     () => {
-      for (let at = 0; at < view.byteLength; verdicts += pipeline.verdictCount)
-        at = pipeline.judge(view, at, view.byteLength, new Origin());
+      for (let at = 0; at < view.byteLength; results += engine.resultCount)
+        at = engine.matchBlocks(view, at, view.byteLength, new Origin());
     },
     (error) => error instanceof UserError && /distinct symbols/.test(error.message),
   );
-  assert.deepEqual([verdicts, pipeline.judged], [MAX_SYMBOLS, MAX_SYMBOLS]);
-  pipeline.reset();
-  assert.equal(tally(pipeline, [add({})]), '1');
+  assert.deepEqual([results, engine.messages], [MAX_SYMBOLS, MAX_SYMBOLS]);
+  engine.reset();
+  assert.equal(tally(engine, [add({})]), '1');
 });
 
 test('windows are exact when times count from 1970', () => {

@@ -1,5 +1,7 @@
 import '../support/fresh-build.js';
 
+export * from '#dist/engine/checkpoint.js';
+export * from '#dist/engine/engine.js';
 export * from '#dist/engine/limits.js';
-export * from '#dist/engine/pipeline.js';
-export * from '#dist/engine/window-heap.js';
+export * from '#dist/engine/prepare.js';
+export * from '#dist/engine/shard.js';

@@ -48,6 +48,7 @@ function buildStream(drafts, reusedRefs) {
     const values = { ...draft, timestamp, code: 'O', locate: draft.locate ?? SYMBOLS.indexOf(stock) + 1 };
     values.order_ref = 'AF'.includes(type) ? open(draft.ref) : (opened.at(-recent) ?? draft.ref);
     if (type === 'U') values.new_order_ref = open(draft.ref);
+    if (type === 'C') values.printable = draft.side === 'B' ? 'Y' : 'N';
     if (type === 'Q') values.shares = draft.crossShares ?? draft.shares;
     return misshape(message(type, values), draft.shape);
   });

@@ -24,7 +24,7 @@ function fieldTest(names, value, operators = OPERATORS) {
   return text(mostly(names), weighted([4, text(' ', mostly(operators), ' ', value)], [1, list]));
 }
 
-function statelessTest(transport) {
+function statelessTest(transport, orders) {
   const equality = ['==', '==', '=', '!='];
   const symbols = ['AAPL', 'aapl', 'MSFT', ...SYMBOLS].map((name) =>
     name.includes('-') ? `"${name}"` : name,
@@ -49,13 +49,17 @@ function statelessTest(transport) {
     [1, fieldTest(['timestamp'], mostly(TIMES))],
     [2, fieldTest(['order_ref'], mostly(REFS, [100n, 2n ** 64n]))],
     [1, fc.constant('true')],
+    [orders ? 3 : 0, fieldTest(['resting.price', 'fill.price'], price)],
+    [orders ? 2 : 0, fieldTest(['resting.shares', 'fill.shares'], shares)],
+    [orders ? 1 : 0, fieldTest(['resting.side'], mostly(['B', 'sell']), equality)],
+    [orders ? 1 : 0, fieldTest(['resting.mpid'], mostly(MPIDS), equality)],
     [transport ? 2 : 0, fieldTest(['ip.src', 'ip.dst'], mostly(ADDRESSES), equality)],
     [transport ? 1 : 0, fieldTest(['udp.sport', 'udp.dport'], mostly([0, 26_477, 31_000]))],
   );
 }
 
 /** Aggregates and variables, in groups whose values are alike, each with constants that suit it. */
-function measures({ functions, windows, byStock, variables, wideFields }) {
+function measures({ functions, windows, byStock, variables, wideFields, orders }) {
   const window = weighted(
     [windows.includes('count') ? 3 : 0, mostly(['1', '2', '3', '5'], ['100'])],
     [windows.includes('sliding') ? 2 : 0, mostly(DURATIONS)],
@@ -73,9 +77,14 @@ function measures({ functions, windows, byStock, variables, wideFields }) {
   const of = (...fields) =>
     fields.flatMap((field) => ['avg', 'sum', 'min', 'max'].map((name) => `${name}(${field}, `));
   const prices = group(
-    [...of('price', 'add_order.price'), 'vwap(', 'vwap('],
+    [
+      ...of('price', 'add_order.price'),
+      'vwap(',
+      'vwap(',
+      ...(orders ? ['vwap(fill, ', ...of('resting.price')] : []),
+    ],
     'last',
-    ['price'],
+    orders ? ['price', 'fill.price'] : ['price'],
     [...DOLLARS, '33.33333'],
   );
   const shares = group(of('shares'), 'volume', ['shares'], [...SHARES, '75.5', '-1', '500']);
@@ -125,12 +134,14 @@ const UPDATES = [
 /**
  * The text of a valid ITCH rule file, whose ports are named 1 to `ports`. It is stateless unless `stateful` is set, and
  * then `functions`, `windows`, `byStock`, `variables` and `wideFields` (aggregates of order_ref and timestamp) narrow it.
- * `book` makes some ports book ports, and `transport` adds tests of ip and udp fields.
+ * `book` makes some ports book ports, `transport` adds tests of ip and udp fields, and `orders` those of resting
+ * and fill fields.
  */
 export function arbitraryRules({
   stateful = false,
   book = false,
   transport = false,
+  orders = false,
   minRules = 1,
   maxRules = 6,
   ports = 4,
@@ -141,9 +152,12 @@ export function arbitraryRules({
   variables = stateful,
   wideFields = true,
 } = {}) {
-  const stateless = statelessTest(transport);
+  const stateless = statelessTest(transport, orders);
   const test = stateful
-    ? weighted([3, stateless], [2, statefulTest({ functions, windows, byStock, variables, wideFields })])
+    ? weighted(
+        [3, stateless],
+        [2, statefulTest({ functions, windows, byStock, variables, wideFields, orders })],
+      )
     : stateless;
   const names = Array.from({ length: ports }, (_, index) => String(index + 1));
   const action = weighted(

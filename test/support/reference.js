@@ -1,5 +1,5 @@
 // The meaning of rules, written to be plainly right and not to be fast: every rule is tried on every message, and
-// every window is added up afresh. It shares no code with the compiler or the pipeline.
+// every window is added up afresh. It shares no code with the compiler or the engine.
 
 function readBits(bytes, bitOffset, bitWidth) {
   const end = Math.ceil((bitOffset + bitWidth) / 8);
@@ -8,6 +8,12 @@ function readBits(bytes, bitOffset, bitWidth) {
   return BigInt.asUintN(bitWidth, bits >> BigInt(end * 8 - bitOffset - bitWidth));
 }
 
+function readMember(bytes, layout, name) {
+  const member = layout.members.find((candidate) => candidate.name === name);
+  return member && readBits(bytes, member.bitOffset, member.bitWidth);
+}
+
+const YES = BigInt('Y'.charCodeAt(0));
 const total = (values) => values.reduce((sum, value) => sum + value, 0n);
 const whole = (value) => (value === undefined ? undefined : { numerator: value, denominator: 1n });
 const sameTumblingWindow = (a, b, durationNs) => a / BigInt(durationNs) === b / BigInt(durationNs);
@@ -61,7 +67,7 @@ export function holds(condition, valueOf, comparisons = []) {
 export class Reference {
   now = 0n;
   symbolByIndex = new Map();
-  /** By reference: the shares left, and the book ports that got the order. The latest order of a reference counts. */
+  /** By reference and in order of entry: each live order, with the book ports that got it. The latest of a reference counts. */
   orders = new Map();
 
   constructor(ruleSet) {
@@ -83,30 +89,54 @@ export class Reference {
     const layout = format.messages.find((candidate) => candidate.typeCode === typeCode);
     if (layout !== undefined && message.length < layout.length) return undefined;
 
-    const valueOf = this.readFields(message, typeCode, layout !== undefined, origin);
+    const valueOf = this.readFields(message, layout, origin);
     this.advance(format.timeField === undefined ? BigInt(origin.arrivalNs ?? 0) : valueOf(format.timeField));
-    const aggregates = ruleSet.aggregates.map((aggregate, index) => this.feed(aggregate, index, valueOf));
-    const comparisons = ruleSet.comparisons.map((comparison) =>
-      this.compare(comparison, valueOf, aggregates),
+    const isLive = !origin.fromSnapshot;
+    const aggregates = ruleSet.aggregates.map((aggregate, index) =>
+      isLive ? this.updateAggregate(aggregate, index, valueOf) : undefined,
+    );
+    const comparisons = ruleSet.comparisons.map(
+      (comparison) => isLive && this.compare(comparison, valueOf, aggregates),
     );
     const rules = [...ruleSet.rules.keys()].filter((i) =>
       holds(ruleSet.rules[i].condition, valueOf, comparisons),
     );
-    const updates = rules.flatMap((i) => ruleSet.rules[i].updates);
+    const updates = isLive ? rules.flatMap((i) => ruleSet.rules[i].updates) : [];
     for (const index of updates) this.update(ruleSet.updates[index], valueOf);
     const rulePorts = [...new Set(rules.flatMap((i) => ruleSet.rules[i].ports))].sort((a, b) => a - b);
     const isBook = (port) => ruleSet.ports[port].book;
-    const bookPorts = this.followOrders(message, typeCode, rulePorts.filter(isBook));
+    const bookPorts = this.followOrders(message, layout, rulePorts.filter(isBook));
     const ports = [...rulePorts.filter((port) => !isBook(port)), ...bookPorts].sort((a, b) => a - b);
     return { ports, rulePorts, rules, updates, aggregates, comparisons, valueOf };
   }
 
-  readFields(message, typeCode, known, origin) {
-    const { fields, symbolField, directory } = this.format;
+  /** The `resting.*` and `fill.*` fields that a message has, by name. */
+  readBookFields(message, layout) {
+    const { book } = this.format;
+    const step = book?.steps.find(
+      ({ typeCode, effect }) => typeCode === layout?.typeCode && effect !== 'add',
+    );
+    const order = step && this.orders.get(readBits(message, step.refOffset * 8, 64));
+    const values = Object.fromEntries(
+      ['price', 'side', 'shares', 'mpid'].map((name) => [`resting.${name}`, order?.[name]]),
+    );
+    if (!book?.tradeTypes.includes(layout?.typeCode)) return values;
+    const [price, shares, printable] = ['price', 'shares', 'printable'].map((name) =>
+      readMember(message, layout, name),
+    );
+    const isFill = (price ?? order?.price) !== undefined && (printable ?? YES) === YES;
+    return isFill ? { ...values, 'fill.price': price ?? order.price, 'fill.shares': shares } : values;
+  }
+
+  readFields(message, layout, origin) {
+    const { fields, symbolField, directory, typeOffset } = this.format;
+    const typeCode = typeOffset === undefined ? 0 : message[typeOffset];
+    const fromBook = this.readBookFields(message, layout);
     const carried = (id) => {
-      const { source, spans } = fields[id];
+      const { name, source, spans } = fields[id];
       if (source === 'type') return BigInt(typeCode);
-      if (!known) return undefined;
+      if (layout === undefined) return undefined;
+      if (source === 'book') return fromBook[name];
       if (source !== 'message') return origin.inDatagram ? BigInt(origin[source] >>> 0) : undefined;
       const span = spans.find((candidate) => candidate.typeCode === typeCode);
       return span && readBits(message, span.bitOffset, span.bitWidth);
@@ -129,7 +159,7 @@ export class Reference {
   }
 
   /** Returns the aggregate's value after this message, or undefined if the message does not feed it. */
-  feed(aggregate, index, valueOf) {
+  updateAggregate(aggregate, index, valueOf) {
     const needed = [
       aggregate.field,
       aggregate.weightField,
@@ -168,8 +198,9 @@ export class Reference {
   }
 
   /** The book ports that get the message, given those that the rules name. */
-  followOrders(message, typeCode, named) {
+  followOrders(message, layout, named) {
     const { book } = this.format;
+    const typeCode = layout?.typeCode;
     if (book?.alwaysTypes.includes(typeCode)) {
       return [...this.ruleSet.ports.keys()].filter((port) => this.ruleSet.ports[port].book);
     }
@@ -177,17 +208,21 @@ export class Reference {
     if (step === undefined) return named;
     const ref = readBits(message, step.refOffset * 8, 64);
     const shares = step.effect === 'delete' ? 0n : readBits(message, step.sharesOffset * 8, 32);
+    const [price, side, mpid] = ['price', 'side', 'mpid'].map((name) => readMember(message, layout, name));
     if (step.effect === 'add') {
-      this.orders.set(ref, { shares, ports: named });
+      this.orders.delete(ref);
+      this.orders.set(ref, { shares, price, side, mpid, ports: named });
       return named;
     }
-    const order = this.orders.get(ref) ?? { shares: 0n, ports: [] };
-    order.shares -= shares;
-    if (step.effect !== 'reduce' || order.shares <= 0n) this.orders.delete(ref);
+    const order = this.orders.get(ref);
+    if (step.effect === 'reduce' && order?.shares > shares) order.shares -= shares;
+    else this.orders.delete(ref);
     if (step.effect === 'replace') {
-      this.orders.set(readBits(message, step.newRefOffset * 8, 64), { shares, ports: order.ports });
+      const newRef = readBits(message, step.newRefOffset * 8, 64);
+      this.orders.delete(newRef);
+      if (order !== undefined) this.orders.set(newRef, { ...order, shares, price });
     }
-    return order.ports;
+    return order?.ports ?? [];
   }
 }
 

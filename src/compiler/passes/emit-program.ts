@@ -1,3 +1,4 @@
+import { portDigests } from '../../rules/port-digests.js';
 import type { RuleSet } from '../../rules/rule-set.js';
 import { NOTHING, type Bdd } from '../bdd/bdd.js';
 import { numberSets } from '../bdd/number-sets.js';
@@ -98,6 +99,7 @@ export function emitProgram(
     format,
     ruleCount: ruleSet.rules.length,
     ports: ports.map(({ name, url, book }) => ({ name, url, book })),
+    portDigests: portDigests(ruleSet),
     variables: variables.map(({ name, tumblingNs, scale }) => ({ name, tumblingNs, scale })),
     aggregates: aggregates.map((aggregate) => {
       const { key, label, field, weightField, window, bySymbol, maxBytes } = aggregate;

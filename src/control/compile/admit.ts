@@ -2,7 +2,7 @@ import { UserError } from '../../common/errors.js';
 import { type Source, SourceError } from '../../common/source.js';
 import { compile } from '../../compiler/compile.js';
 import type { Format } from '../../format/format.js';
-import { checkWindowMemory } from '../../engine/lower-aggregates.js';
+import { checkWindowMemory } from '../../engine/window-memory.js';
 import { ADMIN, qualify } from '../names.js';
 import { approveTarget } from './egress.js';
 import type { Admission, EgressPolicy, Outline, PinnedPort, Scope } from './jobs.js';

@@ -1,7 +1,7 @@
 import { compile } from '../../compiler/compile.js';
 import type { Program } from '../../compiler/program.js';
 import type { Format } from '../../format/format.js';
-import { checkWindowMemory } from '../../engine/lower-aggregates.js';
+import { checkWindowMemory } from '../../engine/window-memory.js';
 import type { Condition, Operand, RuleSet } from '../../rules/rule-set.js';
 import { ADMIN, qualify } from '../names.js';
 import type { Scope } from './jobs.js';

@@ -4,7 +4,7 @@ import { sum } from '../../common/sum.js';
 import type { IndexSets, Program } from '../../compiler/program.js';
 import { reportOn } from '../../compiler/report.js';
 import { MAX_WINDOW_BYTES } from '../../engine/limits.js';
-import { windowBytes } from '../../engine/lower-aggregates.js';
+import { windowBytes } from '../../engine/window-memory.js';
 import type { Aggregate, RuleSet } from '../../rules/rule-set.js';
 import { DEFAULT_QUEUE } from '../../switch/limits.js';
 import { TEAM_QUOTA, TEAMS_SHARE_OF_WINDOWS } from '../limits.js';

@@ -22,7 +22,7 @@ const ANNOTATIONS = {
   message_type: ['header', '@message_type("A") or @message_type(65)'],
   message_prefix: ['header', '@message_prefix'],
   extends: ['header', '@extends(other_header)'],
-  book: ['header', '@book(always), or add, reduce, replace or delete'],
+  book: ['header', '@book(always), or add, reduce, replace, delete, execute, trade, history or state'],
   query_field: ['field', '@query_field(header.field)'],
   query_field_exact: ['field', '@query_field_exact(header.field)'],
   query_field_range: ['field', '@query_field_range(header.field)'],

@@ -1,6 +1,7 @@
 import { parse } from 'node:path';
 import { SourceError, type Source } from '../../common/source.js';
 import { findAnnotation, integerArgument, misuse, type Annotation } from './annotations.js';
+import { bookFields } from './book-fields.js';
 import { bookLayoutOf } from './book-layout.js';
 import { readDeclarations, type Declarations } from './declarations.js';
 import { isSymbol, memberOf, messageFields, typeField } from './fields.js';
@@ -87,21 +88,24 @@ export function parseFormat(source: Source, readInclude?: ReadInclude): Format {
   const slots = layouts.flatMap((layout) => layout.slots);
   const typeOffset = typeOffsetOf(layouts);
   const own = typeOffset === undefined ? [] : [typeField(layouts)];
-  const fields = [
+  const carried = [
     ...own,
     ...messageFields(
       layouts,
       own.map((field) => field.name),
     ),
     ...transportFields(headers),
-  ].map((field, id) => ({ id, ...field }));
+  ];
+  const messages = layouts.map(({ header, typeCode, length, slots: members }) => {
+    return { name: header.name, typeCode, length, members: members.map(memberOf) };
+  });
+  const book = bookLayoutOf(layouts);
+  const fields = [...carried, ...bookFields(book, messages, carried)].map((field, id) => ({ id, ...field }));
   const format = {
     name: parse(source.name).name,
     framing,
     typeOffset,
-    messages: layouts.map(({ header, typeCode, length, slots: members }) => {
-      return { name: header.name, typeCode, length, members: members.map(memberOf) };
-    }),
+    messages,
     fields,
     timeField: soleField(
       fields,
@@ -109,7 +113,7 @@ export function parseFormat(source: Source, readInclude?: ReadInclude): Format {
       '@time',
     ),
     symbolField: soleField(fields, slots.filter(isSymbol), '@symbol'),
-    book: bookLayoutOf(layouts),
+    book,
     counters: countersOf(annotations),
   };
   const directory = findAnnotation(annotations, 'directory');

@@ -80,29 +80,31 @@ export function takeAggregate(scanner: Scanner, format: Format, name: string, of
     throw scanner.error(offset, `vwap needs a number field named ${fieldName}, which ${format.name} lacks`);
   };
   scanner.expect('(');
+  const isOfFills = kind === 'vwap' && scanner.takeKeyword('fill');
+  const prefix = isOfFills ? 'fill.' : '';
   const argument = kind === 'count' || kind === 'vwap' ? undefined : takeNumericField(scanner, format);
-  if (argument === undefined && findField(format, scanner.peekWord())) {
+  if (argument === undefined && !isOfFills && findField(format, scanner.peekWord())) {
     throw scanner.error(
       scanner.at,
       `${kind} takes no field`,
-      `write ${kind}(), or with a window ${kind}(5s)`,
+      `write ${kind}(), or with a window ${kind}(5s)${kind === 'vwap' ? '; vwap(fill, 5s) is that of trades' : ''}`,
     );
   }
   let window: Window | undefined;
   let grouping: Field | undefined;
-  for (let first = argument === undefined; !scanner.take(')'); first = false) {
+  for (let first = argument === undefined && !isOfFills; !scanner.take(')'); first = false) {
     const separated = first || scanner.take(',');
     if (grouping === undefined && scanner.takeKeyword('by')) grouping = takeGrouping(scanner, format);
     else if (separated && window === undefined) window = takeWindow(scanner);
     else throw scanner.expected('")"', 'an aggregate takes one window, as in avg(price, 20, by stock)');
   }
   window ??= DEFAULT_WINDOW;
-  const parts = [argument?.name, showWindow(window), grouping && `by ${grouping.name}`];
+  const parts = [isOfFills ? 'fill' : argument?.name, showWindow(window), grouping && `by ${grouping.name}`];
   return {
     label: `${kind}(${parts.filter((part) => part !== undefined).join(', ')})`,
     function: kind,
-    field: kind === 'vwap' ? implied('price') : argument?.id,
-    weightField: kind === 'vwap' ? implied('shares') : undefined,
+    field: kind === 'vwap' ? implied(`${prefix}price`) : argument?.id,
+    weightField: kind === 'vwap' ? implied(`${prefix}shares`) : undefined,
     window,
     bySymbol: grouping !== undefined,
     place: scanner.place(offset),

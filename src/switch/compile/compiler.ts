@@ -1,5 +1,5 @@
 import type { Source } from '../../common/source.js';
-import type { PreparedProgram } from '../../engine/pipeline.js';
+import type { PreparedProgram } from '../../engine/prepare.js';
 import type { Format } from '../../format/format.js';
 import type { Compiled } from './compiled.js';
 import { JobProcess } from './job-process.js';

@@ -1,6 +1,6 @@
 import { type Source, SourceError } from '../../common/source.js';
 import { compile } from '../../compiler/compile.js';
-import { prepare, type PreparedProgram } from '../../engine/pipeline.js';
+import { prepare, type PreparedProgram } from '../../engine/prepare.js';
 import type { Format } from '../../format/format.js';
 import { parseRules } from '../../rules/parse-rules.js';
 import { type Compiled, pack, unpack } from './compiled.js';

@@ -1,6 +1,7 @@
-import { BLOCK_PREFIX_BYTES, Origin } from '../../common/blocks.js';
-import { bodyEnd, type Decision, nextRecord, RECORD_BODY, RECORD_ORIGIN } from '../../common/log-record.js';
-import type { Pipeline, PreparedProgram } from '../../engine/pipeline.js';
+import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import type { Decision } from '../../common/log-record.js';
+import type { Engine } from '../../engine/engine.js';
+import type { PreparedProgram } from '../../engine/prepare.js';
 import type { LogConsumer } from './log-reader.js';
 import { sessionName } from './session-names.js';
 
@@ -51,12 +52,10 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
   private plans: readonly Plan[] = [];
   /** That of the end of the last session. */
   private endSeed = '';
-  private readonly origin = new Origin();
 
   constructor(
-    readonly engine: Pipeline,
+    readonly engine: Engine,
     private readonly streams: Streams<Plan>,
-    private readonly ownsPort: (plan: Plan) => boolean = () => true,
   ) {}
 
   /** The rules wait for the decision that names their version. */
@@ -65,17 +64,14 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
   }
 
   takeRecords(view: DataView, start: number, end: number): void {
-    const { engine, origin } = this;
+    const { engine } = this;
     // Unsequenced packets can follow the end of a session without starting another.
     if (this.isBetweenSessions) this.startSession(this.endSeed);
-    for (let record = start; record < end; record = nextRecord(view, record)) {
-      origin.readAt(view, record + RECORD_ORIGIN);
-      let at = record + RECORD_BODY;
-      do {
-        at = engine.judge(view, at, bodyEnd(view, record), origin);
-        if (engine.verdictCount > 0) this.deliver(view);
-      } while (engine.paused);
-    }
+    let at = start;
+    do {
+      at = engine.matchRecords(view, at, end);
+      if (engine.resultCount > 0) this.deliver(view);
+    } while (engine.paused);
   }
 
   decide(decision: Decision): void {
@@ -113,15 +109,14 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
   }
 
   private deliver(view: DataView): void {
-    const { verdictCount, verdictOffsets, verdictSets, verdictSymbols, portSets } = this.engine;
-    const { starts, members } = portSets;
+    const { resultCount, resultOffsets, resultSets, resultSymbols, words } = this.engine;
     const { byIndex } = this.streams;
-    for (let result = 0; result < verdictCount; result++) {
-      const start = verdictOffsets[result];
+    for (let result = 0; result < resultCount; result++) {
+      const start = resultOffsets[result];
       const end = start + BLOCK_PREFIX_BYTES + view.getUint16(start);
-      const set = verdictSets[result];
-      for (let member = starts[set]; member < starts[set + 1]; member++)
-        byIndex[members[member]]?.take(view, start, end, verdictSymbols[result]);
+      const set = resultSets[result];
+      for (let member = set + 1, last = set + words[set]; member <= last; member++)
+        byIndex[words[member]]?.take(view, start, end, resultSymbols[result]);
     }
   }
 
@@ -138,7 +133,8 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
     const { program, ports } = this.staged;
     this.staged = undefined;
     this.plans = ports;
-    this.engine.load(program, (port) => this.ownsPort(ports[port]));
+    this.engine.stage(program);
+    this.engine.switchOver();
     this.streams.switchOver(ports, (port) => sessionName(seed, port));
   }
 }

@@ -1,4 +1,5 @@
-import { Pipeline, type PreparedProgram } from '../../engine/pipeline.js';
+import { Engine } from '../../engine/engine.js';
+import type { PreparedProgram } from '../../engine/prepare.js';
 import { Forwarder, type Stream, type StreamPlan, type Streams } from './forwarder.js';
 
 /** A port that numbers its messages as the real one does, and sends nothing. */
@@ -69,7 +70,7 @@ export class Replica<Kind extends NumberedStream = NumberedStream> extends Forwa
   /** `program` is that of the first `rules` decision. */
   constructor(program: PreparedProgram, createStream: (name: string) => Kind) {
     const streams = new NumberedStreams(createStream);
-    super(new Pipeline(program), streams);
+    super(new Engine(program), streams);
     this.ports = streams.byName;
   }
 }

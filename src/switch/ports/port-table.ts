@@ -1,7 +1,7 @@
 import { errorMessage, UserError } from '../../common/errors.js';
 import { printable } from '../../common/printable.js';
 import type { Network } from '../../io/udp/udp.js';
-import type { Pipeline } from '../../engine/pipeline.js';
+import type { Engine } from '../../engine/engine.js';
 import { BURST_SYMBOLS_NAMED } from '../limits.js';
 import type { PortPlan } from '../protocol.js';
 import type { OutletContext } from '../outlets/transport.js';
@@ -15,7 +15,7 @@ import { Senders } from '../outlets/udp/senders.js';
 export interface WorkerContext {
   readonly index: number;
   readonly network: Network;
-  readonly pipeline: Pipeline;
+  readonly engine: Engine;
   readonly reporter: Reporter;
   readonly rewindBytes: number | undefined;
 }
@@ -35,9 +35,9 @@ export class PortTable {
   private readonly outlets: OutletContext;
 
   constructor(private readonly context: WorkerContext) {
-    const { network, pipeline, reporter, rewindBytes } = context;
+    const { network, engine, reporter, rewindBytes } = context;
     const senders = new Senders(network);
-    const symbolText = (symbol: number): string => pipeline.symbolText(symbol);
+    const symbolText = (symbol: number): string => engine.symbolText(symbol);
     this.outlets = { clock: network.clock, reporter, senders, rewindBytes, symbolText };
     this.scheduler = new Scheduler<Port>(network.clock, senders, (port) => {
       port.outlet.close();

@@ -26,12 +26,7 @@ export class DutyCycle implements Agent, LogConsumer {
   ) {
     const { index, ring } = setup;
     this.ports = new PortTable(context);
-    // The first worker follows every book port's orders, since it counts the messages that match no port.
-    this.forwarder = new Forwarder(
-      context.pipeline,
-      this.ports,
-      (plan) => index === 0 || plan.worker === index,
-    );
+    this.forwarder = new Forwarder(context.engine, this.ports);
     this.reader = new LogReader(ring, index, this);
     this.intake = index === 0 ? new Intake(context, setup, this.reader) : undefined;
   }

@@ -64,14 +64,14 @@ export class Intake {
 
   /** What can wait until the step's packets have left. */
   afterSending(): void {
-    const { pipeline } = this.context;
+    const { engine } = this.context;
     const slots = this.setup.feed.switchCells;
     if (this.hasNewsForFollowers) wakeAll(this.followers);
     this.hasNewsForFollowers = false;
-    slots[SWITCH.messages] = pipeline.judged;
-    slots[SWITCH.unmatched] = pipeline.unmatched;
-    slots[SWITCH.forwarded] = pipeline.judged - pipeline.unmatched;
-    slots[SWITCH.malformed] = pipeline.malformed;
+    slots[SWITCH.messages] = engine.messages;
+    slots[SWITCH.unmatched] = engine.unmatched;
+    slots[SWITCH.forwarded] = engine.messages - engine.unmatched;
+    slots[SWITCH.malformed] = engine.malformed;
     this.source?.publishCounters();
   }
 

@@ -1,5 +1,5 @@
 // The main module of a worker thread. It ends when the switch stops, or after it has reported why it could not go on.
-import { Pipeline } from '../../engine/pipeline.js';
+import { Engine } from '../../engine/engine.js';
 import { openNetwork } from '../../io/udp/open-network.js';
 import type { Network } from '../../io/udp/udp.js';
 import { postError } from '../posted-error.js';
@@ -19,8 +19,8 @@ async function work(setup: WorkerSetup, network: Network, reporter: Reporter): P
     // Every worker keeps the same aggregates, so one speaks for all.
     if (index === 0) reporter.reportOverflow(aggregate);
   };
-  const pipeline = new Pipeline(rules.program, { onOverflow });
-  const cycle = new DutyCycle({ index, network, pipeline, reporter, rewindBytes }, setup);
+  const engine = new Engine(rules.program, { onOverflow });
+  const cycle = new DutyCycle({ index, network, engine, reporter, rewindBytes }, setup);
   await cycle.stage(rules);
   if (cycle.intake) {
     report({ kind: 'listening', listening: await cycle.intake.open() });

@@ -8,7 +8,7 @@ import { readValue } from '../../format/wire-value.js';
 import type { Fraction, Inspection } from '../../engine/inspection.js';
 import type { RuleSet, WrittenRule } from '../../rules/rule-set.js';
 import type { FoundMessage } from './find-message.js';
-import { type Leaf, obstacles } from './judge-rule.js';
+import { type Leaf, obstacles } from './rule-outcome.js';
 
 const NEAREST_RULES = 3;
 const EXTRA_PLACES = 4;
@@ -137,7 +137,7 @@ function judgeRules(ruleSet: RuleSet, inspection: Inspection): Pick<Explanation,
 }
 
 function tracePaths(program: Program, inspection: Inspection): Explanation['paths'] {
-  const paths = [...inspection.feedPaths, ...inspection.matchPaths];
+  const paths = [...inspection.guardPaths, ...inspection.matchPaths];
   return titledDiagrams(program).map(({ title, describeLeaf }, index) => ({
     diagram: title,
     steps: paths[index].steps.map((step) => {

@@ -3,7 +3,9 @@ import { UserError } from '../../common/errors.js';
 import type { Program } from '../../compiler/program.js';
 import type { FeedOptions, FeedSink } from '../../io/files/feed.js';
 import { openFeed } from '../../io/files/read-feed.js';
-import { type Inspection, Pipeline, prepare } from '../../engine/pipeline.js';
+import { Engine } from '../../engine/engine.js';
+import type { Inspection } from '../../engine/inspection.js';
+import { prepare } from '../../engine/prepare.js';
 
 export interface FoundMessage {
   readonly bytes: Buffer;
@@ -11,25 +13,25 @@ export interface FoundMessage {
   readonly inspection: Inspection | undefined;
 }
 
-/** Judges the messages before the wanted one, for the state that they leave, and inspects that one. */
+/** Matches the messages before the wanted one, for the state that they leave, and inspects that one. */
 class Seeker implements FeedSink {
   passed = 0;
   found: FoundMessage | undefined;
-  private readonly pipeline: Pipeline;
+  private readonly engine: Engine;
 
   constructor(
     private readonly program: Program,
     private readonly wanted: number,
   ) {
-    // A reloadable pipeline keeps the time even for rules that need none, and the explanation shows it.
-    this.pipeline = new Pipeline(prepare(program));
+    this.engine = new Engine(prepare(program, { inspectable: true }));
   }
 
   takeBlocks(view: DataView, start: number, end: number, origin: Origin): number {
     let at = start;
-    let judged = start;
+    let matched = start;
     const catchUp = (): void => {
-      while (judged < at && this.found === undefined) judged = this.pipeline.judge(view, judged, at, origin);
+      while ((matched < at || this.engine.paused) && this.found === undefined)
+        matched = this.engine.matchBlocks(view, matched, at, origin);
     };
     while (at + BLOCK_PREFIX_BYTES <= end) {
       const length = view.getUint16(at);
@@ -39,7 +41,7 @@ class Seeker implements FeedSink {
         const bytes = Buffer.from(
           new Uint8Array(view.buffer, view.byteOffset + at + BLOCK_PREFIX_BYTES, length),
         );
-        this.found = { bytes, inspection: this.pipeline.inspect(this.program, view, at, origin) };
+        this.found = { bytes, inspection: this.engine.inspect(this.program, view, at, origin) };
       }
       at += BLOCK_PREFIX_BYTES + length;
     }
@@ -48,7 +50,7 @@ class Seeker implements FeedSink {
   }
 
   startSession(): void {
-    this.pipeline.reset();
+    this.engine.reset();
   }
 }
 

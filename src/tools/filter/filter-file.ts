@@ -5,12 +5,11 @@ import { refuseToOverwrite } from '../../io/files/binary-file-writer.js';
 import type { FeedOptions, FeedReader, FeedSink, Progress } from '../../io/files/feed.js';
 import { openFeed } from '../../io/files/read-feed.js';
 import type { WireValue } from '../../format/wire-value.js';
-import { prepare } from '../../engine/pipeline.js';
 import { DayWatch } from './day-watch.js';
 import { describeUnseen } from '../../rules/named-symbols.js';
 import { createPortFiles, portPath } from './port-files.js';
-import { Share, type SharePlan } from './share.js';
-import type { WorkerShares } from './worker-shares.js';
+import { Shard, type ShardPlan } from './shard.js';
+import type { WorkerShards } from './worker-shards.js';
 
 export interface FilterOptions extends Omit<FeedOptions, 'format'> {
   /** A feed file or capture of any kind, or `-` for standard input. Several are read in order. */
@@ -25,7 +24,7 @@ export interface FilterOptions extends Omit<FeedOptions, 'format'> {
 }
 
 export interface FilterResult {
-  /** Those that the rules judged. */
+  /** Those that the rules matched. */
   readonly messages: number;
   /** Messages that are empty or shorter than their type, and packets whose blocks do not add up. */
   readonly malformed: number;
@@ -40,7 +39,7 @@ export interface FilterResult {
   readonly damage?: UserError;
 }
 
-/** Gives the feed to this thread's share, and what that has taken to the others. */
+/** Gives the feed to this thread's shard, and what that has taken to the others. */
 class Fanout implements FeedSink {
   readonly day: DayWatch | undefined;
   /** The rules have windows of time, and a message came with no time to move them by. */
@@ -48,8 +47,8 @@ class Fanout implements FeedSink {
 
   constructor(
     program: Program,
-    readonly own: Share,
-    readonly others: WorkerShares | undefined,
+    readonly own: Shard,
+    readonly others: WorkerShards | undefined,
     private unseen: readonly WireValue[],
     private readonly needsArrival: boolean,
   ) {
@@ -57,7 +56,14 @@ class Fanout implements FeedSink {
   }
 
   takeBlocks(view: DataView, start: number, end: number, origin: Origin): number {
-    const stop = this.own.takeBlocks(view, start, end, origin);
+    return this.passOn(view, start, this.own.takeBlocks(view, start, end, origin), origin);
+  }
+
+  takeRegularBlocks(view: DataView, start: number, end: number, origin: Origin): number {
+    return this.passOn(view, start, this.own.takeRegularBlocks(view, start, end, origin), origin);
+  }
+
+  private passOn(view: DataView, start: number, stop: number, origin: Origin): number {
     this.others?.addRun(view, start, stop, origin);
     this.lacksTime ||= this.needsArrival && !origin.inDatagram;
     this.day?.see(view, start, stop);
@@ -71,7 +77,7 @@ class Fanout implements FeedSink {
   }
 
   unseenSymbols(): WireValue[] {
-    return this.unseen.filter((symbol) => !this.own.pipeline.hasSeenSymbol(symbol));
+    return this.unseen.filter((symbol) => this.own.engine.symbolId(symbol) === 0);
   }
 
   /** Closes every file even if one fails, and gives the counts by port. */
@@ -87,25 +93,24 @@ class Fanout implements FeedSink {
   }
 }
 
-async function startShares(
+async function startShards(
   program: Program,
   paths: string[] | undefined,
   options: FilterOptions,
 ): Promise<Fanout> {
-  const shares = Math.max(1, Math.min(options.workers ?? 1, program.ports.length));
-  const prepared = prepare(program);
-  const [own, ...others] = Array.from({ length: shares }, (_, share): SharePlan => ({
-    program: prepared,
-    share,
-    shares,
+  const shards = Math.max(1, Math.min(options.workers ?? 1, program.ports.length));
+  const [own, ...others] = Array.from({ length: shards }, (_, shard): ShardPlan => ({
+    program,
+    shard,
+    shards,
     paths,
   }));
-  const ownShare = new Share(own);
+  const ownShard = new Shard(own);
   // Threads and their library are loaded only when asked for, to keep start-up short.
   const threads =
-    others.length > 0 ? new (await import('./worker-shares.js')).WorkerShares(others) : undefined;
-  const needsArrival = prepared.usesTime && program.format.timeField === undefined;
-  return new Fanout(program, ownShare, threads, options.expectedSymbols ?? [], needsArrival);
+    others.length > 0 ? new (await import('./worker-shards.js')).WorkerShards(others) : undefined;
+  const needsArrival = ownShard.engine.program.usesTime && program.format.timeField === undefined;
+  return new Fanout(program, ownShard, threads, options.expectedSymbols ?? [], needsArrival);
 }
 
 async function pump(
@@ -119,7 +124,7 @@ async function pump(
       onProgress?.(reader);
     }
   } catch (error) {
-    // What was judged before the failure is still written. A further failure would only hide the first.
+    // What was matched before the failure is still written. A further failure would only hide the first.
     await fanout.finish().catch(() => undefined);
     throw error;
   }
@@ -136,10 +141,10 @@ export async function filterFile(program: Program, options: FilterOptions): Prom
   const reader = await openFeed(input, { format: program.format, feed, onWarning });
   try {
     if (out !== undefined) createPortFiles(out, paths ?? []);
-    const fanout = await startShares(program, paths, options);
+    const fanout = await startShards(program, paths, options);
     const counts = await pump(reader, fanout, options);
     const { sequencing, damage } = reader.summary();
-    const { judged, malformed } = fanout.own.pipeline;
+    const { messages, malformed } = fanout.own.engine;
     const unseen = fanout.unseenSymbols();
     if (unseen.length > 0) onWarning?.(describeUnseen(unseen, program.format));
     if (fanout.lacksTime)
@@ -151,7 +156,7 @@ export async function filterFile(program: Program, options: FilterOptions): Prom
         'the day starts but has no end-of-messages event (S with code C), so the input may be incomplete',
       );
     return {
-      messages: judged,
+      messages,
       malformed: malformed + (sequencing?.malformedPackets ?? 0),
       ports: Object.fromEntries(program.ports.map(({ name }, port) => [name, counts[port]])),
       ...(sequencing && { duplicates: sequencing.duplicates, lost: sequencing.lost }),

@@ -44,12 +44,12 @@ export class PortFiles {
   private readonly descriptors = new Map<number, number>();
   private readonly mostOpen: number;
 
-  /** The limits are for all of `shares` such objects together. */
+  /** The limits are for all of `shards` such objects together. */
   constructor(
     private readonly paths: readonly string[],
-    shares: number,
+    shards: number,
   ) {
-    const fairBytes = Math.floor(limits.OUTPUT_BUFFER_BYTES / shares / paths.length);
+    const fairBytes = Math.floor(limits.OUTPUT_BUFFER_BYTES / shards / paths.length);
     this.bufferBytes = Math.max(
       limits.MIN_PORT_BUFFER_BYTES,
       Math.min(limits.MAX_PORT_BUFFER_BYTES, fairBytes),
@@ -57,7 +57,7 @@ export class PortFiles {
     this.bytes = new Uint8Array(this.bufferBytes * paths.length);
     this.view = new DataView(this.bytes.buffer);
     this.ends = Int32Array.from(paths, (_, file) => file * this.bufferBytes);
-    this.mostOpen = Math.floor(limits.MAX_OPEN_FILES / shares);
+    this.mostOpen = Math.floor(limits.MAX_OPEN_FILES / shards);
   }
 
   append(file: number, view: DataView, start: number): void {

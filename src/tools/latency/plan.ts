@@ -1,6 +1,6 @@
 import type { Format } from '../../format/format.js';
 import type { IoKind } from '../../io/udp/udp.js';
-import type { PreparedProgram } from '../../engine/pipeline.js';
+import type { PreparedProgram } from '../../engine/prepare.js';
 
 /** Each message is sent with its number after it. A message may be longer than its type, so no rule can tell. */
 export const STAMP_BYTES = 4;

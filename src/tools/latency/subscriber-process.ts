@@ -3,7 +3,7 @@ import { parseUdpUrl } from '../../common/url.js';
 import { resolveEndpoint } from '../../io/udp/endpoint.js';
 import { openNetwork } from '../../io/udp/open-network.js';
 import { STOP, type Network } from '../../io/udp/udp.js';
-import { Pipeline } from '../../engine/pipeline.js';
+import { Engine } from '../../engine/engine.js';
 import { FeedReceiver } from '../../io/transport/feed-receiver.js';
 import { hearParent, serveParent, tellParent } from './child.js';
 import { stampAt } from './feed.js';
@@ -16,38 +16,37 @@ const IDLE_NS = 200e6;
 /** Notes when each wanted message is in hand. The subscriber that filters and the one that need not are both this. */
 class Recorder implements BlockSink {
   readonly arrivalsNs: Float64Array;
-  private readonly pipeline: Pipeline | undefined;
+  private readonly engine: Engine | undefined;
 
   constructor(
     private readonly network: Network,
     private readonly orders: SubscriberOrders,
   ) {
     this.arrivalsNs = new Float64Array(orders.messages).fill(0);
-    this.pipeline = orders.filter && new Pipeline(orders.filter.program);
-    this.pipeline?.warmUp();
+    this.engine = orders.filter && new Engine(orders.filter.program);
   }
 
   takeBlocks(view: DataView, start: number, end: number, origin: Origin): number {
-    if (this.orders.costNs === 0 && this.pipeline !== undefined)
-      return this.filter(this.pipeline, view, start, end, origin);
+    if (this.orders.costNs === 0 && this.engine !== undefined)
+      return this.filter(this.engine, view, start, end, origin);
     while (start < end) {
       const next = start + BLOCK_PREFIX_BYTES + view.getUint16(start);
       if (this.orders.costNs > 0) this.spend();
-      if (this.pipeline === undefined) this.record(view, start);
-      else this.filter(this.pipeline, view, start, next, origin);
+      if (this.engine === undefined) this.record(view, start);
+      else this.filter(this.engine, view, start, next, origin);
       start = next;
     }
     return end;
   }
 
-  private filter(pipeline: Pipeline, view: DataView, start: number, end: number, origin: Origin): number {
+  private filter(engine: Engine, view: DataView, start: number, end: number, origin: Origin): number {
     do {
-      start = pipeline.judge(view, start, end, origin);
-      for (let verdict = 0; verdict < pipeline.verdictCount; verdict++) {
-        if (sendsTo(pipeline, verdict, this.orders.filter!.port))
-          this.record(view, pipeline.verdictOffsets[verdict]);
+      start = engine.matchBlocks(view, start, end, origin);
+      for (let result = 0; result < engine.resultCount; result++) {
+        if (sendsTo(engine, result, this.orders.filter!.port))
+          this.record(view, engine.resultOffsets[result]);
       }
-    } while (pipeline.paused);
+    } while (engine.paused);
     return start;
   }
 

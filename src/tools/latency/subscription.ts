@@ -3,7 +3,8 @@ import type { Source } from '../../common/source.js';
 import { compile } from '../../compiler/compile.js';
 import { survey } from '../../compiler/passes/survey.js';
 import type { Format } from '../../format/format.js';
-import { Pipeline, prepare, type PreparedProgram } from '../../engine/pipeline.js';
+import { Engine } from '../../engine/engine.js';
+import { prepare, type PreparedProgram } from '../../engine/prepare.js';
 import { parseRules } from '../../rules/parse-rules.js';
 import type { RuleSet } from '../../rules/rule-set.js';
 import { loopbackOrigin, stampAt, viewOf, type StampedFeed } from './feed.js';
@@ -21,27 +22,27 @@ export interface Subscription {
   readonly wanted: readonly number[];
 }
 
-export function sendsTo({ verdictSets, portSets }: Pipeline, verdict: number, port: number): boolean {
-  const set = verdictSets[verdict];
-  for (let at = portSets.starts[set]; at < portSets.starts[set + 1]; at++) {
-    if (portSets.members[at] === port) return true;
+export function sendsTo({ resultSets, words }: Engine, result: number, port: number): boolean {
+  const set = resultSets[result];
+  for (let at = set + words[set]; at > set; at--) {
+    if (words[at] === port) return true;
   }
   return false;
 }
 
-function forEachVerdict(
-  pipeline: Pipeline,
+function forEachResult(
+  engine: Engine,
   feed: StampedFeed,
-  visit: (verdict: number, stamp: number) => void,
+  visit: (result: number, stamp: number) => void,
 ): void {
   const view = viewOf(feed.blocks);
   let at = 0;
   do {
-    at = pipeline.judge(view, at, view.byteLength, loopbackOrigin());
-    for (let verdict = 0; verdict < pipeline.verdictCount; verdict++) {
-      visit(verdict, stampAt(view, pipeline.verdictOffsets[verdict]));
+    at = engine.matchBlocks(view, at, view.byteLength, loopbackOrigin());
+    for (let result = 0; result < engine.resultCount; result++) {
+      visit(result, stampAt(view, engine.resultOffsets[result]));
     }
-  } while (pipeline.paused);
+  } while (engine.paused);
 }
 
 function prepareRules(text: string, format: Format): { ruleSet: RuleSet; program: PreparedProgram } {
@@ -49,7 +50,7 @@ function prepareRules(text: string, format: Format): { ruleSet: RuleSet; program
   return { ruleSet, program: prepare(compile(ruleSet).program) };
 }
 
-/** Loss is told from verdicts that are worked out beforehand, so the port must not depend on what only a run decides. */
+/** Loss is told from results that are worked out beforehand, so the port must not depend on what only a run decides. */
 function refuseUnforeseeable({ format, rules, ports }: RuleSet, usesTime: boolean, port: number): void {
   const own = rules.filter((rule) => rule.ports.includes(port));
   const isStateful = survey(own).comparisons.size > 0;
@@ -80,10 +81,10 @@ export function subscriptionFromRules(
   const port = program.ports.findIndex(({ name }) => portName === undefined || name === portName);
   if (port < 0) throw new UsageError(`the rules have no port ${portName ?? 'to measure'}`);
   refuseUnforeseeable(ruleSet, program.usesTime, port);
-  const pipeline = new Pipeline(program);
+  const engine = new Engine(program);
   const wanted: number[] = [];
-  forEachVerdict(pipeline, feed, (verdict, stamp) => {
-    if (sendsTo(pipeline, verdict, port)) wanted.push(stamp);
+  forEachResult(engine, feed, (result, stamp) => {
+    if (sendsTo(engine, result, port)) wanted.push(stamp);
   });
   return { rules, program, port, wanted };
 }
@@ -93,14 +94,14 @@ export function subscriptionForShare(share: number, feed: StampedFeed, format: F
   if (format.symbolField === undefined)
     throw new UsageError('this format has no symbols, so give rules to measure');
   const field = format.fields[format.symbolField].name;
-  const pipeline = new Pipeline(prepareRules(`${field} not in ("?") : fwd(1)`, format).program);
+  const engine = new Engine(prepareRules(`${field} not in ("?") : fwd(1)`, format).program);
   const counts = new Map<number, number>();
-  forEachVerdict(pipeline, feed, (verdict) => {
-    const symbol = pipeline.verdictSymbols[verdict];
+  forEachResult(engine, feed, (result) => {
+    const symbol = engine.resultSymbols[result];
     counts.set(symbol, (counts.get(symbol) ?? 0) + 1);
   });
   const candidates = [...counts]
-    .map(([symbol, messages]) => ({ text: pipeline.symbolText(symbol), messages }))
+    .map(([symbol, messages]) => ({ text: engine.symbolText(symbol), messages }))
     .filter(({ text }) => /^[A-Z.]+$/.test(text))
     .sort((a, b) => b.messages - a.messages);
   if (candidates.length === 0) throw new UsageError('the feed names no symbol, so give rules to measure');

@@ -7,7 +7,7 @@ import { reportOn } from '../../compiler/report.js';
 import { namedSymbols } from '../../rules/named-symbols.js';
 import { loadFormat } from '../../format/load-format.js';
 import type { WireValue } from '../../format/wire-value.js';
-import { checkWindowMemory } from '../../engine/lower-aggregates.js';
+import { checkWindowMemory } from '../../engine/window-memory.js';
 import { MAX_RULE_BYTES } from '../../rules/limits.js';
 import { parseRules } from '../../rules/parse-rules.js';
 import { readRuleSources } from '../../rules/read-rules.js';

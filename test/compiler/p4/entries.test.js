@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { Origin } from '#source/common';
 import { tcamRows } from '#source/compiler';
-import { Pipeline, prepare } from '#source/engine';
+import { Engine, prepare } from '#source/engine';
 import { arbitraryMessages, mostly, SHARES, SYMBOLS } from '../../support/arbitrary-messages.js';
 import { projectRoot } from '../../support/environment.js';
 import { itch, message, toBlocks } from '../../support/messages.js';
@@ -24,17 +24,17 @@ const ROOMY = { symbols: 64 };
 
 /** The switch ports of each message, as the software pipeline judges them. */
 function pipelinePorts({ program, resources }, messages) {
-  const pipeline = new Pipeline(prepare(program));
+  const pipeline = new Engine(prepare(program));
   return messages.map((bytes) => {
     const block = toBlocks([bytes]);
     const view = new DataView(block.buffer, block.byteOffset, block.length);
     const ports = [];
     let at = 0;
     do {
-      at = pipeline.judge(view, at, block.length, ORIGIN);
-      const { starts, members } = pipeline.portSets;
-      for (const set of pipeline.verdictSets.subarray(0, pipeline.verdictCount)) {
-        ports.push(...members.subarray(starts[set], starts[set + 1]));
+      at = pipeline.matchBlocks(view, at, block.length, ORIGIN);
+      const { words } = pipeline;
+      for (const set of pipeline.resultSets.subarray(0, pipeline.resultCount)) {
+        ports.push(...words.subarray(set + 1, set + 1 + words[set]));
       }
     } while (pipeline.paused);
     return ports.map((port) => resources.ports[program.ports[port].name]).sort((a, b) => a - b);

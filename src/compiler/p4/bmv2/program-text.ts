@@ -7,7 +7,7 @@ export const FEED_PORT = 0;
 export const ALL_PORTS_GROUP = 1;
 
 const ROW_ITEMS = 10;
-const DATAGRAM_SOURCES: Record<Exclude<FieldSource, 'message' | 'type'>, string> = {
+const DATAGRAM_SOURCES: Record<Exclude<FieldSource, 'message' | 'type' | 'book'>, string> = {
   sourceAddress: 'hdr.ipv4.source',
   destinationAddress: 'hdr.ipv4.destination',
   sourcePort: 'hdr.udp.source_port',
@@ -107,7 +107,9 @@ function readFieldsControl({ fields, messages }: Format): string {
     ...fields.filter(({ source }) => source === 'type').map(({ id }) => setField(id, 'meta.type_code')),
     'if (meta.known_type) {',
     ...fields.flatMap(({ id, source }) =>
-      source === 'message' || source === 'type' ? [] : [`    ${setField(id, DATAGRAM_SOURCES[source])}`],
+      source === 'message' || source === 'type' || source === 'book'
+        ? []
+        : [`    ${setField(id, DATAGRAM_SOURCES[source])}`],
     ),
     '}',
   ];

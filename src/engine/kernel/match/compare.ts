@@ -1,0 +1,87 @@
+// Comparisons with aggregates and variables. Two fractions are cross-multiplied in doubles, and again in wide integers
+// if the products are close.
+import { Aggregate, Comparison, Operand } from '../../layout';
+import { exactDenominator, exactNumerator } from '../aggregates/slot';
+import { accessTo, hasField, isFromSnapshot, Message, readField } from '../decode/message';
+import { state } from '../state';
+import { LEFT, multiply, order, RIGHT, setConstant, setUnsigned, TERM } from '../wide';
+import { currentValue, exactValue } from './variables';
+
+/** Products of integers that come to less than this were never rounded. */
+const SURELY_EXACT: f64 = 2251799813685248;
+/** Far more than the relative error of a product of three approximations: 2^-44. */
+const MARGIN: f64 = 1 / 17592186044416.0;
+
+// @inline
+function recordOf(tables: usize, operand: u32): usize {
+  return tables + (operand & ~Operand.KindMask);
+}
+
+/** NaN if the message lacks the field. */
+// @inline
+function numeratorOf(tables: usize, operand: u32, message: Message): f64 {
+  const kind = operand & Operand.KindMask;
+  const record = recordOf(tables, operand);
+  if (kind === Operand.Aggregate) return load<f64>(record, Aggregate.Numerator);
+  if (kind === Operand.One) return 1;
+  if (kind === Operand.Variable)
+    return isFromSnapshot(message) ? NaN : currentValue(record, message.now).nearest;
+  const access = accessTo(record, message);
+  return hasField(message, access) ? f64(readField(message, access)) : NaN;
+}
+
+/** 0 for an aggregate that the message did not update, or that has no value. */
+// @inline
+function denominatorOf(tables: usize, operand: u32): f64 {
+  if ((operand & Operand.KindMask) !== Operand.Aggregate) return 1;
+  const aggregate = recordOf(tables, operand);
+  return load<u64>(aggregate, Aggregate.Serial) === state.serial
+    ? load<f64>(aggregate, Aggregate.Denominator)
+    : 0;
+}
+
+function multiplyOut(product: usize, operand: u32, opposite: u32, factor: u32, message: Message): usize {
+  const tables = state.tables;
+  const kind = operand & Operand.KindMask;
+  const record = recordOf(tables, operand);
+  setConstant(product, tables + factor);
+  if (kind === Operand.Aggregate) multiply(product, exactNumerator(record, TERM));
+  else if (kind === Operand.Variable) multiply(product, exactValue(currentValue(record, message.now), TERM));
+  else if (kind === Operand.Field)
+    multiply(product, setUnsigned(TERM, readField(message, accessTo(record, message))));
+  if ((opposite & Operand.KindMask) === Operand.Aggregate)
+    multiply(product, exactDenominator(recordOf(tables, opposite), TERM));
+  return product;
+}
+
+function exactOrder(comparison: usize, message: Message): u32 {
+  const left = load<u32>(comparison, Comparison.Left);
+  const right = load<u32>(comparison, Comparison.Right);
+  return order(
+    multiplyOut(LEFT, left, right, load<u32>(comparison, Comparison.ExactLeftFactor), message),
+    multiplyOut(RIGHT, right, left, load<u32>(comparison, Comparison.ExactRightFactor), message),
+  );
+}
+
+/** 1 if it holds for the message, and else 0. */
+// @inline
+export function holds(tables: usize, comparison: usize, message: Message): u32 {
+  const leftOperand = load<u32>(comparison, Comparison.Left);
+  const rightOperand = load<u32>(comparison, Comparison.Right);
+  const leftDenominator = denominatorOf(tables, leftOperand);
+  const rightDenominator = denominatorOf(tables, rightOperand);
+  if (leftDenominator * rightDenominator === 0) return 0;
+  const left =
+    numeratorOf(tables, leftOperand, message) *
+    rightDenominator *
+    load<f64>(comparison, Comparison.LeftFactor);
+  const right =
+    numeratorOf(tables, rightOperand, message) *
+    leftDenominator *
+    load<f64>(comparison, Comparison.RightFactor);
+  const size = abs(left) + abs(right);
+  if (isNaN(size)) return 0;
+  const isSure = u32(size < SURELY_EXACT) | u32(abs(left - right) > size * MARGIN);
+  const outcome = isSure ? u32(left >= right) + u32(left > right) : exactOrder(comparison, message);
+  return (load<u32>(comparison, Comparison.Outcomes) >> outcome) & 1;
+}

@@ -1,0 +1,30 @@
+import { UserError } from '../../common/errors.js';
+import { Batch } from './batch.js';
+import { Shard, type ShardPlan } from './shard.js';
+
+export type Task =
+  | { readonly kind: 'start'; readonly plan: ShardPlan }
+  | { readonly kind: 'batch'; readonly memory: SharedArrayBuffer; readonly used: number }
+  | { readonly kind: 'finish' };
+
+export interface Reply {
+  readonly portCounts?: Float64Array;
+  /** A thrown error would lose its class on the way. */
+  readonly failure?: Pick<UserError, 'message' | 'exitStatus'>;
+}
+
+let shard: Shard | undefined;
+
+/** Runs in a piscina pool of one thread, so that every task finds the state that the last one left. */
+export default function work(task: Task): Reply {
+  try {
+    if (task.kind === 'start') shard = new Shard(task.plan);
+    else if (task.kind === 'finish') return { portCounts: shard?.finish() };
+    else if (shard !== undefined) new Batch(task.memory).play(task.used, shard);
+    else throw new Error('a filter thread has lost its state');
+    return {};
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    return { failure: { message: error.message, exitStatus: error.exitStatus } };
+  }
+}

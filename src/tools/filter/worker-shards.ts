@@ -1,0 +1,103 @@
+import { Piscina } from 'piscina';
+import type { Origin } from '../../common/blocks.js';
+import { UserError } from '../../common/errors.js';
+import { Batch } from './batch.js';
+import { BATCH_BYTES, MAX_WAITING_BATCHES } from './limits.js';
+import type { Reply, Task } from './shard-worker.js';
+import type { ShardPlan } from './shard.js';
+
+/** A thread that does its tasks in order. After a failure it skips all but the last, which closes its files. */
+class ShardThread {
+  failure: Error | undefined;
+  private readonly pool = new Piscina<Task, Reply>({
+    filename: new URL('./shard-worker.js', import.meta.url).href,
+    minThreads: 1,
+    maxThreads: 1,
+    idleTimeout: Infinity,
+  });
+  private last: Promise<Reply> = Promise.resolve({});
+
+  /** Never rejects. */
+  run(task: Task): Promise<Reply> {
+    return (this.last = this.last.then(async () => {
+      if (this.failure !== undefined && task.kind !== 'finish') return {};
+      try {
+        const reply = await this.pool.run(task);
+        if (reply.failure) throw new UserError(reply.failure.message, reply.failure.exitStatus);
+        return reply;
+      } catch (error) {
+        this.failure ??= error as Error;
+        return {};
+      }
+    }));
+  }
+
+  async finish(): Promise<Float64Array | undefined> {
+    const { portCounts } = await this.run({ kind: 'finish' });
+    await this.pool.destroy();
+    return portCounts;
+  }
+}
+
+/** The shards that run on other threads. Each gets a copy of the whole feed. */
+export class WorkerShards {
+  private readonly threads: ShardThread[];
+  private readonly waiting: Promise<Batch>[] = [];
+  private readonly spare: Batch[] = [];
+  private batch = new Batch(new SharedArrayBuffer(BATCH_BYTES));
+
+  constructor(plans: readonly ShardPlan[]) {
+    this.threads = plans.map((plan) => {
+      const thread = new ShardThread();
+      void thread.run({ kind: 'start', plan });
+      return thread;
+    });
+  }
+
+  /** The blocks must be whole. */
+  addRun(view: DataView, start: number, end: number, origin: Origin): void {
+    this.makeRoom(end - start);
+    this.batch.addRun(view, start, end, origin);
+  }
+
+  addNewSession(): void {
+    this.makeRoom(0);
+    this.batch.addNewSession();
+  }
+
+  /** Waits until the threads are not far behind. Throws if one has failed. */
+  async keepPace(): Promise<void> {
+    while (this.waiting.length > MAX_WAITING_BATCHES) {
+      const done = await (this.waiting.shift() as Promise<Batch>);
+      if (this.spare.length < MAX_WAITING_BATCHES) this.spare.push(done);
+    }
+    this.throwFailure();
+  }
+
+  /** Ends the threads, and gives each one's counts by port. */
+  async finish(): Promise<Float64Array[]> {
+    this.send();
+    const counts = await Promise.all(this.threads.map((thread) => thread.finish()));
+    this.throwFailure();
+    return counts.filter((each) => each !== undefined);
+  }
+
+  private throwFailure(): void {
+    for (const { failure } of this.threads) if (failure !== undefined) throw failure;
+  }
+
+  private makeRoom(runBytes: number): void {
+    if (this.batch.hasRoom(runBytes)) return;
+    this.send();
+    const needed = Batch.bytesFor(runBytes);
+    const reused = needed <= BATCH_BYTES ? this.spare.pop() : undefined;
+    this.batch = reused ?? new Batch(new SharedArrayBuffer(Math.max(BATCH_BYTES, needed)));
+    this.batch.used = 0;
+  }
+
+  private send(): void {
+    const { batch } = this;
+    const task: Task = { kind: 'batch', memory: batch.memory, used: batch.used };
+    this.waiting.push(Promise.all(this.threads.map((thread) => thread.run(task))).then(() => batch));
+  }
+}
