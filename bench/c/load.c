@@ -1,5 +1,5 @@
-// load [-b SENT_BEFORE] [-q QUIET_MS] FILE TO_PORT one|full RATE MESSAGES SINK_PORT...: sends the file's messages, over and
-// over, as MoldUDP64 at RATE messages a second, reads the sinks until they are quiet, and prints what each got.
+// load [-b SENT_BEFORE] [-q QUIET_MS] [-u UNREAD_PORT]... FILE TO_PORT one|full RATE MESSAGES SINK_PORT...: sends the file's
+// messages, over and over, as MoldUDP64 at RATE messages a second, reads the sinks until they are quiet, and prints what each got.
 // With `one`, each packet holds one message padded to 50 bytes, so that UDP_SEGMENT can outrun the receiver.
 #include "live.h"
 
@@ -60,8 +60,9 @@ static int read_sink(int sink) {
 
 int main(int argc, char **argv) {
   int64_t quiet_ns = 300000000;
-  for (int option; (option = getopt(argc, argv, "b:q:")) != -1;) {
+  for (int option; (option = getopt(argc, argv, "b:q:u:")) != -1;) {
     if (option == 'b') sent_before = atoll(optarg);
+    if (option == 'u') listen_on(atoi(optarg), 4096);
     if (option == 'q') quiet_ns = atoll(optarg) * 1000000;
   }
   argc -= optind - 1;

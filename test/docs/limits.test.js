@@ -5,6 +5,7 @@ import { LARGEST_UDP_PAYLOAD, LONGEST_QUEUE, parseUdpUrl } from '#dist/common/ur
 import { MAX_LINEARISED_TESTS } from '#dist/compiler/limits.js';
 import * as control from '#dist/control/limits.js';
 import * as files from '#dist/io/files/limits.js';
+import * as xdp from '#dist/io/xdp/limits.js';
 import * as format from '#dist/format/limits.js';
 import { MAX_GENERATED_MESSAGES } from '#dist/tools/generate/limits.js';
 import * as mold from '#dist/protocols/mold/limits.js';
@@ -66,6 +67,8 @@ const FIGURES = {
     [mold.LONGEST_TRUSTED_JUMP],
     [mold.MAX_OPEN_REQUESTS, mold.MESSAGES_PER_REQUEST],
     [LARGEST_BATCH_SIZE],
+    [xdp.MAX_PACKET_BYTES],
+    [xdp.MAX_DEVICE_BYTES],
     [client.DEFAULT_BUFFER_BYTES],
   ],
   Sending: [

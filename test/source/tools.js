@@ -13,3 +13,4 @@ export * from '#dist/tools/latency/cdf-plot.js';
 export * from '#dist/tools/latency/feed.js';
 export * from '#dist/tools/latency/plan.js';
 export * from '#dist/tools/latency/subscription.js';
+export * from '#dist/tools/latency/experiment.js';

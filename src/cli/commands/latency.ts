@@ -20,8 +20,7 @@ import { decimalNumber, examples, formatOption, ioOption, repeated, wholeNumber 
 const WANTED_SHARES = [0.005, 0.05];
 const FEWEST_MESSAGES = 1000;
 const MAX_MESSAGES = 20_000_000;
-/** The publisher, the switch and the subscriber. */
-const SPINNING_PROCESSES = 3;
+const MAX_SUBSCRIBERS = 64;
 
 interface Flags {
   in?: string[];
@@ -31,6 +30,7 @@ interface Flags {
   seconds: number;
   burst: number;
   cost: number;
+  subscribers: number;
   spin?: boolean;
   io?: IoKind;
   format?: string;
@@ -41,7 +41,7 @@ interface Flags {
 export function define(command: Command): void {
   command
     .description(
-      'measure latency from publisher to subscriber, with and without the switch, and draw its CDF',
+      'measure latency from publisher to subscriber, with the switch filtering, broadcasting or absent, and draw its CDF',
     )
     .argument(
       '[rules...]',
@@ -68,7 +68,13 @@ export function define(command: Command): void {
       wholeNumber(0, 1_000_000),
       0,
     )
-    .option('--spin', 'busy-poll in the switch and the subscriber')
+    .option(
+      '--subscribers <n>',
+      'how many processes want the same messages',
+      wholeNumber(1, MAX_SUBSCRIBERS),
+      1,
+    )
+    .option('--spin', 'busy-poll in the switch and the subscribers')
     .addOption(ioOption())
     .addOption(formatOption())
     .option('--out <dir>', 'the folder for cdf.svg, latency.json and the .hgrm files', 'latency')
@@ -102,6 +108,7 @@ async function prepareSetup(flags: Flags): Promise<Setup> {
     format,
     formatPath: flags.format,
     costNs: flags.cost,
+    subscribers: flags.subscribers,
     io: flags.io,
     spin: flags.spin === true,
   };
@@ -128,8 +135,10 @@ async function measure(paths: string[], flags: Flags): Promise<void> {
   const setup = await prepareSetup(flags);
   const subscriptions = chooseSubscriptions(paths, flags, setup);
   prepareFolder(flags.out);
-  if (setup.spin && availableParallelism() < SPINNING_PROCESSES) {
-    warningPrinter()(`--spin needs ${SPINNING_PROCESSES} cores; with fewer it measures the scheduler`);
+  // The publisher and the switch spin too.
+  const spinning = setup.subscribers + 2;
+  if (setup.spin && availableParallelism() < spinning) {
+    warningPrinter()(`--spin needs ${spinning} cores; with fewer it measures the scheduler`);
   }
   const scenarios: Scenario[] = [];
   for (const subscription of subscriptions) {

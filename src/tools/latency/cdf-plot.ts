@@ -1,12 +1,18 @@
 import type { Measurement, Scenario } from './experiment.js';
 
 const PANEL = { width: 460, height: 300, left: 62, right: 22, top: 40, bottom: 46 };
-const LEGEND_HEIGHT = 40;
+const LEGEND_HEIGHT = 60;
+/** Where each path's entry starts. */
+const LEGEND_OFFSETS = [0, 190, 540];
 const TAIL_NINES = 4;
 const CURVE_STEPS = 240;
 const STYLES = {
-  direct: { label: 'filters the whole feed itself', stroke: 'stroke="#c2571a" stroke-dasharray="6 3"' },
-  switched: { label: 'behind itchswitch', stroke: 'stroke="#1667b8"' },
+  switched: { label: 'The switch filters', stroke: 'stroke="#1667b8"' },
+  broadcast: {
+    label: 'The switch broadcasts, the subscriber filters',
+    stroke: 'stroke="#c2571a" stroke-dasharray="7 3"',
+  },
+  direct: { label: 'No switch, the subscriber filters', stroke: 'stroke="#6e7781" stroke-dasharray="2 3"' },
 } as const;
 
 function text(x: number, y: number, content: string, attributes = ''): string {
@@ -87,21 +93,24 @@ function panel(scenario: Scenario, lowest: number, highest: number): string[] {
 /** One panel for each scenario: the share of wanted messages that arrived within a time of being due. */
 export function plotCdf(scenarios: readonly Scenario[]): string {
   const histograms = scenarios.flatMap(({ measurements }) => measurements.map(({ histogram }) => histogram));
-  const lowest = 3;
-  const highest = Math.ceil(Math.log10(Math.max(1e4, ...histograms.map(({ maxValue }) => maxValue))));
+  const fastest = histograms
+    .filter(({ totalCount }) => totalCount > 0)
+    .map((each) => each.getValueAtPercentile(0));
+  const lowest = Math.max(3, Math.floor(Math.log10(Math.min(1e4, ...fastest))));
+  const highest = Math.ceil(Math.log10(Math.max(1e5, ...histograms.map(({ maxValue }) => maxValue))));
   const width = PANEL.width * 2;
   const height = LEGEND_HEIGHT + PANEL.height * Math.ceil(scenarios.length / 2);
   const legend = Object.values(STYLES).flatMap(({ label, stroke }, index) => {
-    const x = 470 + index * 240;
+    const x = PANEL.left + LEGEND_OFFSETS[index];
     return [
       line(
         [
-          [x, 22],
-          [x + 30, 22],
+          [x, 46],
+          [x + 30, 46],
         ],
         `${stroke} stroke-width="2"`,
       ),
-      text(x + 38, 26, label),
+      text(x + 38, 50, label),
     ];
   });
   const panels = scenarios.flatMap((scenario, index) => [
@@ -112,7 +121,7 @@ export function plotCdf(scenarios: readonly Scenario[]): string {
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" font-family="sans-serif" font-size="12" fill="#24292f">`,
     '<rect width="100%" height="100%" fill="white"/>',
-    text(PANEL.left, 26, 'Share of wanted messages in hand, by time since they were due'),
+    text(PANEL.left, 24, 'Share of wanted messages in hand, by time since they were due', 'font-size="15"'),
     ...legend,
     ...panels,
     '</svg>\n',

@@ -38,6 +38,11 @@ export class Child {
   }
 }
 
+export function cpuSecondsSince(before: NodeJS.CpuUsage): number {
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / 1e6;
+}
+
 export function tellParent(value: unknown): void {
   process.send!({ value });
 }

@@ -23,7 +23,8 @@ export interface PublisherOrders {
   readonly feed: Uint8Array;
   readonly framing: Format['framing'];
   readonly schedule: Schedule;
-  readonly url: string;
+  /** Each gets every packet. */
+  readonly urls: readonly string[];
   readonly io: IoKind | undefined;
 }
 

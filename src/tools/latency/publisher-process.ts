@@ -15,14 +15,15 @@ const MESSAGES_A_STEP = 128;
 const LEAD_IN_NS = 50e6;
 
 /** Sends each message when it is due, however late the one before was. Gives the time at which the schedule started. */
-async function publish({ feed, framing, schedule, url, io }: PublisherOrders): Promise<number> {
+async function publish({ feed, framing, schedule, urls, io }: PublisherOrders): Promise<number> {
   const network = await openNetwork({ io });
   const { clock } = network;
-  const endpoint = await resolveEndpoint(parseUdpUrl(url));
-  const socket = await network.openSender(endpoint);
-  const takePacket = (view: DataView, start: number, end: number): void =>
-    socket.send(view, start, end, endpoint.address, endpoint.port);
-  const packer = new Packer({ clock, sink: { takePacket }, mtu: endpoint.url.mtu });
+  const endpoints = await Promise.all(urls.map((url) => resolveEndpoint(parseUdpUrl(url))));
+  const socket = await network.openSender(endpoints[0]);
+  const takePacket = (view: DataView, start: number, end: number): void => {
+    for (const { address, port } of endpoints) socket.send(view, start, end, address, port);
+  };
+  const packer = new Packer({ clock, sink: { takePacket }, mtu: endpoints[0].url.mtu });
   const view = viewOf(feed);
   const startNs = clock.nowNs + LEAD_IN_NS;
   let at = 0;

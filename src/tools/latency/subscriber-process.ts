@@ -5,7 +5,7 @@ import { openNetwork } from '../../io/udp/open-network.js';
 import { STOP, type Network } from '../../io/udp/udp.js';
 import { Engine } from '../../engine/engine.js';
 import { FeedReceiver } from '../../io/transport/feed-receiver.js';
-import { hearParent, serveParent, tellParent } from './child.js';
+import { cpuSecondsSince, hearParent, serveParent, tellParent } from './child.js';
 import { stampAt } from './feed.js';
 import type { SubscriberOrders, SubscriberResult } from './plan.js';
 import { sendsTo } from './subscription.js';
@@ -84,8 +84,7 @@ async function subscribe(orders: SubscriberOrders): Promise<SubscriberResult> {
     await network.run({ step });
   }
   receiver.sequencer.finish();
-  const { user, system } = process.cpuUsage(before);
-  return { arrivalsNs: recorder.arrivalsNs, cpuSeconds: (user + system) / 1e6 };
+  return { arrivalsNs: recorder.arrivalsNs, cpuSeconds: cpuSecondsSince(before) };
 }
 
 await serveParent(subscribe);

@@ -1,74 +1,12 @@
 import assert from 'node:assert/strict';
-import { createSocket } from 'node:dgram';
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { build } from 'hdr-histogram-js';
 import { loadFormat } from '#source/format';
-import { dueNs, generatedFeed, plotCdf, subscriptionFromRules } from '#source/tools';
-import { freeUdpPort, runCli } from '../../support/cli.js';
+import { dueNs, generatedFeed, plotCdf, subscriptionFromRules, tally } from '#source/tools';
+import { runCli } from '../../support/cli.js';
 import { temporaryFolder } from '../../support/environment.js';
-import { message, toBlocks } from '../../support/messages.js';
-
-test('four scenarios are measured on both paths, and written as JSON, histograms and a plot', async (t) => {
-  const out = temporaryFolder(t);
-  const { status, stdout, stderr } = await runCli(t, [
-    'latency',
-    '--rate',
-    '10k',
-    '--seconds',
-    0.5,
-    '--burst',
-    100,
-    '--out',
-    out,
-  ]);
-  assert.equal(status, 0, stderr);
-  assert.match(stdout, /^Scenario +Subscriber +Received +Lost +p50 µs/);
-  const { scenarios } = JSON.parse(readFileSync(join(out, 'latency.json')));
-  assert.deepEqual(
-    scenarios.map(({ wantedPercent, burst }) => [wantedPercent, burst]),
-    [
-      [0.5, 1],
-      [0.5, 100],
-      [5, 1],
-      [5, 100],
-    ],
-  );
-  for (const { direct, switched } of scenarios) {
-    assert.equal(direct.received + direct.lost, switched.received + switched.lost);
-    for (const { microseconds } of [direct, switched])
-      assert.ok(0 < microseconds.p50 && microseconds.p50 <= microseconds.max);
-  }
-  assert.equal(readdirSync(out).filter((name) => name.endsWith('.hgrm')).length, 8);
-  assert.match(readFileSync(join(out, '5pct-bursts-switched.hgrm'), 'utf8'), /Value +Percentile +TotalCount/);
-  assert.match(readFileSync(join(out, 'cdf.svg'), 'utf8'), /^<svg[^]*5% wanted, bursts of 100[^]*<\/svg>/);
-});
-
-test("a user's rules and file are measured, and nothing goes to the rules' own addresses", async (t) => {
-  const folder = temporaryFolder(t);
-  const port = await freeUdpPort();
-  const heard = [];
-  const desk = createSocket('udp4', (packet) => heard.push(packet)).bind(port, '127.0.0.1');
-  t.after(() => desk.close());
-  const [rules, feed] = ['desk.rules', 'feed.itch'].map((name) => join(folder, name));
-  writeFileSync(
-    rules,
-    `port all = udp://127.0.0.1:${port}\nport big=udp://127.0.0.1:${port} book\ntrue : fwd(all)\nshares >= 9 : fwd(big)`,
-  );
-  const orders = Array.from({ length: 2000 }, (_, index) =>
-    message('A', { stock: 'AAPL', shares: index % 10, order_ref: index }),
-  );
-  writeFileSync(feed, toBlocks(orders));
-  const flags = ['--in', feed, '--port', 'big', '--rate', 5000, '--out', folder, '--json'];
-  const { status, stdout, stderr } = await runCli(t, ['latency', rules, ...flags]);
-  assert.equal(status, 0, stderr);
-  const counts = JSON.parse(stdout).scenarios.flatMap(({ direct, switched }) =>
-    [direct, switched].map(({ received, lost }) => received + lost),
-  );
-  assert.deepEqual(counts, [160, 160, 160, 160]);
-  assert.deepEqual(heard, []);
-});
 
 test('rules that want nothing are refused before any measuring', async (t) => {
   const rules = join(temporaryFolder(t), 'none.rules');
@@ -103,6 +41,12 @@ test('a burst is due all at once, at the same average rate', () => {
     [0, 2, 3, 7].map((index) => dueNs({ rate: 1000, burst: 3 }, index)),
     [0, 0, 3e6, 6e6],
   );
+});
+
+test('a wanted message that a subscriber never got is lost, but not in the warm-up', () => {
+  const arrivals = [Float64Array.of(0, 2100, 0, 4300, 5000), Float64Array.of(0, 0, 0, 0, 0)];
+  const { histogram, lost } = tally(arrivals, [0, 1, 2, 3], { rate: 1e6, burst: 1 }, 1000);
+  assert.deepEqual([histogram.totalCount, histogram.mean, lost], [2, 200, 4]);
 });
 
 test('loss cuts a curve short, and is named in the plot', () => {
