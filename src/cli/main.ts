@@ -22,6 +22,7 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   subscribe: () => import('./commands/subscribe.js'),
   dump: () => import('./commands/dump.js'),
   generate: () => import('./commands/generate.js'),
+  journal: () => import('./commands/journal.js'),
   ctl: () => import('./commands/ctl.js'),
   fabric: () => import('./commands/fabric.js'),
   latency: () => import('./commands/latency.js'),

@@ -33,7 +33,8 @@ export type Decision =
       readonly first: number;
       readonly seed: string;
     }
-  | { readonly kind: 'session-end'; readonly seed: string }
+  /** `isCutShort`: another session took its place before its end was seen. */
+  | { readonly kind: 'session-end'; readonly isCutShort: boolean; readonly seed: string }
   /** These messages of the feed were given up. */
   | { readonly kind: 'loss'; readonly first: number; readonly count: number; readonly seed: string }
   /** The rule set with this number, which every reader has been given beforehand, goes live. */
@@ -44,6 +45,10 @@ export type Decision =
    * `failed` if none came, after which the loss counts.
    */
   | { readonly kind: 'mend'; readonly step: 'begin' | 'end' | 'failed' }
+  /** A switch has started from a saved state. Ports whose sessions had ended begin new ones. */
+  | { readonly kind: 'restart'; readonly books: boolean; readonly seed: string }
+  /** The ports may have sent what the log does not hold. Each ends its session `skip` numbers on, and begins another. */
+  | { readonly kind: 'renew'; readonly skip: number; readonly seed: string }
   /** With `keepSessions` the ports' sessions stay open, for a restart to take up. */
   | { readonly kind: 'stop'; readonly keepSessions: boolean };
 

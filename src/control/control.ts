@@ -3,6 +3,7 @@ import type { RequestListener } from 'node:http';
 import { dirname } from 'node:path';
 import { errorMessage, UsageError } from '../common/errors.js';
 import { type AddressRange, isLoopback, parseAddress } from '../common/ipv4.js';
+import { lockFolder } from '../io/journal/folder-lock.js';
 import type { ManagedSwitch } from '../switch/switch.js';
 import { type ControlAddress, showControlUrl } from './address.js';
 import { ApiError, Status } from './api/api-error.js';
@@ -87,6 +88,16 @@ function createHandler(
 
 /** Serves the control API, the metrics and the status page. Resolves once the stored sets are live. */
 export async function openControl(running: ManagedSwitch, options: ControlOptions): Promise<Control> {
+  if (options.state === undefined) return serve(running, options);
+  const unlock = await lockFolder('--state', options.state);
+  const control = await serve(running, options).catch((error: unknown) => {
+    unlock();
+    throw error;
+  });
+  return { url: control.url, close: () => control.close().finally(unlock) };
+}
+
+async function serve(running: ManagedSwitch, options: ControlOptions): Promise<Control> {
   const tokens = options.tokens === undefined ? undefined : new Tokens(options.tokens);
   const folder = options.state === undefined ? undefined : openStateFolder(options.state, running);
   const listener = new Listener(options.tls);
@@ -134,6 +145,7 @@ export async function openControl(running: ManagedSwitch, options: ControlOption
       await registry.reload(files);
     });
     await registry.restore();
+    await running.leaveJournalledRules();
     handle = createHandler(running, registry, activity, tokens);
   } catch (error) {
     await close();

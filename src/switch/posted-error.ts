@@ -19,3 +19,13 @@ export function postError(error: unknown): PostedError {
 export function reviveError({ failure, exitStatus, diagnostics }: PostedError): UserError {
   return diagnostics === undefined ? new UserError(failure, exitStatus) : new SourceError(diagnostics);
 }
+
+/** What `act` threw, if it did. */
+export function attempt(act: () => unknown): PostedError | undefined {
+  try {
+    act();
+    return undefined;
+  } catch (error) {
+    return postError(error);
+  }
+}

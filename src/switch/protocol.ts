@@ -8,7 +8,9 @@ import type { Aggregate } from '../rules/rule-set.js';
 import type { Occurrence } from './telemetry/events.js';
 import type { PostedError } from './posted-error.js';
 import type { Target } from './outlets/outlet.js';
-import type { Rules, StreamPlan } from './log/forwarder.js';
+import type { FenceStart } from './journal/fence.js';
+import type { Rules } from './log/forwarder.js';
+import type { SavedState, StoredRules, StreamPlan } from './log/saved-state.js';
 import type { SharedRing } from './log/shared-ring.js';
 
 /** How one port of a rule set is to be run. */
@@ -25,6 +27,10 @@ export interface PortPlan extends StreamPlan {
 export interface RulesPlan extends Rules<PortPlan> {
   /** By index, the aggregates with a memory limit of their own, for the event that says one has reached it. */
   readonly limited: ReadonlyMap<number, Pick<Aggregate, 'key' | 'label'>>;
+  /** Whether the rules treat a message alike however and whenever it arrives. */
+  readonly isRepeatable: boolean;
+  /** Only for followers. */
+  readonly stored?: StoredRules;
 }
 
 export interface FeedSetup {
@@ -53,7 +59,18 @@ export interface ThreadSetup {
   readonly flags: Int32Array;
   readonly wakers: readonly WakerHandle[];
   readonly ring: SharedRing;
+  /** Those of `saved`, or else those of the first decision. */
   readonly rules: RulesPlan;
+  /** With it, the first decision is a `restart`. */
+  readonly saved: SavedState | undefined;
+  readonly books: boolean;
+}
+
+/** What the first worker needs to keep a journal's fence. */
+export interface FenceSetup extends FenceStart {
+  readonly path: string;
+  /** Whether the ports must have new sessions from the start. */
+  readonly mustRenew: boolean;
 }
 
 export interface WorkerSetup extends ThreadSetup {
@@ -61,11 +78,15 @@ export interface WorkerSetup extends ThreadSetup {
   readonly network: NetworkOptions;
   readonly format: Format;
   readonly feed: FeedSetup;
-  /** Makes `rules` live. */
-  readonly firstDecision: Decision;
+  readonly fence: FenceSetup | undefined;
   /** Undefined if nobody serves re-requests. */
   readonly rewindBytes: number | undefined;
   readonly histogram: Float64Array;
+}
+
+/** Every thread says `done` when it has acted on these. */
+export function isAnswered({ kind }: Decision): boolean {
+  return kind === 'rules' || kind === 'pause' || kind === 'restart';
 }
 
 export type Command =
@@ -94,7 +115,7 @@ export interface PortSession {
 }
 
 export type Report =
-  /** `done` answers `stage`, and the decisions `rules` and `pause`. `ended` is a thread's last word. */
+  /** `done` answers `stage`, and the decisions that `isAnswered` names. `ended` is a thread's last word. */
   | { readonly kind: 'done'; readonly error?: PostedError }
   | { readonly kind: 'ended'; readonly error?: PostedError }
   | { readonly kind: 'listening'; readonly listening: Listening }

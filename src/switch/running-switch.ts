@@ -24,6 +24,7 @@ export class RunningSwitch implements ManagedSwitch {
   readonly ownEndpoints: readonly Address[];
   readonly fabricHosts: ManagedSwitch['fabricHosts'];
   readonly format: Format;
+  files: readonly Source[];
   readonly finished: Promise<Counters>;
   private readonly reloads = new Serial();
   private readonly changes = new Serial();
@@ -38,8 +39,9 @@ export class RunningSwitch implements ManagedSwitch {
     private readonly compiler: Compiler,
     private readonly supervisor: Supervisor,
     readonly io: IoKind,
-    public files: readonly Source[],
+    private readonly firstRules: Compiled,
   ) {
+    this.files = firstRules.sources;
     this.feeds = supervisor.lines.map((line) => line.url.text);
     this.serveRewind = supervisor.serveRewind?.url.text;
     this.serveSoup = supervisor.serveSoup;
@@ -52,7 +54,7 @@ export class RunningSwitch implements ManagedSwitch {
       .finally(() => fabric?.stop())
       .then(() => this.counters());
     // Without its node the switch would lose all that its fabric ports send.
-    fabric?.relay?.finished.catch(() => supervisor.stop());
+    fabric?.relay?.finished.catch(() => supervisor.stop(false));
   }
 
   reload(): Promise<void> {
@@ -74,8 +76,12 @@ export class RunningSwitch implements ManagedSwitch {
     this.loadFiles = handler;
   }
 
-  apply(program: Program, beforeLive?: () => Promise<void>): Promise<void> {
-    return this.change(() => pack(program), beforeLive);
+  apply(program: Program, beforeLive?: () => Promise<void>, sources: readonly Source[] = []): Promise<void> {
+    return this.change(() => pack(program, sources), beforeLive);
+  }
+
+  async leaveJournalledRules(): Promise<void> {
+    if (this.supervisor.hasJournalledRules) await this.change(() => this.firstRules);
   }
 
   pause(port: string): Promise<void> {
@@ -101,7 +107,12 @@ export class RunningSwitch implements ManagedSwitch {
   }
 
   stop(): Promise<Counters> {
-    this.supervisor.stop();
+    this.supervisor.stop(false);
+    return this.finished;
+  }
+
+  suspend(): Promise<Counters> {
+    this.supervisor.stop(this.settings.journal !== undefined);
     return this.finished;
   }
 

@@ -12,6 +12,7 @@ import {
   type NetworkOptions,
 } from '../io/udp/udp.js';
 import type { OwnNode } from './fabric/own-node.js';
+import { MIN_JOURNAL_LIMIT } from './journal/limits.js';
 import { DEFAULT_PORT_REWIND_BYTES, MAX_WORKERS } from './limits.js';
 import type { FeedSetup } from './protocol.js';
 import { createCells, createHistogramCells, LINE, SWITCH } from './telemetry/shared-counters.js';
@@ -30,6 +31,8 @@ export interface Settings {
   readonly serveRewind: Endpoint | undefined;
   readonly soup: SoupSettings;
   readonly rewindBytes: number | undefined;
+  readonly journal: string | undefined;
+  readonly journalLimit: number | undefined;
 }
 
 function checkWhole(name: string, value: number | undefined, most: number): void {
@@ -62,6 +65,13 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
     throw new UsageError('gapTimeoutMs must be 0 or more');
   if (onLoss !== undefined && !LOSS_ACTIONS.includes(onLoss))
     throw new UsageError('onLoss must be gap, continue or new-session');
+  const { journal, journalLimit } = options;
+  if (journalLimit !== undefined && journal === undefined)
+    throw new UsageError('--journal-limit needs --journal');
+  if (journalLimit !== undefined && !(journalLimit >= MIN_JOURNAL_LIMIT))
+    throw new UsageError(
+      `--journal-limit must be at least ${MIN_JOURNAL_LIMIT >> 10}K, not ${journalLimit} bytes`,
+    );
   const lines = await Promise.all(options.feeds.map(resolveLine));
   const rewind = options.rewind === undefined ? undefined : await resolve(options.rewind);
   const serveRewind = options.serveRewind === undefined ? undefined : await resolve(options.serveRewind);
@@ -85,6 +95,8 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
     onLoss,
     fabric: await loadOwnNode(options),
     serveRewind,
+    journal,
+    journalLimit,
     soup,
     rewindBytes: (serveRewind ?? soup.streams) && rewindBytes,
   };

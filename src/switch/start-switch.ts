@@ -2,6 +2,7 @@ import { whyNoBatchedIo } from '../io/udp/open-network.js';
 import type { IoKind } from '../io/udp/udp.js';
 import { readRuleSources } from '../rules/read-rules.js';
 import { Compiler } from './compile/compiler.js';
+import type { Journal } from './journal/journal.js';
 import { EventLog } from './telemetry/event-log.js';
 import { RunningSwitch } from './running-switch.js';
 import { type Settings, settle } from './settings.js';
@@ -29,7 +30,17 @@ function warnOfBlendedLines({ feed }: Settings, log: EventLog): void {
   log.report({ level: 'warning', kind: 'dgram-fallback', message });
 }
 
-export async function startManagedSwitch(options: SwitchOptions): Promise<ManagedSwitch> {
+async function openJournal(settings: Settings, log: EventLog): Promise<Journal | undefined> {
+  if (settings.journal === undefined) return undefined;
+  const { Journal } = await import('./journal/journal.js');
+  return Journal.open(settings.journal, settings, (event) => log.report(event));
+}
+
+/** With `hasMoreRules`, the caller calls `leaveJournalledRules` once it has applied those. */
+export async function startManagedSwitch(
+  options: SwitchOptions,
+  hasMoreRules = false,
+): Promise<ManagedSwitch> {
   const log = new EventLog();
   if (options.onEvent) log.listen(options.onEvent);
   const io = options.io ?? chooseIo(log);
@@ -38,18 +49,25 @@ export async function startManagedSwitch(options: SwitchOptions): Promise<Manage
   const stamp = options.watch ? await stampRules(options.rules) : undefined;
   const sources = readRuleSources(options.rules);
   const compiler = new Compiler();
-  const supervisor = await compiler
-    .compile(sources, settings.format)
-    .then(async (compiled) => {
-      await settings.fabric?.start(settings.network, (event) => log.report(event));
-      return Supervisor.start(settings, log, compiler, compiled);
-    })
-    .catch(async (error: unknown) => {
-      compiler.close();
-      await settings.fabric?.stop();
+  let journal: Journal | undefined;
+  let running: RunningSwitch;
+  try {
+    const compiled = await compiler.compile(sources, settings.format);
+    journal = await openJournal(settings, log);
+    await settings.fabric?.start(settings.network, (event) => log.report(event));
+    const supervisor = await Supervisor.start(settings, log, compiler, compiled, journal);
+    running = new RunningSwitch(settings, log, compiler, supervisor, io, compiled);
+  } catch (error) {
+    compiler.close();
+    journal?.close(false);
+    await settings.fabric?.stop();
+    throw error;
+  }
+  if (!hasMoreRules)
+    await running.leaveJournalledRules().catch(async (error: unknown) => {
+      await running.suspend();
       throw error;
     });
-  const running = new RunningSwitch(settings, log, compiler, supervisor, io, sources);
   const stopped = new AbortController();
   const abort = (): void => stopped.abort();
   running.finished.then(abort, abort);

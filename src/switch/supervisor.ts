@@ -2,7 +2,7 @@ import { UsageError, UserError } from '../common/errors.js';
 import { isUdp, type LineEndpoint } from '../io/transport/line-endpoint.js';
 import { SoupStreams } from '../io/transport/soup-streams.js';
 import type { Endpoint } from '../io/udp/udp.js';
-import type { Compiled } from './compile/compiled.js';
+import { type Compiled, pack, unpack } from './compile/compiled.js';
 import type { Compiler } from './compile/compiler.js';
 import { CounterAlarms } from './telemetry/counter-alarms.js';
 import { type Counters, lineName } from './telemetry/counters.js';
@@ -11,7 +11,7 @@ import type { EventLog } from './telemetry/event-log.js';
 import { MONITOR_PERIOD_MS } from './limits.js';
 import { OpenPorts } from './ports/open-ports.js';
 import { type Address, findClashes, PortPlanner } from './ports/plan-ports.js';
-import type { Listening, PortPlan, RulesPlan } from './protocol.js';
+import type { Listening, PortPlan } from './protocol.js';
 import { RewindService } from './ports/rewind-service.js';
 import { Serial } from './serial.js';
 import type { Settings } from './settings.js';
@@ -26,11 +26,18 @@ import {
 } from './telemetry/shared-counters.js';
 import { type News, ThreadPool } from './thread-pool.js';
 import { randomSeed } from './log/session-names.js';
+import { isSameRules, planRules, type RulePlans, type Threads } from './rule-plans.js';
+import type { Journal } from './journal/journal.js';
+import type { SavedState, StoredRules } from './log/saved-state.js';
 
 function withPort<Line extends LineEndpoint>(endpoint: Line, port: number): Line {
   if (port === endpoint.port) return endpoint;
   const text = endpoint.url.text.replace(/:\d+/, `:${port}`);
   return { ...endpoint, port, url: { ...endpoint.url, port, text } };
+}
+
+function threadsOf({ workers, journal }: Settings): Threads {
+  return { workers, hasFollowers: journal !== undefined, books: false };
 }
 
 /** Starts the workers, moves them from one rule set to the next, and clears up after them. */
@@ -44,7 +51,9 @@ export class Supervisor {
   private readonly alarms: CounterAlarms;
   private readonly dgramAlarms: DgramAlarms | undefined;
   private readonly commands = new Serial();
-  private version = 1;
+  private version: number;
+  /** The rules that came from the journal, for as long as no others were asked for. */
+  private journalled: StoredRules | undefined;
   private hasStarted = false;
   private isStopping = false;
 
@@ -56,11 +65,14 @@ export class Supervisor {
     private readonly open: OpenPorts,
     private readonly planner: PortPlanner,
     private live: readonly PortPlan[],
-    { program, limited }: Pick<RulesPlan, 'program' | 'limited'>,
+    private readonly journal: Journal | undefined,
+    rules: RulePlans,
+    saved: SavedState | undefined,
   ) {
     const { workers, network, format, feed, rewindBytes } = settings;
-    const { version } = this;
-    const firstDecision = { kind: 'rules', version, seed: randomSeed() };
+    const fence = journal?.fence;
+    this.version = rules.shards[0].version;
+    this.journalled = saved?.rules;
     this.lines = feed.lines;
     if (settings.network.io === 'dgram')
       this.dgramAlarms = new DgramAlarms(settings.feed.switchCells, (event) => log.report(event));
@@ -69,11 +81,11 @@ export class Supervisor {
     const plans = this.histograms.map((histogram, index) => ({
       name: `worker ${index + 1}`,
       module: new URL('worker/worker.js', import.meta.url),
-      setup: { workers, network, format, feed, firstDecision, rewindBytes, histogram },
+      setup: { workers, network, format, feed, fence, rewindBytes, histogram },
     }));
-    this.pool = new ThreadPool(plans, [], { version, program, limited, ports: live }, (news) =>
-      this.take(news),
-    );
+    const followers = journal ? [journal.thread] : [];
+    const start = { saved, books: threadsOf(settings).books };
+    this.pool = new ThreadPool(plans, followers, rules, start, (news) => this.take(news));
     this.finished = this.supervise();
   }
 
@@ -81,15 +93,21 @@ export class Supervisor {
     settings: Settings,
     log: EventLog,
     compiler: Compiler,
-    compiled: Compiled,
+    files: Compiled,
+    journal?: Journal,
   ): Promise<Supervisor> {
+    const saved = journal?.takeSaved();
+    const compiled = saved ? pack(unpack(saved.rules.program), saved.rules.sources) : files;
     const { feed, serveRewind } = settings;
     const planner = new PortPlanner(settings);
     const own = [...feed.lines.filter(isUdp), feed.rewind, serveRewind].filter(
       (endpoint) => endpoint !== undefined,
     );
-    const plans = await planner.plan(compiled.ports, [], own);
-    const program = await compiler.prepare(compiled);
+    const plans = (await planner.plan(compiled.ports, [], own)).map((plan, index) => ({
+      ...plan,
+      onLoss: saved?.rules.ports[index].onLoss ?? plan.onLoss,
+    }));
+    const rules = await planRules(compiler, compiled, saved?.rules.version ?? 1, plans, threadsOf(settings));
     const { streams } = settings.soup;
     const soup =
       streams &&
@@ -108,10 +126,18 @@ export class Supervisor {
       await Promise.all([open.closeAll(), rewind?.close()]);
       throw error;
     });
-    const supervisor = new Supervisor(settings, log, compiler, rewind, open, planner, plans, {
-      ...compiled,
-      program,
-    });
+    const supervisor = new Supervisor(
+      settings,
+      log,
+      compiler,
+      rewind,
+      open,
+      planner,
+      plans,
+      journal,
+      rules,
+      saved,
+    );
     await supervisor.pool.started.catch(() => supervisor.finished);
     supervisor.hasStarted = true;
     supervisor.noteLive(compiled, plans);
@@ -127,6 +153,10 @@ export class Supervisor {
     return this.open.soup?.url;
   }
 
+  get hasJournalledRules(): boolean {
+    return this.journalled !== undefined;
+  }
+
   get ownEndpoints(): Address[] {
     const replies = this.replyPort === undefined ? undefined : { address: 0, port: this.replyPort };
     const all = [...this.lines.filter(isUdp), this.settings.feed.rewind, this.serveRewind, replies];
@@ -135,15 +165,20 @@ export class Supervisor {
 
   /** All workers open the new ports first. Only if all could does the switch-over enter the log. */
   async switchTo(compiled: Compiled, beforeLive?: () => Promise<void>): Promise<void> {
-    const { limited, ruleCount } = compiled;
+    const { ruleCount } = compiled;
     const ports = await this.planner.plan(compiled.ports, this.live, this.ownEndpoints);
-    const program = await this.compiler.prepare(compiled);
+    if (this.journalled && isSameRules(this.journalled, compiled, ports)) {
+      await beforeLive?.();
+      this.journalled = undefined;
+      return this.noteLive(compiled, this.live, []);
+    }
     const added = ports.filter(({ isNew }) => isNew);
     const version = this.version + 1;
+    const rules = await planRules(this.compiler, compiled, version, ports, threadsOf(this.settings));
     await this.command(async () => {
       try {
         await this.open.open(added);
-        await this.pool.stage({ version, program, limited, ports });
+        await this.pool.stage(rules);
         await beforeLive?.();
       } catch (error) {
         for (const { id } of added) this.open.close(id);
@@ -152,6 +187,7 @@ export class Supervisor {
       }
       await this.pool.decide({ kind: 'rules', version, seed: randomSeed() });
       this.version = version;
+      this.journalled = undefined;
       this.noteLive(compiled, ports, added);
     });
     this.settings.feed.switchCells[SWITCH.reloads]++;
@@ -190,15 +226,16 @@ export class Supervisor {
         session: this.open.sessionName(id),
         ...readCells(PORT, cells),
       })),
+      ...(this.journal && { journal: this.journal.counters() }),
       timeInSwitch: readHistogram(this.histograms),
       timeSinceArrival: readHistogram([this.settings.feed.sinceArrival]),
     };
   }
 
-  stop(): void {
+  stop(keepSessions: boolean): void {
     if (this.isStopping) return;
     this.isStopping = true;
-    void this.commands.run(() => this.pool.post({ kind: 'stop', keepSessions: false }));
+    void this.commands.run(() => this.pool.post({ kind: 'stop', keepSessions }));
   }
 
   private command(job: () => Promise<void>): Promise<void> {
@@ -277,6 +314,7 @@ export class Supervisor {
         message: death,
         detail: failure?.error.message,
       });
+    this.journal?.close(death !== undefined);
     await this.open.closeAll();
     this.look(true);
     await this.rewind?.close();

@@ -36,6 +36,10 @@ export interface SwitchOptions extends SoupOptions {
   /** A fabric file, for `fabric://` ports, and which of its nodes this switch is. */
   readonly fabric?: string;
   readonly node?: string;
+  /** The folder to record the feed and the state in, and to go on from. */
+  readonly journal?: string;
+  /** The most bytes that the journal may take. */
+  readonly journalLimit?: number;
   /** Reload when a rule file changes. */
   readonly watch?: boolean;
   /** Gets every event, those of the start too. */
@@ -59,6 +63,8 @@ export interface Switch {
   counters(): Counters;
   /** Forwards what has arrived, ends the ports' sessions, and returns `finished`. */
   stop(): Promise<Counters>;
+  /** As `stop`, but with a journal the sessions stay open, for the next start to go on with. */
+  suspend(): Promise<Counters>;
 }
 
 /** What the control API needs beyond the library's face. */
@@ -76,9 +82,11 @@ export interface ManagedSwitch extends Switch {
   report(occurrence: Occurrence): void;
   /**
    * Switches over to a program, and resolves once it is live. If it rejects, nothing has changed. Calls run one at a
-   * time. `beforeLive` is the last step that can fail: the ports are open by then.
+   * time. `beforeLive` is the last step that can fail: the ports are open by then. `sources` are for the journal.
    */
-  apply(program: Program, beforeLive?: () => Promise<void>): Promise<void>;
+  apply(program: Program, beforeLive?: () => Promise<void>, sources?: readonly Source[]): Promise<void>;
+  /** A switch that goes on from a journal starts with the rules in it. Unless others are live by now, the files follow. */
+  leaveJournalledRules(): Promise<void>;
   /** From now on `reload` reads the files and hands them to `handler`, which compiles them and calls `apply`. */
   reloadWith(handler: (files: readonly Source[]) => Promise<void>): void;
 }

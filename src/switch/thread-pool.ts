@@ -15,6 +15,7 @@ import {
   type RulesPlan,
   type ThreadSetup,
 } from './protocol.js';
+import type { RulePlans } from './rule-plans.js';
 
 export type News = Exclude<Report, { kind: 'done' | 'ended' }>;
 
@@ -38,14 +39,14 @@ class ThreadLink {
   /** Resolves when the thread has done its last, with the reason if it failed. */
   readonly ended: Promise<ThreadFailure | undefined>;
   private readonly thread: Worker;
+  private readonly flags: Int32Array;
+  private readonly waker: Waker;
   private onDone: ((error: PostedError | undefined) => void) | undefined;
   private hasEnded = false;
 
-  constructor(
-    { name, module, setup: own }: ThreadPlan,
-    private readonly setup: ThreadSetup,
-    onNews: (news: News) => void,
-  ) {
+  constructor({ name, module, setup: own }: ThreadPlan, setup: ThreadSetup, onNews: (news: News) => void) {
+    this.flags = setup.flags;
+    this.waker = new Waker(setup.wakers[setup.index]);
     this.thread = new Worker(module, { workerData: { ...own, ...setup } });
     this.ended = new Promise<PostedError | undefined>((resolve) => {
       this.thread.on('message', (report: Report) => {
@@ -74,7 +75,7 @@ class ThreadLink {
   }
 
   abort(): void {
-    Atomics.store(this.setup.flags, ABORTED, 1);
+    Atomics.store(this.flags, ABORTED, 1);
     this.wake();
   }
 
@@ -89,16 +90,19 @@ class ThreadLink {
   }
 
   private wake(): void {
-    const { flags, wakers, index } = this.setup;
     if (this.hasEnded) return;
-    Atomics.add(flags, COMMANDS_POSTED, 1);
-    new Waker(wakers[index]).wake();
+    Atomics.add(this.flags, COMMANDS_POSTED, 1);
+    this.waker.wake();
   }
 }
 
 async function allWell(answers: Promise<PostedError | undefined>[]): Promise<void> {
   const error = (await Promise.all(answers)).find((answer) => answer !== undefined);
   if (error !== undefined) throw reviveError(error);
+}
+
+function rulesOf({ shards, whole }: RulePlans, thread: number): RulesPlan {
+  return shards.at(thread) ?? (whole as RulesPlan);
 }
 
 /** The threads that read the log, of which the first also writes it. Give it one command at a time. */
@@ -112,7 +116,8 @@ export class ThreadPool {
   constructor(
     workers: readonly ThreadPlan[],
     followers: readonly ThreadPlan[],
-    rules: RulesPlan,
+    rules: RulePlans,
+    start: Pick<ThreadSetup, 'saved' | 'books'>,
     onNews: (news: News) => void,
   ) {
     const plans = [...workers, ...followers];
@@ -120,16 +125,21 @@ export class ThreadPool {
     const ring = createSharedRing(LOG_RING_BYTES[readers], plans.length);
     const wakers = plans.map(() => createWaker());
     this.links = plans.map(
-      (plan, index) => new ThreadLink(plan, { index, flags: createFlags(), wakers, ring, rules }, onNews),
+      (plan, index) =>
+        new ThreadLink(
+          plan,
+          { index, flags: createFlags(), wakers, ring, rules: rulesOf(rules, index), ...start },
+          onNews,
+        ),
     );
     this.started = this.answers();
     this.ended = this.watch().finally(() => wakers.forEach(closeWaker));
   }
 
   /** Hands every thread the rules of the next `rules` decision. Undefined takes them back. */
-  stage(rules: RulesPlan | undefined): Promise<void> {
+  stage(rules: RulePlans | undefined): Promise<void> {
     const answers = this.answers();
-    for (const link of this.links) link.post({ kind: 'stage', rules });
+    this.links.forEach((link, index) => link.post({ kind: 'stage', rules: rules && rulesOf(rules, index) }));
     return answers;
   }
 

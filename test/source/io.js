@@ -6,3 +6,5 @@ export * from '#dist/io/udp/open-network.js';
 export * from '#dist/io/udp/udp.js';
 export * from '#dist/io/udp/waker.js';
 export * from '#dist/io/tcp/limits.js';
+export * from '#dist/io/journal/disk.js';
+export * from '#dist/io/journal/frames.js';

@@ -17,7 +17,7 @@ export async function eventually(check, what = () => 'a condition', patienceMs =
 }
 
 /** Starts a program, which is killed when test `t` ends. `namespace` names a network namespace to run it in. */
-export function startProgram(t, command, args, { namespace, input, ...options } = {}) {
+export function startProgram(t, command, args, { namespace, input, holdsInput, ...options } = {}) {
   const [file, ...rest] = [
     ...(namespace ? ['ip', 'netns', 'exec', namespace] : []),
     command,
@@ -30,7 +30,8 @@ export function startProgram(t, command, args, { namespace, input, ...options } 
   let ended = false;
   child.stdout?.on('data', (chunk) => chunks.push(chunk));
   child.stderr?.setEncoding('utf8').on('data', (text) => (stderr += text));
-  child.stdin?.on('error', () => {}).end(input);
+  child.stdin?.on('error', () => {});
+  if (!holdsInput) child.stdin?.end(input);
   const output = () => ({ bytes: Buffer.concat(chunks), stdout: Buffer.concat(chunks).toString(), stderr });
   const done = once(child, 'close').then(([status, signal]) => {
     ended = true;

@@ -12,7 +12,7 @@ for (const victim of [1, 2]) {
     const run = await rig.startRun(t, [path, '--feed', rig.ANY_PORT, '--workers', 2], { env });
     await (await rig.openFeeder(t, run.feeds[0])).orders(1, 7);
     for (const tap of taps) await tap.got(7);
-    const { status, stderr } = await run.stop('SIGUSR2');
+    const { status, stderr } = await run.stop('SIGWINCH');
     assert.match(stderr, new RegExp(`error worker-died: worker ${victim} died: .*exited`));
     assert.equal(status, 1);
     for (const tap of taps) {

@@ -60,7 +60,7 @@ function printAccepted({ set: { name, rules = 0, ports }, warnings }: Accepted, 
   console.error(tame(`${name} ${verdict}: ${showCount(rules)} ${rules === 1 ? 'rule' : 'rules'}${declared}`));
 }
 
-function printCounters({ totals, lines, ports }: Counters): void {
+function printCounters({ totals, lines, ports, journal }: Counters): void {
   const tableOf = (heading: string, rows: readonly Line[]): string =>
     textTable([
       [heading, ...Object.keys(rows[0].counters)],
@@ -68,6 +68,7 @@ function printCounters({ totals, lines, ports }: Counters): void {
     ]);
   console.log(`${textTable(Object.entries(totals))}\n\n${tableOf('line', lines)}`);
   if (ports.length > 0) console.log(`\n${tableOf('port', ports)}`);
+  if ('up' in journal) console.log(`\n${tableOf('', [{ name: 'journal', counters: journal }])}`);
 }
 
 function printEvents({ events }: Activity): void {

@@ -19,6 +19,7 @@ import {
   wholeNumber,
   workersOption,
 } from '../options.js';
+import { addJournalOptions } from '../journal-options.js';
 import { addSoupOptions } from '../soup-options.js';
 import { stopSignal } from '../stop-signal.js';
 import { gapTimeoutOption, rewindOption, rewindSizeOption, serveRewindOption } from '../stream-options.js';
@@ -26,7 +27,18 @@ import { gapTimeoutOption, rewindOption, rewindSizeOption, serveRewindOption } f
 const MIB = 2 ** 20;
 
 type SameInOptions =
-  'format' | 'workers' | 'spin' | 'io' | 'batch' | 'session' | 'rewind' | 'onLoss' | 'serveRewind' | 'watch';
+  | 'format'
+  | 'workers'
+  | 'spin'
+  | 'io'
+  | 'batch'
+  | 'session'
+  | 'rewind'
+  | 'onLoss'
+  | 'serveRewind'
+  | 'watch'
+  | 'journal'
+  | 'journalLimit';
 
 interface RunFlags extends ControlFlags, SoupOptions, Pick<SwitchOptions, SameInOptions> {
   readonly feed?: string[];
@@ -75,7 +87,8 @@ function printSummary(counters: Counters, isSequenced: boolean, { json, log, ser
       kernelSendDrops,
       requestsExpired,
     };
-    console.log(JSON.stringify({ ...totals, ...faults, ...ports, fabric: counters.fabric }));
+    const { fabric, journal } = counters;
+    console.log(JSON.stringify({ ...totals, ...faults, ...ports, fabric, journal }));
   } else if (log === 'text') {
     console.error(
       `stopped: ${Object.entries(totals)
@@ -94,6 +107,10 @@ function obeySignals(started: Promise<ManagedSwitch>): void {
     'SIGHUP',
     when((running) => running.reload()),
   );
+  process.on(
+    'SIGUSR2',
+    when((running) => running.suspend()),
+  );
   stopSignal().addEventListener(
     'abort',
     when((running) => running.stop()),
@@ -104,18 +121,21 @@ async function run(rules: string[], flags: RunFlags): Promise<void> {
   if (flags.feed === undefined) throw new UsageError('give --feed, the URL at which the feed arrives');
   if (rules.length === 0 && flags.control === undefined)
     throw new UsageError('give rule files, or --control to take the rules from the control API');
-  const starting = startManagedSwitch({
-    ...flags,
-    rules,
-    feeds: flags.feed,
-    receiveBufferBytes: Math.round(flags.receiveBuffer * MIB),
-    gapTimeoutMs: flags.gapTimeout,
-    rewindBytes: flags.rewindSize,
-    onEvent: eventPrinter(flags.log),
-  });
+  const starting = startManagedSwitch(
+    {
+      ...flags,
+      rules,
+      feeds: flags.feed,
+      receiveBufferBytes: Math.round(flags.receiveBuffer * MIB),
+      gapTimeoutMs: flags.gapTimeout,
+      rewindBytes: flags.rewindSize,
+      onEvent: eventPrinter(flags.log),
+    },
+    flags.control !== undefined,
+  );
   const controlling = starting.then((running) =>
     startControl(flags, running).catch(async (error: unknown) => {
-      await running.stop();
+      await running.suspend();
       throw error;
     }),
   );
@@ -174,6 +194,7 @@ export function define(command: Command): void {
     )
     .option('--json', 'print the counts as JSON at the end');
   addSoupOptions(command);
+  addJournalOptions(command);
   addControlOptions(command);
   command
     .addHelpText(

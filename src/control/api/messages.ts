@@ -53,6 +53,7 @@ export interface Counters {
   readonly uptimeSeconds: number;
   readonly io: string;
   readonly totals: Counts;
+  readonly journal: Counts;
   readonly lines: readonly Line[];
   readonly ports: readonly Port[];
 }

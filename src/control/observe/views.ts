@@ -1,6 +1,7 @@
 // All that leaves the server about the switch is copied here by name, with an eye on who is asking.
 import {
   type Counters,
+  JOURNAL_COUNTERS,
   LINE_COUNTERS,
   PORT_COUNTERS,
   SWITCH_COUNTERS,
@@ -32,6 +33,7 @@ export function viewCounters(counters: Counters, io: string, caller: Caller): Ap
     uptimeSeconds: Math.round(process.uptime() * 1000) / 1000,
     io,
     totals: pick(SWITCH_COUNTERS, counters),
+    journal: counters.journal ? pick(JOURNAL_COUNTERS, counters.journal) : {},
     lines: counters.lines.map((line) => ({
       name: line.name,
       url: caller === ADMIN ? line.url : undefined,
@@ -61,9 +63,9 @@ export function viewSets(table: SetTable, caller: string): Api.RuleSet[] {
   return [...files, ...table.sets.filter(({ name }) => mayAccess(caller, name))].map(viewSet);
 }
 
-export function viewHealth({ lines }: Counters, table: SetTable): Api.Health {
+export function viewHealth({ lines, journal }: Counters, table: SetTable): Api.Health {
   const linesUp = lines.filter(({ up }) => up > 0).length;
   const faultySets = table.sets.filter(({ outline }) => outline === undefined).length;
-  const status = linesUp === lines.length && faultySets === 0 ? 'ok' : 'degraded';
+  const status = linesUp === lines.length && faultySets === 0 && journal?.up !== 0 ? 'ok' : 'degraded';
   return { status, lines: lines.length, linesUp, faultySets };
 }

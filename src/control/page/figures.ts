@@ -13,6 +13,11 @@ export function counted(count: number, noun: string): string {
   return `${showCount(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
 
+export function showBytes(bytes: number): string {
+  const power = Math.min(4, Math.max(0, Math.floor(Math.log2(bytes) / 10)));
+  return `${Number((bytes / 1024 ** power).toPrecision(3))} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`;
+}
+
 export function showLatency(seconds: number): string {
   return seconds < 1e-3 ? `${showCompact(seconds * 1e6)} µs` : `${showCompact(seconds * 1e3)} ms`;
 }

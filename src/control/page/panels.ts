@@ -1,6 +1,6 @@
 import type { Counters, Event, Line, Port, Sample } from '../api/messages.js';
 import { byId, type Content, element, fill, table } from './dom.js';
-import { counted, showCompact, showCount, showLatency, showTime, showUptime } from './figures.js';
+import { counted, showBytes, showCompact, showCount, showLatency, showTime, showUptime } from './figures.js';
 
 const MAX_PORTS_SHOWN = 500;
 const NOTHING = '–';
@@ -37,11 +37,12 @@ export function showState(tone: string, text: string): void {
 }
 
 export function showSummary(
-  { lines, totals, io, uptimeSeconds }: Counters,
+  { lines, totals, journal, io, uptimeSeconds }: Counters,
   latest: Sample | undefined,
 ): void {
   const silent = lines.filter(({ counters }) => counters.up === 0);
-  if (silent.length === 0) showState('good', 'Forwarding');
+  if (journal.up === 0) showState('bad', 'The journal is not being written');
+  else if (silent.length === 0) showState('good', 'Forwarding');
   else if (silent.length < lines.length) showState('warning', `Line ${silent[0].name} is silent`);
   else showState('warning', totals.sessions === 0 ? 'Waiting for the feed' : 'The feed is silent');
   const path = io === 'batch' ? 'batched system calls' : 'node:dgram';
@@ -72,6 +73,9 @@ export function showSummary(
       upTo(latest?.medianSinceArrivalSeconds),
       `99th percentile ${upTo(latest?.p99SinceArrivalSeconds)}`,
     ),
+    ...('up' in journal
+      ? [tile('Journal', showBytes(journal.bytes), `${showBytes(journal.unwrittenBytes)} wait for the disk`)]
+      : []),
   ]);
 }
 

@@ -153,7 +153,10 @@ export class Registry {
   }
 
   private async goLive(table: SetTable, beforeLive?: () => Promise<void>): Promise<void> {
-    await this.running.apply(await this.gate.combine(table), beforeLive);
+    const sets = table.sets.flatMap(({ name, text, outline }) =>
+      outline && text !== undefined ? [{ name: fileOfSet(name), text }] : [],
+    );
+    await this.running.apply(await this.gate.combine(table), beforeLive, [...table.files, ...sets]);
     this.current = table;
   }
 

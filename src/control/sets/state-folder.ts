@@ -3,11 +3,11 @@ import { copyFile, link, mkdir, open, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { errorMessage, fileError } from '../../common/errors.js';
 import { readSource } from '../../common/read-source.js';
+import { PRIVATE_FILE, syncFolder } from '../../io/journal/disk.js';
 import { LARGEST_BODY_BYTES } from '../limits.js';
 import { ADMIN, fileOfSet, isName, NAME_RULE } from '../names.js';
 
 const PRIVATE_FOLDER = 0o700;
-const PRIVATE_FILE = 0o600;
 /** A body in Windows-1252 can grow threefold as UTF-8. */
 const LARGEST_FILE_BYTES = 3 * LARGEST_BODY_BYTES;
 
@@ -27,13 +27,6 @@ async function writeDurably(path: string, text: string): Promise<void> {
   } finally {
     await file.close();
   }
-}
-
-/** Makes renames and removals in the folder outlast a power cut. Windows cannot open a folder, and has no need. */
-async function syncFolder(path: string): Promise<void> {
-  if (process.platform === 'win32') return;
-  const folder = await open(path, 'r');
-  await folder.sync().finally(() => folder.close());
 }
 
 /** `TEAM/SET.rules` for teams' sets and `SET.rules` for admins': plain rule files, and nothing else. */

@@ -1,4 +1,4 @@
-import { accessSync, constants, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { fileError, UsageError, UserError } from '../../common/errors.js';
 import { MessageTypes } from '../../format/message-types.js';
 import { inputName, openBytes, type CountingSource } from './byte-source.js';
@@ -105,14 +105,20 @@ function sizeOf(path: string): number | undefined {
   }
 }
 
+function isFolder(path: string): boolean {
+  return path !== '-' && existsSync(path) && statSync(path).isDirectory();
+}
+
 /**
- * Opens a feed file of any kind, or standard input for `-`, or several to be read in order.
+ * Opens a feed file of any kind, or a journal's folder, or standard input for `-`, or several to be read in order.
  * Rejects with a `UserError` if the first is something else.
  */
 export async function openFeed(paths: string | readonly string[], options: FeedOptions): Promise<FeedReader> {
   const [first, ...later] = [paths].flat();
   if ([first, ...later].filter((path) => path === '-').length > 1)
     throw new UsageError('standard input can be read only once');
+  if (isFolder(first) && later.length === 0)
+    return (await import('../journal/journal-feed.js')).openJournalFeed(first, options);
   const laterBytes = later.reduce((sum, path) => sum + (sizeOf(path) ?? NaN), 0);
   const source = await openBytes(first);
   const totalBytes = (source.totalBytes ?? NaN) + laterBytes;

@@ -3,7 +3,7 @@ import { UsageError } from '../../common/errors.js';
 import { isLoopback } from '../../common/ipv4.js';
 import type { Format } from '../../format/format.js';
 import { isWellFormed, SESSION_BYTES } from '../../protocols/mold/packet.js';
-import type { SequencerEvents } from '../../protocols/mold/sequencer-types.js';
+import type { FeedPosition, SequencerEvents } from '../../protocols/mold/sequencer-types.js';
 import { Sequencer } from '../../protocols/mold/sequencer.js';
 import type { Endpoint, Network, Socket, WakerHandle } from '../udp/udp.js';
 import { FormatWatch } from './format-watch.js';
@@ -41,6 +41,7 @@ export interface FeedOptions {
   readonly sink: BlockSink;
   readonly events?: FeedEvents;
   readonly session?: string;
+  readonly resume?: FeedPosition;
   readonly gapTimeoutMs?: number;
   /** A snapshot stands for all before the first packet, so that is neither waited for nor missed. */
   readonly hasSnapshot?: boolean;
@@ -103,6 +104,7 @@ export class FeedReceiver {
       lines: lines.length,
       session,
       gapTimeoutMs,
+      resume: options.resume,
       hasSnapshot: options.hasSnapshot,
       requests,
     });
@@ -246,7 +248,14 @@ function openLine(
   if (waker === undefined) throw new Error('a Soup line needs a waker');
   const refusals = options.awaitsSession ? (['not-authorized'] as const) : SOUP_REFUSALS;
   const onOutage = (outage: SoupOutage | undefined): void => events?.onSoupOutage?.(index, outage);
-  return SoupLine.open(endpoint, { clock: network.clock, waker, session, refusals, onOutage });
+  return SoupLine.open(endpoint, {
+    clock: network.clock,
+    waker,
+    session,
+    resume: options.resume,
+    refusals,
+    onOutage,
+  });
 }
 
 function framingOfFirst(socket: LineSocket): 'moldudp64' | 'datagram' {

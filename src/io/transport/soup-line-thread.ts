@@ -35,8 +35,10 @@ class SoupFollower implements SoupListener {
 
   constructor(private readonly data: SoupLineData) {
     this.waker = new Waker(data.waker);
-    this.session = data.session ?? '';
-    this.sequence = data.endpoint.url.sequence ?? 1;
+    const { resume, session = resume?.session } = data;
+    const isResumed = resume?.ended === false && session === resume.session;
+    this.session = isResumed ? resume.session : (data.session ?? '');
+    this.sequence = isResumed ? resume.next : (data.endpoint.url.sequence ?? 1);
   }
 
   async follow(): Promise<never> {

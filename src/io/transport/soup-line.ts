@@ -8,6 +8,7 @@ import type { Closed } from '../tcp/soup-client.js';
 import type { SoupEndpoint } from '../tcp/soup-endpoint.js';
 import type { WakerHandle } from '../udp/udp.js';
 import { FIRST_LOGIN_WAIT_MS } from './limits.js';
+import type { FeedPosition } from '../../protocols/mold/sequencer-types.js';
 
 /** Why a Soup line is not logged in. It goes on trying. */
 export interface SoupOutage extends Closed {
@@ -30,6 +31,7 @@ export const UNREAD_BYTES = 0;
 export interface SoupLineData {
   readonly endpoint: SoupEndpoint;
   readonly session: string | undefined;
+  readonly resume?: FeedPosition;
   readonly channel: MessagePort;
   readonly control: Int32Array;
   readonly waker: WakerHandle;
@@ -40,6 +42,7 @@ export interface SoupLineOptions {
   /** That of the network which the reader sleeps in. */
   readonly waker: WakerHandle;
   readonly session: string | undefined;
+  readonly resume?: FeedPosition;
   /** The answers to the first login that make `open` fail. */
   readonly refusals: readonly Closed['cause'][];
   /** With undefined when it is logged in. */
@@ -77,6 +80,7 @@ export class SoupLine {
     const data: SoupLineData = {
       endpoint,
       session: endpoint.url.session ?? options.session,
+      resume: options.resume,
       channel: port2,
       control: new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT)),
       waker: options.waker,

@@ -130,9 +130,13 @@ export class Packer {
     this.send(0, HEADER_BYTES);
   }
 
-  /** Ends the session. Add nothing more, and call `poll` until `finished`, or else ask for several `copies` at once. */
-  end(copies = 1): void {
+  /**
+   * Ends the session. Add nothing more, and call `poll` until `finished`, or else ask for several `copies` at once.
+   * It ends `skip` numbers on, which the ring does not hear of.
+   */
+  end(copies = 1, skip = 0): void {
     this.flush();
+    this.published += skip;
     this.ring?.end(this.clock);
     while (this.endPackets < copies) this.sendEnd();
   }

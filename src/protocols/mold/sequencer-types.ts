@@ -22,7 +22,17 @@ export interface SequencerEvents {
   onLoss?(first: number, count: number, cause: LossCause): void;
 }
 
+/** Where an earlier reader left the feed. */
+export interface FeedPosition {
+  readonly session: string;
+  /** The number of the first message that it did not take. */
+  readonly next: number;
+  readonly ended: boolean;
+}
+
 export interface SequencerOptions {
+  /** If that session is heard again, what lies between is a gap. */
+  readonly resume?: FeedPosition;
   readonly clock: Clock;
   /** It must not call back into the sequencer. */
   readonly sink: BlockSink;

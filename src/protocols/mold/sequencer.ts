@@ -17,6 +17,7 @@ import { PastSessions } from './past-sessions.js';
 import { ReorderBuffer } from './reorder-buffer.js';
 import { Requester } from './requester.js';
 import {
+  type FeedPosition,
   LineCounters,
   SequencerCounters,
   type SequencerEvents,
@@ -50,6 +51,7 @@ export class Sequencer {
   /** The number in the end-of-session packet, once one has come. */
   private endSequence = Infinity;
   private heardNs = 0;
+  private resume: SequencerOptions['resume'];
   private readonly copies: CopyCheck | undefined;
   private haveLinesDiffered = false;
   /** A session whose first packet has a higher number than this was joined late. */
@@ -60,6 +62,7 @@ export class Sequencer {
     const { counters } = this;
     const defaultTimeoutMs = requests ? limits.DEFAULT_REWIND_GAP_TIMEOUT_MS : limits.DEFAULT_GAP_TIMEOUT_MS;
     this.clock = clock;
+    this.resume = options.resume;
     this.sink = sink;
     this.events = events;
     this.lines = Array.from({ length: lines }, () => new LineCounters());
@@ -255,6 +258,7 @@ export class Sequencer {
 
   private takeOtherSession(view: DataView, start: number, end: number, origin: Origin, line: number): void {
     const { buffer, store } = this;
+    if (this.resume !== undefined) this.recall(this.resume, new Session(view, start));
     if (this.past.isLate(view, start, line)) return this.ignoreForeign(view, start);
     if (this.session === undefined) this.startSession(view, start);
     else if (this.endSequence !== Infinity) {
@@ -268,6 +272,20 @@ export class Sequencer {
       this.endSession(this.session, 'silent');
     } else return this.ignoreForeign(view, start);
     this.route(view, start, end, origin, line);
+  }
+
+  /** Only a packet tells how the name of the session to resume is filled with spaces. */
+  private recall({ session: name, next, ended }: FeedPosition, session: Session): void {
+    if (session.name !== name) return;
+    this.resume = undefined;
+    this.past.add({
+      session,
+      first: 1,
+      next,
+      ended,
+      positions: this.lines.map(() => next),
+      heardNs: -Infinity,
+    });
   }
 
   /** Counts a packet that is not of the current session. The late repeats of an ended one are no strangers. */

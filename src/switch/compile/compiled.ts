@@ -1,23 +1,52 @@
 import { deserialize, serialize } from 'node:v8';
-import type { Diagnostic } from '../../common/source.js';
+import type { Diagnostic, Source } from '../../common/source.js';
 import type { Program } from '../../compiler/program.js';
 import type { Port } from '../../rules/rule-set.js';
 import type { RulesPlan } from '../protocol.js';
 
 /** A program as bytes, which the main thread passes on without taking them apart, and what it must know of it. */
-export interface Compiled extends Pick<RulesPlan, 'limited'> {
+export interface Compiled extends Pick<RulesPlan, 'limited' | 'isRepeatable'> {
   readonly bytes: Uint8Array;
+  readonly sources: readonly Source[];
   readonly ports: readonly Port[];
   readonly ruleCount: number;
   readonly warnings: readonly Diagnostic[];
 }
 
-export function pack(program: Program, warnings: readonly Diagnostic[] = []): Compiled {
+/** A message that comes again, on the other line or by a re-request, has other addresses and another time of arrival. */
+function isRepeatable({ format, tests, comparisons, aggregates, updates, variables }: Program): boolean {
+  const fields = [
+    ...tests.map((test) => (test.kind === 'field' ? test.field : undefined)),
+    ...comparisons.flatMap(({ left, right }) =>
+      [left, right].map((side) => (side.kind === 'field' ? side.index : undefined)),
+    ),
+    ...[...aggregates, ...updates].map(({ field }) => field),
+  ];
+  const usesTime =
+    aggregates.some(({ window }) => window.kind !== 'count') ||
+    variables.some(({ tumblingNs }) => tumblingNs);
+  if (usesTime && format.timeField === undefined) return false;
+  return fields.every((field) => field === undefined || !/Address$|Port$/.test(format.fields[field].source));
+}
+
+export function pack(
+  program: Program,
+  sources: readonly Source[],
+  warnings: readonly Diagnostic[] = [],
+): Compiled {
   const { ports, ruleCount, aggregates } = program;
   const limited = aggregates.flatMap(({ key, label, maxBytes }, index) =>
     maxBytes === undefined ? [] : [[index, { key, label }] as const],
   );
-  return { bytes: serialize(program), ports, limited: new Map(limited), ruleCount, warnings };
+  return {
+    bytes: serialize(program),
+    sources,
+    isRepeatable: isRepeatable(program),
+    ports,
+    limited: new Map(limited),
+    ruleCount,
+    warnings,
+  };
 }
 
 export function unpack(bytes: Uint8Array): Program {

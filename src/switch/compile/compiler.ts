@@ -1,13 +1,13 @@
 import type { Source } from '../../common/source.js';
-import type { PreparedProgram } from '../../engine/prepare.js';
 import type { Format } from '../../format/format.js';
 import type { Compiled } from './compiled.js';
 import { JobProcess } from './job-process.js';
 import type * as jobs from './jobs.js';
 
 /** Arrays arrive from the other process in private memory. In shared memory, a worker gets them without a copy. */
-function share(value: unknown): unknown {
+export function share(value: unknown): unknown {
   if (ArrayBuffer.isView(value)) {
+    if (value.buffer instanceof SharedArrayBuffer) return value;
     const memory = new SharedArrayBuffer(value.byteLength);
     new Uint8Array(memory).set(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
     const Kind = (Buffer.isBuffer(value) ? Uint8Array : value.constructor) as new (
@@ -29,8 +29,8 @@ export class Compiler {
     return this.process.run('compileFiles', sources, format);
   }
 
-  async prepare({ bytes }: Compiled): Promise<PreparedProgram> {
-    return share(await this.process.run('prepareRules', bytes)) as PreparedProgram;
+  async prepare({ bytes }: Compiled, sharding: jobs.Sharding): Promise<jobs.PreparedRules> {
+    return share(await this.process.run('prepareRules', bytes, sharding)) as jobs.PreparedRules;
   }
 
   close(): void {

@@ -1,7 +1,8 @@
 import { setImmediate as yieldTurn, setTimeout as sleep } from 'node:timers/promises';
 import { ASLEEP_IN_EVENT_LOOP, fallAsleep, wakeUp } from '../../io/udp/waker.js';
 import { FOLLOWER_NAP_MS, FOLLOWER_STEPS_PER_TURN, MONITOR_PERIOD_MS } from '../limits.js';
-import { ABORTED, COMMANDS_POSTED, type RulesPlan, type ThreadSetup } from '../protocol.js';
+import { attempt } from '../posted-error.js';
+import { ABORTED, COMMANDS_POSTED, isAnswered, type RulesPlan, type ThreadSetup } from '../protocol.js';
 import { nextCommand, report } from '../worker/thread.js';
 import { type LogConsumer, LogReader } from './log-reader.js';
 
@@ -26,20 +27,19 @@ export async function follow(setup: ThreadSetup, follower: Follower): Promise<vo
     decide(decision) {
       follower.decide(decision);
       isStopped ||= decision.kind === 'stop';
-      if (decision.kind === 'rules' || decision.kind === 'pause')
+      if (isAnswered(decision))
         void Promise.resolve(follower.settle?.()).then(() => report({ kind: 'done' }));
     },
   });
   // A wait on shared memory does not keep a thread alive.
   const keepAlive = setInterval(() => undefined, 2 ** 30);
-  follower.stage(setup.rules);
+  if (setup.saved === undefined) follower.stage(setup.rules);
   try {
     while (!isStopped && Atomics.load(flags, ABORTED) === 0) {
       for (; commandsTaken !== Atomics.load(flags, COMMANDS_POSTED); commandsTaken++) {
         const command = nextCommand();
-        if (command?.kind !== 'stage') continue;
-        follower.stage(command.rules);
-        report({ kind: 'done' });
+        if (command?.kind === 'stage')
+          report({ kind: 'done', error: attempt(() => follower.stage(command.rules)) });
       }
       let steps = 0;
       while (steps < FOLLOWER_STEPS_PER_TURN && reader.step()) steps++;

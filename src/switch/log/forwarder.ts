@@ -3,15 +3,8 @@ import type { Decision } from '../../common/log-record.js';
 import type { Engine } from '../../engine/engine.js';
 import type { PreparedProgram } from '../../engine/prepare.js';
 import type { LogConsumer } from './log-reader.js';
+import type { SavedMachine, SavedPort, StreamPlan } from './saved-state.js';
 import { sessionName } from './session-names.js';
-
-/** What decides how a port's messages are numbered. */
-export interface StreamPlan {
-  readonly name: string;
-  /** Whether the port begins a stream with this rule set. If not, it goes on with the one that it had. */
-  readonly isNew: boolean;
-  readonly onLoss: 'continue' | 'gap' | 'new-session';
-}
 
 export interface Rules<Plan extends StreamPlan = StreamPlan> {
   readonly version: number;
@@ -23,22 +16,26 @@ export interface Rules<Plan extends StreamPlan = StreamPlan> {
 /** A port, as the log sees it: a stream of numbered messages, in one session after another. */
 export interface Stream {
   readonly isOpen: boolean;
+  begin(session: string): void;
+  resume(saved: SavedPort): void;
   take(view: DataView, start: number, end: number, symbol: number): void;
   /** Skips one number, which stands for a loss in the feed. */
   gap(): void;
   end(): void;
-  /** Ends the session, if one is open, and begins this one. */
-  renew(session: string): void;
+  /** Ends the session `skip` numbers on, if one is open, and begins this one. */
+  renew(session: string, skip?: number): void;
   setPaused(paused: boolean): void;
   /** Ends the session, and sends no more. */
   close(): void;
+  /** Sends no more, and leaves the session open. */
+  suspend(): void;
 }
 
 export interface Streams<Plan extends StreamPlan> {
   /** In the order of the program's ports, with holes for those of other workers. */
   readonly byIndex: readonly (Stream | undefined)[];
-  /** Closes the streams that these plans do not go on with, and begins those that are new. */
-  switchOver(plans: readonly Plan[], sessionOf: (port: string) => string): void;
+  /** Closes the streams that these plans do not go on with, and hands those that are new to `begin`. */
+  switchOver(plans: readonly Plan[], begin: (stream: Stream, port: string) => void): void;
 }
 
 /**
@@ -46,27 +43,48 @@ export interface Streams<Plan extends StreamPlan> {
  * has no clock and no socket, so the same log gives the same streams in a worker, in a replica and from a journal.
  */
 export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsumer {
-  isBetweenSessions = false;
   isStopped = false;
+  /** That of the end of the feed's session, while no other has started. */
+  protected endSeed: string | undefined = undefined;
   private staged: Rules<Plan> | undefined = undefined;
   private plans: readonly Plan[] = [];
-  /** That of the end of the last session. */
-  private endSeed = '';
 
   constructor(
     readonly engine: Engine,
     private readonly streams: Streams<Plan>,
   ) {}
 
-  /** The rules wait for the decision that names their version. */
+  get isBetweenSessions(): boolean {
+    return this.endSeed !== undefined;
+  }
+
+  /** The rules wait for the decision that names their version. The engine's `work` gets them ready meanwhile. */
   stage(rules: Rules<Plan> | undefined): void {
     this.staged = rules;
+    if (rules === undefined) this.engine.unstage();
+    else this.engine.stage(rules.program);
+  }
+
+  /**
+   * Takes the place of the first `rules` decision, for an engine that was loaded from `saved`. With the `seed` of a
+   * restart, ports whose sessions had ended begin their next ones.
+   */
+  restore(plans: readonly Plan[], saved: SavedMachine, seed?: string): void {
+    const byName = new Map(saved.ports.map((port) => [port.name, port]));
+    this.plans = plans;
+    this.endSeed = saved.endSeed;
+    this.streams.switchOver(plans, (stream, name) => {
+      const port = byName.get(name) as SavedPort;
+      if (port.isOpen || seed === undefined) return stream.resume(port);
+      stream.begin(sessionName(seed, name));
+      stream.setPaused(port.pausedAt !== undefined);
+    });
   }
 
   takeRecords(view: DataView, start: number, end: number): void {
     const { engine } = this;
     // Unsequenced packets can follow the end of a session without starting another.
-    if (this.isBetweenSessions) this.startSession(this.endSeed);
+    if (this.endSeed !== undefined) this.startSession(this.endSeed);
     let at = start;
     do {
       at = engine.matchRecords(view, at, end);
@@ -80,7 +98,6 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
         if (this.isBetweenSessions) this.startSession(decision.seed);
         break;
       case 'session-end':
-        this.isBetweenSessions = true;
         this.endSeed = decision.seed;
         this.forEachStream((stream) => stream.end());
         break;
@@ -98,9 +115,20 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
         break;
       case 'mend':
         break;
+      case 'restart':
+        this.isStopped = false;
+        this.reopen(decision.seed);
+        break;
+      case 'renew':
+        this.forEachStream((stream, { name }) => {
+          if (!stream.isOpen) return;
+          stream.gap();
+          stream.renew(sessionName(decision.seed, name), decision.skip);
+        });
+        break;
       case 'stop':
         this.isStopped = true;
-        this.forEachStream((stream) => stream.close());
+        this.forEachStream((stream) => (decision.keepSessions ? stream.suspend() : stream.close()));
     }
   }
 
@@ -115,26 +143,28 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
       const start = resultOffsets[result];
       const end = start + BLOCK_PREFIX_BYTES + view.getUint16(start);
       const set = resultSets[result];
-      for (let member = set + 1, last = set + words[set]; member <= last; member++)
+      for (let member = set + 1; member <= set + words[set]; member++)
         byIndex[words[member]]?.take(view, start, end, resultSymbols[result]);
     }
   }
 
   private startSession(seed: string): void {
-    this.isBetweenSessions = false;
+    this.endSeed = undefined;
     this.engine.reset();
-    // A port that was added between the sessions has a fresh one already.
+    this.reopen(seed);
+  }
+
+  /** A port that was added between the sessions has a fresh one already. */
+  private reopen(seed: string): void {
     this.forEachStream((stream, { name }) => stream.isOpen || stream.renew(sessionName(seed, name)));
   }
 
   private switchOver(version: number, seed: string): void {
     if (this.staged?.version !== version)
       throw new Error(`rule set ${version} went live before it was staged`);
-    const { program, ports } = this.staged;
+    this.plans = this.staged.ports;
     this.staged = undefined;
-    this.plans = ports;
-    this.engine.stage(program);
     this.engine.switchOver();
-    this.streams.switchOver(ports, (port) => sessionName(seed, port));
+    this.streams.switchOver(this.plans, (stream, name) => stream.begin(sessionName(seed, name)));
   }
 }

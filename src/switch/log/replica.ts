@@ -1,6 +1,6 @@
-import { Engine } from '../../engine/engine.js';
-import type { PreparedProgram } from '../../engine/prepare.js';
-import { Forwarder, type Stream, type StreamPlan, type Streams } from './forwarder.js';
+import { Engine, type EngineOptions } from '../../engine/engine.js';
+import { Forwarder, type Rules, type Stream, type Streams } from './forwarder.js';
+import type { SavedMachine, SavedPort, StreamPlan } from './saved-state.js';
 
 /** A port that numbers its messages as the real one does, and sends nothing. */
 export class NumberedStream implements Stream {
@@ -12,6 +12,22 @@ export class NumberedStream implements Stream {
   pausedAt: number | undefined = undefined;
 
   constructor(readonly name: string) {}
+
+  begin(session: string): void {
+    this.session = session;
+    this.next = 1;
+    this.isOpen = true;
+    if (this.pausedAt !== undefined) this.pausedAt = 1;
+  }
+
+  resume({ session, next, isOpen, pausedAt }: SavedPort): void {
+    Object.assign(this, { session, next, isOpen, pausedAt });
+  }
+
+  save(): SavedPort {
+    const { name, session, next, isOpen, pausedAt } = this;
+    return { name, session, next, isOpen, pausedAt, recent: { first: next, blocks: new Uint8Array(0) } };
+  }
 
   take(_view: DataView, _start: number, _end: number): void {
     this.next++;
@@ -26,10 +42,7 @@ export class NumberedStream implements Stream {
   }
 
   renew(session: string): void {
-    this.session = session;
-    this.next = 1;
-    this.isOpen = true;
-    if (this.pausedAt !== undefined) this.pausedAt = 1;
+    this.begin(session);
   }
 
   setPaused(paused: boolean): void {
@@ -39,22 +52,27 @@ export class NumberedStream implements Stream {
   close(): void {
     this.end();
   }
+
+  suspend(): void {}
 }
+
+/** Makes the stream of a port, which is one of `portCount`. */
+export type StreamMaker<Kind extends NumberedStream> = (name: string, portCount: number) => Kind;
 
 class NumberedStreams<Kind extends NumberedStream> implements Streams<StreamPlan> {
   byIndex: readonly Kind[] = [];
   readonly byName = new Map<string, Kind>();
 
-  constructor(private readonly create: (name: string) => Kind) {}
+  constructor(private readonly create: StreamMaker<Kind>) {}
 
-  switchOver(plans: readonly StreamPlan[], sessionOf: (port: string) => string): void {
+  switchOver(plans: readonly StreamPlan[], begin: (stream: Stream, port: string) => void): void {
     const { byName } = this;
     const kept = new Set(plans.filter(({ isNew }) => !isNew).map(({ name }) => name));
     for (const stream of this.byIndex) if (!kept.has(stream.name)) stream.close();
     this.byIndex = plans.map(({ name, isNew }) => {
       // A port that moves to another address stays paused.
-      const stream = byName.get(name) ?? this.create(name);
-      if (isNew) stream.renew(sessionOf(name));
+      const stream = byName.get(name) ?? this.create(name, plans.length);
+      if (isNew || !byName.has(name)) begin(stream, name);
       return stream;
     });
     byName.clear();
@@ -62,15 +80,37 @@ class NumberedStreams<Kind extends NumberedStream> implements Streams<StreamPlan
   }
 }
 
+/** An engine for `rules`, with the state of `saved` if that has any. */
+export function startEngine({ program }: Rules, options: EngineOptions, saved?: SavedMachine): Engine {
+  return saved?.engine ? Engine.load(saved.engine, program, options) : new Engine(program, options);
+}
+
 /** The whole switch without its sockets: an engine with all the rules, and every port's session and numbering. */
 export class Replica<Kind extends NumberedStream = NumberedStream> extends Forwarder {
   /** The ports of the live rules, by name. */
   readonly ports: ReadonlyMap<string, Kind>;
 
-  /** `program` is that of the first `rules` decision. */
-  constructor(program: PreparedProgram, createStream: (name: string) => Kind) {
+  /** `rules` are those of `saved`, or else those that are to be staged first. */
+  constructor(rules: Rules, createStream: StreamMaker<Kind>, options: EngineOptions, saved?: SavedMachine) {
     const streams = new NumberedStreams(createStream);
-    super(new Engine(program), streams);
+    super(startEngine(rules, options, saved), streams);
     this.ports = streams.byName;
+    if (saved) this.restore(rules.ports, saved);
+  }
+
+  /** Whether `save` would give all of its state. */
+  get canSave(): boolean {
+    return this.engine.resultCount >= 0;
+  }
+
+  /** Throws a `UserError` if the rules do not fit. */
+  override stage(rules: Rules | undefined): void {
+    super.stage(rules);
+    while (this.engine.work());
+  }
+
+  save(): SavedMachine {
+    const ports = [...this.ports.values()].map((stream) => stream.save());
+    return { engine: this.engine.save(), ports, endSeed: this.endSeed };
   }
 }

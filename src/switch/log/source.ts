@@ -17,11 +17,3 @@ export interface Source {
   /** Writes all that it holds, gives up its gaps, and closes its sockets. */
   close(): void;
 }
-
-/** Where the log stands in the feed. A source that is opened with one treats all from `next` on as still to come. */
-export interface FeedPosition {
-  readonly session: string;
-  readonly next: number;
-  /** Whether that session has ended. */
-  readonly ended: boolean;
-}

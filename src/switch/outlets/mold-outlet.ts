@@ -9,6 +9,7 @@ import type { PortPlan } from '../protocol.js';
 import { PORT } from '../telemetry/shared-counters.js';
 import type { Outlet } from './outlet.js';
 import type { OutletContext } from './transport.js';
+import { forEachRecent, type Recent } from '../log/saved-state.js';
 
 /** What carries a MoldUDP64 stream's packets. */
 export interface PacketPath extends PacketSink {
@@ -51,13 +52,15 @@ export class MoldOutlet implements Outlet {
     return this.packer.finished && !this.isWaiting && this.ring?.isWanted(this.context.clock) !== true;
   }
 
-  begin(name: string, next: number): void {
+  begin(name: string, next: number, recent?: Recent): void {
     const { plan, path, context, mtu } = this;
     if (this.hasBegun) this.end(true);
     this.hasBegun = true;
     this.wasCutShort = false;
     this.patientUntilNs = Infinity;
-    if (context.rewindBytes !== undefined) this.ring = this.nextRing(context.rewindBytes, next);
+    if (context.rewindBytes !== undefined)
+      this.ring = this.nextRing(context.rewindBytes, recent?.first ?? next);
+    if (recent !== undefined) this.refill(recent, next);
     this.packer = new Packer({
       clock: context.clock,
       sink: path,
@@ -97,10 +100,10 @@ export class MoldOutlet implements Outlet {
     return true;
   }
 
-  end(hastily: boolean): void {
+  end(hastily: boolean, skip = 0): void {
     if (this.wasCutShort) return;
     this.patientUntilNs = Math.min(this.patientUntilNs, this.context.clock.nowNs + CLOSING_DRAIN_NS);
-    this.packer.end(hastily ? HASTY_END_PACKETS : 1);
+    this.packer.end(hastily ? HASTY_END_PACKETS : 1, skip);
     this.wasCutShort = hastily;
   }
 
@@ -117,6 +120,15 @@ export class MoldOutlet implements Outlet {
 
   private get isWaiting(): boolean {
     return this.isBlocked && this.context.clock.nowNs < this.patientUntilNs;
+  }
+
+  private refill(recent: Recent, next: number): void {
+    forEachRecent(recent, (view, start, end, sequence) => {
+      if (sequence >= next) return;
+      if (end > start) this.keep(view, start, end);
+      else this.keepHole();
+    });
+    this.ring?.publish({ published: next });
   }
 
   private countOversized(bytes: number): void {

@@ -1,5 +1,6 @@
 import type { PortUrl } from '../../common/url.js';
 import type { Endpoint } from '../../io/udp/udp.js';
+import type { Recent } from '../log/saved-state.js';
 
 /** A port's URL with its names looked up. It is plain data, and each transport adds fields of its own. */
 export interface Target {
@@ -24,8 +25,8 @@ export interface Outlet {
   readonly isBlocked: boolean;
   /** Whether the session has ended and the outlet may be closed. */
   readonly isFinished: boolean;
-  /** Begins a session, or resumes it if `next` is above 1. One that is still under way is cut short. */
-  begin(session: string, next: number): void;
+  /** Begins a session, or resumes it at `next`, after its `recent` messages. One that is still under way is cut short. */
+  begin(session: string, next: number, recent?: Recent): void;
   /**
    * Sees every message as it is numbered, even one that will be dropped. The engine's `symbol` id is good only now,
    * so it returns a tag of its own, which comes back in `add`.
@@ -39,7 +40,7 @@ export interface Outlet {
   /** Passes on what was added. Returns false if it is blocked, and must be called again. */
   flush(): boolean;
   /** Ends the session. With `hastily` the end is not repeated later, as another session is about to take the address. */
-  end(hastily: boolean): void;
+  end(hastily: boolean, skip?: number): void;
   /** Sees to heartbeats, and returns the microseconds until it next has to. */
   poll(): number;
   close(): void;

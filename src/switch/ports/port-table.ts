@@ -63,7 +63,7 @@ export class PortTable {
     this.staged.clear();
   }
 
-  switchOver(plans: readonly PortPlan[], sessionOf: (port: string) => string): void {
+  switchOver(plans: readonly PortPlan[], begin: (port: Port, name: string) => void): void {
     const { live, staged } = this;
     const kept = new Set(plans.map((plan) => plan.id));
     const newAddresses = new Set(plans.flatMap(addressesOf));
@@ -77,13 +77,13 @@ export class PortTable {
     for (const [id, port] of staged) {
       live.set(id, port);
       this.scheduler.add(port);
-      port.begin(sessionOf(port.plan.name));
     }
-    staged.clear();
     this.byIndex = plans.map((plan) => live.get(plan.id));
     const own = plans.filter(({ id }) => live.has(id));
     const topPriority = own.reduce((top, { shaping }) => Math.max(top, shaping.priority), -Infinity);
     for (const plan of own) live.get(plan.id)?.shape(plan.shaping, topPriority);
+    for (const port of staged.values()) begin(port, port.plan.name);
+    staged.clear();
   }
 
   private readonly reportBurst: BurstListener = ({ plan, capacity }, queued, tally) => {

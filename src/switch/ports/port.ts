@@ -7,6 +7,7 @@ import { MessageQueue } from './message-queue.js';
 import type { Outlet } from '../outlets/outlet.js';
 import type { ScheduledPort, Scheduler } from './scheduler.js';
 import { TokenBucket } from './token-bucket.js';
+import { forEachRecent, type SavedPort } from '../log/saved-state.js';
 
 const { messages: MESSAGES, sent: SENT, queued: QUEUED, dropped: DROPPED, queueHighWater: HIGH_WATER } = PORT;
 
@@ -135,7 +136,7 @@ export class Port implements ScheduledPort {
   }
 
   /** What cannot leave at once is dropped, and the session's last number tells the subscriber so. */
-  endNow(hastily: boolean): void {
+  endNow(hastily: boolean, skip = 0): void {
     const { queue, outlet, cells } = this;
     if (this.waiting > 0) this.drain(Infinity);
     if (queue !== undefined && this.waiting > 0) {
@@ -146,17 +147,32 @@ export class Port implements ScheduledPort {
     }
     this.state = this.keepsSession ? 'suspended' : 'ended';
     if (this.keepsSession) outlet.flush();
-    else outlet.end(hastily);
+    else outlet.end(hastily, skip);
     this.scheduler.checkTimersSoon();
   }
 
-  begin(session: string, next = 1): void {
+  begin(session: string): void {
     this.state = 'open';
-    this.outlet.begin(session, next);
+    this.outlet.begin(session, 1);
   }
 
-  renew(session: string): void {
-    if (this.outlet.hasSessions) this.endNow(true);
+  /** Goes on with a session of an earlier run. What a pause held back is queued again, as far as it was saved. */
+  resume({ session, next, pausedAt, recent }: SavedPort): void {
+    const { outlet, cells } = this;
+    const heldFrom = outlet.hasSessions ? Math.max(recent.first, pausedAt ?? next) : next;
+    this.setPaused(pausedAt !== undefined);
+    cells[MESSAGES] += heldFrom - (pausedAt ?? next);
+    cells[DROPPED] += heldFrom - (pausedAt ?? next);
+    outlet.begin(session, heldFrom, recent);
+    forEachRecent(recent, (view, start, end, sequence) => {
+      if (sequence < heldFrom) return;
+      if (end > start) this.take(view, start, end, 0);
+      else this.gap();
+    });
+  }
+
+  renew(session: string, skip = 0): void {
+    if (this.outlet.hasSessions) this.endNow(true, skip);
     this.begin(session);
   }
 

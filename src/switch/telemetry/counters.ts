@@ -69,6 +69,17 @@ export const PORT_COUNTERS = {
   paused: gauge('1 while the port is paused'),
 };
 
+export const JOURNAL_COUNTERS = {
+  up: gauge('1 while the journal is being written, and 0 while its disk is full or failing'),
+  bytes: gauge("The size of the journal's folder"),
+  segments: gauge('Segments of the log in the folder'),
+  unwrittenBytes: gauge('The part of the log that waits for the disk'),
+  checkpoints: counter('Checkpoints written'),
+  failures: counter('Times that the journal had to leave a hole'),
+  tornRecords: counter('Torn records that were cut off at the start'),
+};
+
+export type JournalCounters = Readonly<Record<keyof typeof JOURNAL_COUNTERS, number>>;
 export type SwitchCounters = Readonly<Record<keyof typeof SWITCH_COUNTERS, number>>;
 export type LineCounters = Readonly<Record<keyof typeof LINE_COUNTERS, number>>;
 export type PortCounters = Readonly<Record<keyof typeof PORT_COUNTERS, number>>;
@@ -92,6 +103,8 @@ export interface Counters extends SwitchCounters {
     readonly session: string;
   })[];
   /** From the start of the step that received a batch until its packets were with the kernel. */
+  /** Only for a switch with a journal. */
+  readonly journal?: JournalCounters;
   readonly timeInSwitch: Histogram;
   /** From the kernel's timestamp on a batch's first packet until the first worker had sent. Empty with `dgram`. */
   readonly timeSinceArrival: Histogram;

@@ -34,6 +34,11 @@ export type EventKind =
   | 'soup-login'
   | 'soup-outage'
   | 'soup-cut-off'
+  | 'journal-resumed'
+  | 'journal-torn'
+  | 'journal-damaged'
+  | 'journal-failed'
+  | 'journal-back'
   | 'worker-died';
 
 export interface SwitchEvent {

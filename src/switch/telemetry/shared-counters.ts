@@ -1,4 +1,10 @@
-import { type Histogram, LINE_COUNTERS, PORT_COUNTERS, SWITCH_COUNTERS } from './counters.js';
+import {
+  type Histogram,
+  JOURNAL_COUNTERS,
+  LINE_COUNTERS,
+  PORT_COUNTERS,
+  SWITCH_COUNTERS,
+} from './counters.js';
 
 /** Where each counter of a catalogue lies in its cells. */
 type Slots<Name extends string> = Readonly<Record<Name, number>>;
@@ -8,6 +14,7 @@ function slotsOf<Name extends string>(catalogue: Record<Name, unknown>): Slots<N
 }
 
 export const SWITCH = slotsOf(SWITCH_COUNTERS);
+export const JOURNAL = slotsOf(JOURNAL_COUNTERS);
 export const LINE = slotsOf(LINE_COUNTERS);
 export const PORT = slotsOf(PORT_COUNTERS);
 

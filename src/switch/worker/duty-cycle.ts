@@ -4,8 +4,9 @@ import { type Agent, STOP } from '../../io/udp/udp.js';
 import { MONITOR_PERIOD_MS } from '../limits.js';
 import { Forwarder } from '../log/forwarder.js';
 import { type LogConsumer, LogReader } from '../log/log-reader.js';
+import { attempt } from '../posted-error.js';
 import { PortTable, type WorkerContext } from '../ports/port-table.js';
-import { COMMANDS_POSTED, type PortPlan, type RulesPlan, type WorkerSetup } from '../protocol.js';
+import { COMMANDS_POSTED, isAnswered, type PortPlan, type RulesPlan, type WorkerSetup } from '../protocol.js';
 import { recordTime } from '../telemetry/shared-counters.js';
 import { Intake } from './intake.js';
 
@@ -18,6 +19,8 @@ export class DutyCycle implements Agent, LogConsumer {
   private readonly forwarder: Forwarder<PortPlan>;
   private readonly reader: LogReader;
   private staged: RulesPlan | undefined = undefined;
+  /** Whether the main thread waits to hear that the staged rules are ready. */
+  private isStaging = false;
   private hasMatched = false;
 
   constructor(
@@ -35,12 +38,23 @@ export class DutyCycle implements Agent, LogConsumer {
     return this.forwarder.isStopped && this.ports.scheduler.ports.length === 0;
   }
 
-  /** Does all of a rule change that can fail. Undefined takes it back. */
+  /** Opens the first rules' ports, and in the first worker the feed. The first decision makes them live. */
+  async open(): Promise<void> {
+    const { rules, saved } = this.setup;
+    await this.ports.stage(rules.ports);
+    this.staged = rules;
+    if (saved === undefined) this.forwarder.stage(rules);
+    await this.intake?.open();
+  }
+
+  /** Does all of a rule change that can fail, the engine's part between the next steps. Undefined takes it back. */
   async stage(rules: RulesPlan | undefined): Promise<void> {
     if (rules === undefined) this.ports.unstage();
     else await this.ports.stage(rules.ports);
     this.forwarder.stage(rules);
+    this.intake?.stage(rules);
     this.staged = rules;
+    this.isStaging = true;
   }
 
   step(): number {
@@ -64,6 +78,7 @@ export class DutyCycle implements Agent, LogConsumer {
     if (clock.nowNs >= reporter.events.dueNs) reporter.events.closeWindow();
     if (Atomics.load(this.setup.flags, COMMANDS_POSTED) !== this.commandsTaken || this.isFinished)
       return STOP;
+    if (this.isStaging || this.context.engine.hasWork) return this.workOnRules();
     return Math.min(sleepUs, MONITOR_PERIOD_MS * 1000);
   }
 
@@ -74,8 +89,22 @@ export class DutyCycle implements Agent, LogConsumer {
 
   decide(decision: Decision): void {
     const { reporter } = this.context;
+    const { rules, saved } = this.setup;
+    if (decision.kind === 'restart' && saved) this.forwarder.restore(rules.ports, saved, decision.seed);
     this.forwarder.decide(decision);
-    if (decision.kind === 'rules' && this.staged) reporter.limited = this.staged.limited;
-    if (decision.kind === 'rules' || decision.kind === 'pause') reporter.post({ kind: 'done' });
+    if (!isAnswered(decision)) return;
+    if (decision.kind !== 'pause' && this.staged) reporter.limited = this.staged.limited;
+    reporter.post({ kind: 'done' });
+  }
+
+  /** A short stretch of loading new rules, or of freeing old ones. */
+  private workOnRules(): number {
+    const { engine, reporter } = this.context;
+    const error = attempt(() => engine.work());
+    if (this.isStaging && (error !== undefined || !engine.hasWork)) {
+      this.isStaging = false;
+      reporter.post({ kind: 'done', error });
+    }
+    return 0;
   }
 }

@@ -1,6 +1,6 @@
 import { printable } from '../../common/printable.js';
 import { SESSION_SILENCE_NS } from '../../protocols/mold/limits.js';
-import type { LossCause } from '../../protocols/mold/sequencer-types.js';
+import type { FeedPosition, LossCause } from '../../protocols/mold/sequencer-types.js';
 import type { FeedEvents } from '../../io/transport/feed-receiver.js';
 import { LINE_SILENCE_NS } from '../../io/transport/limits.js';
 import { lineName } from '../telemetry/counters.js';
@@ -22,14 +22,28 @@ const IGNORED_BECAUSE = {
 const SILENCE = `silent for ${LINE_SILENCE_NS / 1e9} s`;
 
 /** Turns what happens to the feed into decisions for the log and events for the operator. */
-export function feedEvents({ lines }: FeedSetup, sink: LogSink, log: FloodGate): FeedEvents {
+export function feedEvents(
+  { lines }: FeedSetup,
+  sink: LogSink,
+  log: FloodGate,
+  resume?: FeedPosition,
+): FeedEvents {
+  /** The session that an earlier run left open. */
+  let resumed = resume?.ended === false ? resume.session : undefined;
   const silentLines = new Set<number>();
   let session = '';
   return {
     onSessionStart(name, first) {
+      if (resumed !== undefined && resumed !== name) {
+        sink.decide({ kind: 'session-end', isCutShort: true, seed: randomSeed() });
+        const message = `feed session ${printable(resumed)} was over before the switch was back, so its end may be missing`;
+        log.report({ level: 'warning', kind: 'session-ended', session: printable(resumed), message });
+      }
+      const verb = resumed === name ? 'goes on' : 'started';
+      resumed = undefined;
       session = printable(name);
       sink.decide({ kind: 'session-start', session: name, first, seed: randomSeed() });
-      const message = `feed session ${session} started at message ${first}`;
+      const message = `feed session ${session} ${verb} at message ${first}`;
       log.report({ level: 'info', kind: 'session-started', session, message });
     },
     onLateStart(count) {
@@ -45,7 +59,7 @@ export function feedEvents({ lines }: FeedSetup, sink: LogSink, log: FloodGate):
       log.report({ level: 'warning', kind: 'wrong-format', message });
     },
     onSessionEnd(_, cause) {
-      sink.decide({ kind: 'session-end', seed: randomSeed() });
+      sink.decide({ kind: 'session-end', isCutShort: cause !== 'ended', seed: randomSeed() });
       const message = `feed session ${session} ${cause === 'ended' ? 'ended' : 'fell silent, and another takes its place'}`;
       log.report({ level: cause === 'ended' ? 'info' : 'warning', kind: 'session-ended', session, message });
     },

@@ -1,12 +1,17 @@
 import { type Clock, LONGEST_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
 import type { Decision } from '../../common/log-record.js';
+import type { Engine } from '../../engine/engine.js';
 import { Waker } from '../../io/udp/waker.js';
+import { Fence } from '../journal/fence.js';
+import { FenceFile } from '../journal/fence-file.js';
+import { DOUBT_PATIENCE_NS } from '../journal/limits.js';
 import { LOG_FULL_WAIT_MS, SHUTDOWN_RECEIVE_NS } from '../limits.js';
 import type { LogReader } from '../log/log-reader.js';
 import { LogWriter } from '../log/log-writer.js';
-import type { Source } from '../log/source.js';
+import { randomSeed } from '../log/session-names.js';
+import type { LogSink, Source } from '../log/source.js';
 import type { WorkerContext } from '../ports/port-table.js';
-import { ABORTED, type Listening, type WorkerSetup } from '../protocol.js';
+import { ABORTED, type RulesPlan, type WorkerSetup } from '../protocol.js';
 import { SWITCH } from '../telemetry/shared-counters.js';
 import { MoldSource } from './mold-source.js';
 
@@ -17,10 +22,20 @@ const EMPTY_STEPS_BEFORE_STOP = 3;
 export class Intake {
   private readonly clock: Clock;
   private readonly log: LogWriter;
+  /** With a journal, all that enters the log passes it. */
+  private readonly fence: Fence | undefined;
+  private readonly fenceFile: FenceFile | undefined;
+  private readonly sink: LogSink;
   private readonly workers: readonly Waker[];
   private readonly followers: readonly Waker[];
+  /** The counts that the engine brought from an earlier run. */
+  private readonly before: Pick<Engine, 'messages' | 'unmatched' | 'malformed'>;
   private source: Source | undefined = undefined;
   private hasNewsForFollowers = false;
+  private isStagedRepeatable: boolean;
+  /** A change of rules that waits for the feed to pass what an earlier run may have sent. */
+  private heldChange: Decision | undefined = undefined;
+  private changeByNs = 0;
   private stopDecision: Decision | undefined = undefined;
   private stopByNs = Infinity;
   private emptySteps = 0;
@@ -32,31 +47,57 @@ export class Intake {
   ) {
     const { ring, wakers, workers } = setup;
     const others = wakers.map((handle) => new Waker(handle));
+    const { messages, unmatched, malformed } = context.engine;
+    this.before = { messages, unmatched, malformed };
     this.clock = context.network.clock;
     this.workers = others.slice(1, workers);
     this.followers = others.slice(workers);
     const clock = workers > 1 ? this.clock : undefined;
     this.log = new LogWriter({ ring, clock, whileFull: () => this.waitForReaders() });
+    this.isStagedRepeatable = setup.rules.isRepeatable;
+    if (setup.fence !== undefined) {
+      const { events } = context.reporter;
+      this.fenceFile = new FenceFile(setup.fence.path, (message) =>
+        events.report({ level: 'error', kind: 'journal-failed', message }),
+      );
+      this.fence = new Fence(this.log, this.fenceFile, this.clock, randomSeed, setup.fence);
+      this.fence.isRepeatable = setup.rules.isRepeatable;
+    }
+    this.sink = this.fence ?? this.log;
   }
 
-  async open(): Promise<Listening> {
-    const source = await MoldSource.open(this.context, this.setup, this.log);
+  /** Opens the feed, and writes the log's first decision. */
+  async open(): Promise<void> {
+    const { context, setup, sink } = this;
+    const { rules, saved, books, fence } = setup;
+    const source = await MoldSource.open(context, setup, sink);
+    const seed = randomSeed();
     this.source = source;
-    return source.listening;
+    context.reporter.post({ kind: 'listening', listening: source.listening });
+    sink.decide(saved ? { kind: 'restart', books, seed } : { kind: 'rules', version: rules.version, seed });
+    if (fence?.mustRenew) this.fence?.renew();
+  }
+
+  stage(rules: RulesPlan | undefined): void {
+    this.isStagedRepeatable = rules?.isRepeatable ?? false;
   }
 
   /** Before a stop, the feed is read until its sockets are empty and its gaps closed, within a time limit. */
   decide(decision: Decision): void {
-    if (decision.kind !== 'stop') return this.log.decide(decision);
-    this.stopDecision = decision;
-    this.stopByNs = this.clock.nowNs + SHUTDOWN_RECEIVE_NS;
+    const { nowNs } = this.clock;
+    if (decision.kind === 'rules') [this.heldChange, this.changeByNs] = [decision, nowNs + DOUBT_PATIENCE_NS];
+    else if (decision.kind === 'stop')
+      [this.stopDecision, this.stopByNs] = [decision, nowNs + SHUTDOWN_RECEIVE_NS];
+    else this.sink.decide(decision);
   }
 
   /** Returns what an agent's step does. */
   step(): number {
     const { source } = this;
     if (source === undefined) return LONGEST_SLEEP_US;
+    if (this.heldChange !== undefined) this.changeRules(this.heldChange);
     let sleepUs = source.step();
+    if (this.fence !== undefined) sleepUs = Math.min(sleepUs, this.fence.poll());
     if (this.stopDecision !== undefined) sleepUs = this.windDown(source, this.stopDecision, sleepUs);
     this.publish();
     return sleepUs;
@@ -65,14 +106,27 @@ export class Intake {
   /** What can wait until the step's packets have left. */
   afterSending(): void {
     const { engine } = this.context;
+    const { before } = this;
     const slots = this.setup.feed.switchCells;
     if (this.hasNewsForFollowers) wakeAll(this.followers);
     this.hasNewsForFollowers = false;
-    slots[SWITCH.messages] = engine.messages;
-    slots[SWITCH.unmatched] = engine.unmatched;
-    slots[SWITCH.forwarded] = engine.messages - engine.unmatched;
-    slots[SWITCH.malformed] = engine.malformed;
+    slots[SWITCH.messages] = engine.messages - before.messages;
+    slots[SWITCH.unmatched] = engine.unmatched - before.unmatched;
+    slots[SWITCH.forwarded] = slots[SWITCH.messages] - slots[SWITCH.unmatched];
+    slots[SWITCH.malformed] = engine.malformed - before.malformed;
     this.source?.publishCounters();
+  }
+
+  close(): void {
+    this.fenceFile?.close();
+  }
+
+  private changeRules(change: Decision): void {
+    const { fence } = this;
+    if (fence?.isInDoubt && this.clock.nowNs < this.changeByNs) return;
+    this.heldChange = undefined;
+    this.sink.decide(change);
+    if (fence) fence.isRepeatable = this.isStagedRepeatable;
   }
 
   private publish(): void {
@@ -90,7 +144,7 @@ export class Intake {
     }
     source.close();
     this.source = undefined;
-    this.log.decide(stop);
+    this.sink.decide(stop);
     return 0;
   }
 

@@ -24,10 +24,12 @@ export class MoldSource implements Source {
     sink: LogSink,
   ): Promise<MoldSource> {
     const { feed, format } = setup;
-    const events = feedEvents(feed, sink, reporter.events);
+    const resume = setup.saved?.feed;
+    const events = feedEvents(feed, sink, reporter.events, resume);
     const receiver = await FeedReceiver.open(network, {
       ...feed,
       waker: setup.wakers[setup.index],
+      resume,
       awaitsSession: true,
       format,
       framing: format.framing,

@@ -1,7 +1,7 @@
 // The main module of a worker thread. It ends when the switch stops, or after it has reported why it could not go on.
-import { Engine } from '../../engine/engine.js';
 import { openNetwork } from '../../io/udp/open-network.js';
 import type { Network } from '../../io/udp/udp.js';
+import { startEngine } from '../log/replica.js';
 import { postError } from '../posted-error.js';
 import { ABORTED, type Command, type WorkerSetup } from '../protocol.js';
 import { DutyCycle } from './duty-cycle.js';
@@ -10,22 +10,20 @@ import { nextCommand, report, runThread } from './thread.js';
 
 async function obey(command: Command, cycle: DutyCycle): Promise<void> {
   if (command.kind === 'decide') return cycle.intake?.decide(command.decision);
-  report({ kind: 'done', error: await cycle.stage(command.rules).then(() => undefined, postError) });
+  await cycle
+    .stage(command.rules)
+    .catch((error: unknown) => report({ kind: 'done', error: postError(error) }));
 }
 
 async function work(setup: WorkerSetup, network: Network, reporter: Reporter): Promise<void> {
-  const { index, rules, rewindBytes } = setup;
+  const { index, rules, saved, books, rewindBytes } = setup;
   const onOverflow = (aggregate: number): void => {
     // Every worker keeps the same aggregates, so one speaks for all.
     if (index === 0) reporter.reportOverflow(aggregate);
   };
-  const engine = new Engine(rules.program, { onOverflow });
+  const engine = startEngine(rules, { books, onOverflow }, saved);
   const cycle = new DutyCycle({ index, network, engine, reporter, rewindBytes }, setup);
-  await cycle.stage(rules);
-  if (cycle.intake) {
-    report({ kind: 'listening', listening: await cycle.intake.open() });
-    cycle.intake.decide(setup.firstDecision);
-  }
+  await cycle.open();
   try {
     for (;;) {
       await network.run(cycle);
@@ -38,6 +36,7 @@ async function work(setup: WorkerSetup, network: Network, reporter: Reporter): P
     // Even after a failure, what was matched before it is good.
     cycle.ports.scheduler.step();
     cycle.intake?.afterSending();
+    cycle.intake?.close();
   }
 }
 

@@ -4,24 +4,13 @@ import type { ByteSource } from '../byte-source.js';
 import type { ByteWindow } from '../byte-window.js';
 import { isGzip } from '../signatures.js';
 import { INFLATED_AHEAD_BYTES, MAX_CHUNKS_AHEAD, CHUNK_BYTES } from '../limits.js';
+import { crc32 } from '../../../common/crc32.js';
 
 /** The inflater waits for this thread after each chunk. */
 const INFLATE_OUTPUT_BYTES = 2 * 1024 * 1024;
 const HEADER_BYTES = 10;
 const TRAILER_BYTES = 8;
 const [HAS_HEADER_CRC, HAS_EXTRA, HAS_NAME, HAS_COMMENT] = [2, 4, 8, 16];
-
-const CRC_TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
-  let crc = byte;
-  for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0xedb88320 : 0);
-  return crc;
-});
-
-/** `zlib.crc32` came with Node 20.15. */
-const crc32: (bytes: Buffer, crc: number) => number =
-  zlib.crc32 ??
-  ((bytes: Buffer, crc: number) =>
-    ~bytes.reduce((sum, byte) => CRC_TABLE[(sum ^ byte) & 255] ^ (sum >>> 8), ~crc) >>> 0);
 
 /** What zlib gives with `info`. */
 interface Inflated {
