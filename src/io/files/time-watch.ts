@@ -5,6 +5,8 @@ import type { FeedSink } from './feed.js';
 
 /** Each message is looked at this far into the input. After that only the first of each run is, to spare a second walk. */
 const CLOSE_WATCH_BYTES = 64 * 1024;
+/** A capture's runs are short, so some are skipped. */
+const SAMPLE_BYTES = 1024;
 /** A feed merges several matching engines, whose times may cross a little. */
 const TOLERANCE_NS = 1e6;
 
@@ -13,6 +15,7 @@ export class TimeWatch implements FeedSink {
   private sink: FeedSink | undefined;
   private latestNs = 0;
   private bytesSeen = 0;
+  private nextSample = 0;
   private hasWarned = false;
 
   constructor(
@@ -39,17 +42,19 @@ export class TimeWatch implements FeedSink {
   }
 
   private see(view: DataView, start: number, end: number): number {
-    const { types } = this;
+    const { types, bytesSeen } = this;
+    this.bytesSeen += end - start;
+    if (bytesSeen >= CLOSE_WATCH_BYTES && bytesSeen < this.nextSample) return end;
+    this.nextSample = bytesSeen + SAMPLE_BYTES;
     for (let at = start; at < end && !this.hasWarned;) {
       const length = view.getUint16(at);
       const message = at + BLOCK_PREFIX_BYTES;
       at = message + length;
       const timeNs = types.timeAt(view, message, at, types.typeAt(view, message, length));
       if (timeNs > this.latestNs) this.latestNs = timeNs;
-      else if (timeNs >= 0 && timeNs < this.latestNs - TOLERANCE_NS) this.report(timeNs);
-      if (this.bytesSeen + at - start >= CLOSE_WATCH_BYTES) break;
+      else if (timeNs > 0 && timeNs < this.latestNs - TOLERANCE_NS) this.report(timeNs);
+      if (bytesSeen + at - start >= CLOSE_WATCH_BYTES) break;
     }
-    this.bytesSeen += end - start;
     return end;
   }
 

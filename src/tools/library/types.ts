@@ -54,4 +54,6 @@ export interface FilterResult {
   /** Only for a capture, as is `lost`. Both count messages. */
   readonly duplicates?: number;
   readonly lost?: number;
+  /** Only for a capture that starts late: the messages of the session before its first. */
+  readonly missedAtStart?: number;
 }

@@ -51,7 +51,7 @@ export class FeedPicker {
     if (flow.state === 'excluded') return;
     if (this.reference === undefined) return this.sample(flow, view, start, end, origin);
     if (flow.state === 'open' && !this.checkOf.has(flow) && !this.admit(flow, view, start)) return;
-    const check = this.checkOf.get(flow);
+    const check = this.checks.length > 0 ? this.checkOf.get(flow) : undefined;
     const prints = flow === this.reference.flow ? this.reference.prints : check?.own;
     if (prints !== undefined) fingerprint(prints, this.checks, view, start);
     if (this.checks.length > 0) this.closeChecks();

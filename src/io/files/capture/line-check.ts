@@ -2,6 +2,7 @@ import { BLOCK_PREFIX_BYTES } from '../../../common/blocks.js';
 import { HEADER_BYTES, messageCount, readSequence } from '../../../protocols/mold/packet.js';
 
 const SLOTS = 1 << 15;
+const SAMPLE_STEP = 16;
 /** Channels of one exchange may share their system events and their directory, but not this many messages. */
 const PROVING_MATCHES = 50_000;
 /** A line that overlaps the feed nowhere is still taken for part of it if their numbers come this close. */
@@ -84,8 +85,8 @@ export function fingerprint(
   if (sequence === 0) return;
   const all = messageCount(view, start);
   prints.noteRange(sequence, all);
-  // A line that turns up later covers every number, so while there is none, one message of each packet will do.
-  const count = checks.length > 0 || prints.wantsAll(sequence) ? all : Math.min(1, all);
+  // A line that turns up later covers every number, so while there is none, a sample will do.
+  const count = checks.length > 0 || prints.wantsAll(sequence) ? all : Number(sequence % SAMPLE_STEP < all);
   for (let i = 0, at = start + HEADER_BYTES; i < count; i++) {
     const end = at + BLOCK_PREFIX_BYTES + view.getUint16(at);
     const number = (sequence + i) | 0;
