@@ -12,9 +12,9 @@ import { blocksOf, callsIn, idleProgram, pages, shellLines, withSubcommands } fr
 
 /** A block with any other program in it, such as npm or systemctl, would change this machine. */
 const HARMLESS = /^(itchswitch|umask|openssl rand|echo|cat|curl) /;
-const STAYS_UP = /^itchswitch (run|subscribe|demo.* --ui)\b/;
+const STAYS_UP = /^itchswitch (run|subscribe|fabric node|demo.* --ui)\b/;
 const ADDRESS = /(?<=:\/\/|interface=|source=)[\w.-]+|\b\d+(\.\d+){3}\b/g;
-const PORT = /(?<=127\.0\.0\.1:|--control |--ui )\d+\b(?!\.)/g;
+const PORT = /(?<=127\.0\.0\.1:|--control |--metrics |--ui )\d+\b(?!\.)/g;
 /** Even so it starts twenty processes, so only the README's is run. Other forms have tests of their own. */
 const BRIEF_LATENCY = '$& --seconds 0.1 --rate 20k';
 
@@ -36,6 +36,10 @@ function runnableLines(page) {
 async function setUp(t, lines) {
   const folder = temporaryFolder(t);
   const files = new Map([['desk.rules', blocksOf(readme, 'rules')[0]]]);
+  const fabricPage = pages.find(({ path }) => path === 'docs/fabric.md');
+  files
+    .set('sites.fabric', blocksOf(fabricPage, 'fabric')[0])
+    .set('sites.rules', blocksOf(fabricPage, 'rules')[0]);
   for (const examples of ['subscribers', 'feeds']) {
     mkdirSync(join(folder, examples));
     for (const name of readdirSync(join(projectRoot, examples)).filter((each) => each.endsWith('.rules')))
@@ -46,7 +50,15 @@ async function setUp(t, lines) {
     ports.set(port, await freeUdpPort());
   const onFreePorts = (text) => text.replace(PORT, (port) => ports.get(port));
   for (const [name, text] of files) {
-    assert.ok(staysOnLoopback(text.match(/\w+:\/\/\S+/g)?.join(' ') ?? ''), `${name} names another host`);
+    assert.ok(
+      staysOnLoopback(
+        text
+          .match(/\w+:\/\/\S+/g)
+          ?.filter((url) => !url.startsWith('fabric:'))
+          .join(' ') ?? '',
+      ),
+      `${name} names another host`,
+    );
     writeFileSync(join(folder, name), onFreePorts(text));
   }
   writeFileSync(join(folder, 'day.itch'), day);

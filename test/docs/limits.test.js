@@ -1,13 +1,21 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import * as client from '#dist/client/limits.js';
-import { LARGEST_UDP_PAYLOAD, LONGEST_QUEUE, parseUdpUrl } from '#dist/common/url.js';
+import {
+  LARGEST_UDP_PAYLOAD,
+  LONGEST_FABRIC_URL,
+  LONGEST_QUEUE,
+  MIN_FABRIC_MTU,
+  parseUdpUrl,
+} from '#dist/common/url.js';
 import { MAX_LINEARISED_TESTS } from '#dist/compiler/limits.js';
 import * as control from '#dist/control/limits.js';
 import * as files from '#dist/io/files/limits.js';
 import * as xdp from '#dist/io/xdp/limits.js';
 import * as format from '#dist/format/limits.js';
 import { MAX_GENERATED_MESSAGES } from '#dist/tools/generate/limits.js';
+import { FABRIC_HEADER_BYTES } from '#dist/protocols/lipsin/header.js';
+import * as fabric from '#dist/protocols/lipsin/limits.js';
 import * as mold from '#dist/protocols/mold/limits.js';
 import { LARGEST_BATCH_SIZE } from '#dist/io/udp/udp.js';
 import { CAPACITIES } from '#dist/compiler/p4/limits.js';
@@ -78,6 +86,17 @@ const FIGURES = {
     [live.DEFAULT_PORT_REWIND_BYTES, mold.LARGEST_REWIND_BYTES],
     [mold.DEFAULT_REWIND_BYTES, mold.LARGEST_REWIND_BYTES],
     [mold.REPLIES_PER_CLIENT.perSecond, mold.REPLIES_PER_HOST.perSecond],
+  ],
+  'The fabric': [
+    [fabric.MAX_FABRIC_BYTES],
+    [fabric.MAX_NODES, fabric.MAX_LINKS, fabric.MAX_HOSTS],
+    [fabric.MAX_FABRIC_NAME, LONGEST_FABRIC_URL],
+    [fabric.MAX_LINK_COST],
+    [fabric.MAX_DEPTH, fabric.MAX_HOPS],
+    [100 * fabric.MAX_FILL],
+    [MIN_FABRIC_MTU, FABRIC_HEADER_BYTES],
+    [fabric.DUPLICATE_WINDOW],
+    [fabric.RECENT_PACKETS, fabric.RECENT_BYTES],
   ],
   'The control API': [
     [team.sets],

@@ -14,3 +14,4 @@ export * from '#dist/tools/latency/feed.js';
 export * from '#dist/tools/latency/plan.js';
 export * from '#dist/tools/latency/subscription.js';
 export * from '#dist/tools/latency/experiment.js';
+export * from '#dist/tools/fabric/simulate.js';

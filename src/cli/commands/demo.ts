@@ -19,6 +19,7 @@ const IO_PATHS: Record<IoKind, string> = {
 
 interface Flags {
   readonly ui?: ControlAddress;
+  readonly fabric?: boolean;
   readonly io?: IoKind;
   readonly json?: boolean;
 }
@@ -75,7 +76,8 @@ function summarise({ io, counters: { messages, malformed, duplicates, lost }, de
   return { messages, malformed, duplicates, lost, ports, io };
 }
 
-async function run({ ui, io, json }: Flags): Promise<void> {
+async function run({ ui, fabric, io, json }: Flags): Promise<void> {
+  if (fabric) return (await import('../fabric/demo.js')).demoFabric({ io, json });
   const result = await runDemo({ ui, io, signal: stopSignal(), onStart: introduce });
   console.log(json ? JSON.stringify(summarise(result)) : describe(result));
   const faults = findFaults(result);
@@ -95,6 +97,7 @@ export function define(command: Command): void {
         .preset('0')
         .argParser(controlAddress),
     )
+    .addOption(new Option('--fabric', 'send through relays, and stop one of them on the way').conflicts('ui'))
     .addOption(ioOption())
     .option('--json', 'print the result as one JSON object')
     .addHelpText('after', examples('itchswitch demo', 'itchswitch demo --ui 8080'))

@@ -17,7 +17,14 @@ interface Flags {
   readonly json?: boolean;
 }
 
-function describe({ name, links, idealLinks, unicastLinks, efficiency, trees }: PlanReport): string {
+export function describePlan({
+  name,
+  links,
+  idealLinks,
+  unicastLinks,
+  efficiency,
+  trees,
+}: PlanReport): string {
   const list = (title: string, items: readonly string[]): string[] =>
     items.length === 0 ? [] : [`    ${title}: ${items.join(' ')}`];
   return [
@@ -46,7 +53,7 @@ function run(file: string, rules: string[], { node, format, dot, json }: Flags):
     }
   }
   const ports = plans.map((plan) => reportPlan(fabric, plan));
-  console.log(json ? JSON.stringify({ ports }) : ports.map(describe).join('\n'));
+  console.log(json ? JSON.stringify({ ports }) : ports.map(describePlan).join('\n'));
 }
 
 export function definePlan(command: Command): void {

@@ -9,6 +9,8 @@ export const MIN_SECRET_CHARACTERS = 16;
 /** A fuller filter matches too many links by chance, so no relay takes one. */
 export const MAX_FILL = 0.6;
 export const MAX_HOPS = 128;
+/** The other half of the hops is left for detours. */
+export const MAX_DEPTH = MAX_HOPS / 2;
 
 export const DEFAULT_HEARTBEAT_MS = 5;
 export const MAX_HEARTBEAT_MS = 1000;

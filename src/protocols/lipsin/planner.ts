@@ -2,7 +2,7 @@ import { UsageError } from '../../common/errors.js';
 import { sum } from '../../common/sum.js';
 import type { Fabric } from './fabric.js';
 import { Candidates, HOST_FILTER, ROUTE_BYTES, TABLES } from './filter.js';
-import { MAX_FILL, MAX_HOPS } from './limits.js';
+import { MAX_DEPTH, MAX_FILL } from './limits.js';
 import type { SourceTree } from './shortest-paths.js';
 import { NONE } from './topology.js';
 import { type Outcome, Walk } from './walk.js';
@@ -97,7 +97,7 @@ export class Planner {
   plan(hosts: readonly number[], { virtualLinks = true } = {}): Plan {
     const { fabric, tree } = this;
     const nodes = hosts.map((host) => fabric.hostNodes[host]);
-    if (nodes.some((node) => tree.depths[node] > MAX_HOPS / 2)) throw this.tooFar(hosts);
+    if (nodes.some((node) => tree.depths[node] > MAX_DEPTH)) throw this.tooFar(hosts);
     this.findLeaves(new Set(hosts), virtualLinks);
     const cuts = this.findCuts();
     const trees: PlannedTree[] = [];

@@ -56,10 +56,10 @@ export interface DemoResult {
   readonly desks: ReadonlyMap<string, Desk>;
 }
 
-type Defer = (cleanUp: () => unknown) => void;
+export type Defer = (cleanUp: () => unknown) => void;
 
 /** A re-request server and its clients each need the other's port first, so one of the two is chosen ahead. */
-async function freeUrl(): Promise<string> {
+export async function freeUrl(): Promise<string> {
   const socket = createSocket('udp4').bind(0, '127.0.0.1');
   await once(socket, 'listening');
   const { port } = socket.address();
@@ -142,14 +142,19 @@ async function perform({ io, ui, signal, onStart }: DemoOptions, defer: Defer): 
   return { io: running.io, published, seconds, counters: await running.stop(), desks };
 }
 
-/** A publisher, the switch and a subscriber for each example port, all on loopback and on free ports. */
-export async function runDemo(options: DemoOptions): Promise<DemoResult> {
+/** Runs `work`, and then what it deferred, last first. */
+export async function withCleanUps<Result>(work: (defer: Defer) => Promise<Result>): Promise<Result> {
   const cleanUps: (() => unknown)[] = [];
   try {
-    return await perform(options, (cleanUp) => cleanUps.unshift(cleanUp));
+    return await work((cleanUp) => cleanUps.unshift(cleanUp));
   } finally {
     for (const cleanUp of cleanUps) await Promise.allSettled([cleanUp()]);
   }
+}
+
+/** A publisher, the switch and a subscriber for each example port, all on loopback and on free ports. */
+export function runDemo(options: DemoOptions): Promise<DemoResult> {
+  return withCleanUps((defer) => perform(options, defer));
 }
 
 /** Every count that fails to agree from end to end. */

@@ -38,7 +38,7 @@ export function drawPlans(fabric: Fabric, source: number, plans: readonly PortPl
   const colourOf = (port: number): string => COLOURS[port % COLOURS.length];
   const legend = plans.map(
     ({ name, links, unicastLinks }, port) =>
-      `<font color="${colourOf(port)}">${name}: ${links} links, where unicast takes ${unicastLinks}</font><br/>`,
+      `<font color="${colourOf(port)}">${name}: links ${links}, unicast ${unicastLinks}</font><br/>`,
   );
   const lines = [
     `graph [rankdir=LR fontname=Helvetica label=<${legend.join('')}>]`,

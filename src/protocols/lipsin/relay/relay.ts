@@ -67,7 +67,7 @@ export class Relay {
     this.counters = counters;
     this.source = source;
     this.links = new LinkState(fabric, node);
-    this.seen = new SeenPackets(fabric.nodes.length);
+    this.seen = new SeenPackets(fabric.nodes.length, clock);
     this.recent = new RecentPackets(clock);
     this.outputs = new Int32Array(fabric.maxOutputs);
     this.standInOutputs = new Int32Array(fabric.maxOutputs);

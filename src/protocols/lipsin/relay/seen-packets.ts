@@ -1,14 +1,20 @@
+import type { Clock } from '../../../common/clock.js';
 import { DUPLICATE_WINDOW } from '../limits.js';
 
 const WORDS = DUPLICATE_WINDOW / 32;
 /** Packets of a source's last life may still be under way when it has started again. */
 const EPOCHS_KEPT = 2;
+/** A window that has taken nothing for this long starts anew, or one wild number would shut its source out for good. */
+const STALE_NS = 1e9;
 
 /** A bit for each of the latest numbers of one epoch. Numbers wrap round at 32 bits. */
 class Window {
   epoch = 0;
   private highest = 0;
+  private takenNs = -Infinity;
   private readonly bits = new Int32Array(WORDS);
+
+  constructor(private readonly clock: Clock) {}
 
   begin(epoch: number, number: number): this {
     this.epoch = epoch;
@@ -21,7 +27,9 @@ class Window {
     const { bits, highest } = this;
     const ahead = (number - highest) | 0;
     // The oldest word is in use for the newest numbers.
-    if (ahead <= 32 - DUPLICATE_WINDOW) return false;
+    if (ahead <= 32 - DUPLICATE_WINDOW)
+      return this.clock.nowNs > this.takenNs + STALE_NS && this.begin(this.epoch, number).add(number);
+    this.takenNs = this.clock.nowNs;
     if (ahead > 0) {
       const newWords = Math.min(WORDS, ((highest & 31) + ahead) >>> 5);
       for (let word = 1; word <= newWords; word++) bits[((highest >> 5) + word) & (WORDS - 1)] = 0;
@@ -39,7 +47,10 @@ export class SeenPackets {
   /** By source, newest first. */
   private readonly windows: Window[][];
 
-  constructor(nodes: number) {
+  constructor(
+    nodes: number,
+    private readonly clock: Clock,
+  ) {
     this.windows = Array.from({ length: nodes }, () => []);
   }
 
@@ -48,7 +59,7 @@ export class SeenPackets {
     const windows = this.windows[source];
     for (let at = 0; at < windows.length; at++)
       if (windows[at].epoch === epoch) return windows[at].add(number);
-    const window = windows.length < EPOCHS_KEPT ? new Window() : windows.pop()!;
+    const window = windows.length < EPOCHS_KEPT ? new Window(this.clock) : windows.pop()!;
     windows.unshift(window.begin(epoch, number));
     return window.add(number);
   }
