@@ -1,7 +1,10 @@
 // Builds an order book for each symbol that a book port sends, and prints them when the session ends.
 //
 //   npx tsc -p subscribers
-//   node build/subscribers/book.js udp://127.0.0.1:31001 [REWIND_URL]
+//   node build/subscribers/book.js udp://127.0.0.1:31002 [--rewind URL] [--snapshot URL]
+//
+// With --snapshot, the address of the switch's --serve-snapshot, it can start at any time of day.
+import { parseArgs } from 'node:util';
 import { type Message, subscribe } from 'itchswitch';
 
 /** Shares by price. Prices are whole ten-thousandths of a dollar, so they compare exactly. */
@@ -60,7 +63,7 @@ function apply(message: Message): void {
     books.set(symbol, book);
     return add(reference, book, message.text('side') === 'B' ? book.bids : book.asks, message);
   }
-  // A book port sends changes only for orders that it has sent, so one is unknown only after a late join.
+  // A book port sends changes only for orders that it has sent, so one is unknown only after a late join with no snapshot.
   const order = orders.get(reference);
   if (order === undefined) return;
   const isGone = message.type === 'D' || message.type === 'U';
@@ -68,9 +71,11 @@ function apply(message: Message): void {
   if (message.type === 'U') add(message.integer('new_order_ref'), order.book, order.levels, message);
 }
 
-const [url = 'udp://127.0.0.1:31001', rewind] = process.argv.slice(2);
+const options = { rewind: { type: 'string' }, snapshot: { type: 'string' } } as const;
+const { values, positionals } = parseArgs({ options, allowPositionals: true });
+const [url = 'udp://127.0.0.1:31002', rewind] = positionals;
 // With no onLoss, a gap that cannot be filled throws. That suits a book, which would be wrong from there on.
-const subscription = await subscribe(url, { rewind, onWarning: console.error });
+const subscription = await subscribe(url, { rewind, ...values, onWarning: console.error });
 process.once('SIGINT', () => void subscription.close());
 console.error(`ready on port ${subscription.port}`);
 let session: string | undefined;

@@ -21,6 +21,7 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   replay: () => import('./commands/replay.js'),
   subscribe: () => import('./commands/subscribe.js'),
   dump: () => import('./commands/dump.js'),
+  book: () => import('./commands/book.js'),
   generate: () => import('./commands/generate.js'),
   journal: () => import('./commands/journal.js'),
   ctl: () => import('./commands/ctl.js'),

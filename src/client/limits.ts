@@ -18,3 +18,7 @@ export const BYTES_PER_STEP = 64 << 10;
 export const LONGEST_TURN_NS = 20e6;
 /** The directory that precedes `--start` is sent at 500,000 messages a second, which small receive buffers survive. */
 export const PREAMBLE_STEP_NS = 2000;
+/** A replay waits once the books behind its snapshots are this many messages behind it. */
+export const MAX_BOOKS_LAG = 1 << 20;
+/** After its session, a replay serves snapshots for this long, for a loss among the last messages to be mended. */
+export const SNAPSHOT_LINGER_MS = 2000;

@@ -7,6 +7,7 @@ import { showTime } from '../format/show-value.js';
 import { openNetwork } from '../io/udp/open-network.js';
 import { type Agent, type IoKind, type Network, STOP } from '../io/udp/udp.js';
 import { Publisher, type PublisherOptions } from './publisher.js';
+import type { ReplayBooks } from './replay-books.js';
 import { type ReplayServerOptions, ReplayServers } from './replay-servers.js';
 import { type Pace, Timetable } from './timetable.js';
 
@@ -16,6 +17,8 @@ const TEND_MS = 2;
 export interface ReplayOptions
   extends Omit<PublisherOptions, 'framing' | 'keepsMessages'>, ReplayServerOptions, Pace, FeedOptions {
   readonly io?: IoKind;
+  /** With a start, send the snapshot of that time first. `serveSnapshot` implies it. */
+  readonly books?: boolean;
   /** Ends the session early. */
   readonly signal?: AbortSignal;
   /** Gets what it serves over TCP, such as `soup soup://127.0.0.1:31200`, once it listens. */
@@ -54,6 +57,7 @@ class Player implements Agent {
     private readonly clock: Clock,
     private readonly timetable: Timetable,
     private readonly publisher: Publisher,
+    private readonly books: ReplayBooks | undefined,
     private readonly signal: AbortSignal | undefined,
   ) {}
 
@@ -79,6 +83,7 @@ class Player implements Agent {
       publisher.add(view, at, end);
       at = end;
     }
+    this.books?.noteSent(publisher.messages);
     this.index = index;
     this.at = at;
     this.lastNs = clock.nowNs;
@@ -124,15 +129,18 @@ function findFailure(
 
 async function send(reader: FeedReader, network: Network, options: ReplayOptions): Promise<ReplayReport> {
   const { format, signal, startNs, onWarning = () => undefined } = options;
+  const hasSnapshot =
+    startNs !== undefined && (options.books === true || options.serveSnapshot !== undefined);
+  const books = hasSnapshot ? new (await import('./feed-books.js')).FeedBooks(format) : undefined;
   const publisher = await Publisher.open(network, {
     ...options,
     framing: format.framing,
     keepsMessages: options.serveSoup !== undefined,
   });
   const servers = await ReplayServers.open(publisher, options);
-  if (servers.streams) options.onReady?.(publisher.session.name, [`soup ${servers.streams.url}`]);
-  const timetable = new Timetable(format, options);
-  const player = new Player(network.clock, timetable, publisher, signal);
+  if (servers.addresses.length > 0) options.onReady?.(publisher.session.name, servers.addresses);
+  const timetable = new Timetable(format, options, books);
+  const player = new Player(network.clock, timetable, publisher, servers.books, signal);
   const tend = (): boolean => {
     network.tick();
     publisher.flush();
@@ -145,6 +153,8 @@ async function send(reader: FeedReader, network: Network, options: ReplayOptions
     for (let more = true; more && !signal?.aborted; options.onProgress?.(reader)) {
       timetable.clear();
       more = await readTending(reader, timetable, tend);
+      if (!more) timetable.addSnapshot();
+      await servers.books?.expect(timetable.copyOfBlocks(), timetable.count);
       // With the first number announced, subscribers can tell if the first packet is lost.
       if (publisher.messages === 0 && timetable.count > 0)
         for (const packer of publisher.packers) packer.heartbeat();
@@ -172,7 +182,7 @@ async function send(reader: FeedReader, network: Network, options: ReplayOptions
     mostLateMs: player.mostLateNs / 1e6,
     requests: rewind?.requests ?? 0,
     resent: rewind?.messages ?? 0,
-    soupCutOff: servers.streams && servers.cutOff,
+    soupCutOff: servers.addresses.length > 0 ? servers.cutOff : undefined,
     failure: reader.summary().damage ?? sendFailure,
   };
 }

@@ -1,10 +1,9 @@
 import { BLOCK_PREFIX_BYTES, type Origin } from '../common/blocks.js';
 import { copyBytes } from '../common/copy-bytes.js';
 import type { FeedSink } from '../io/files/feed.js';
-import { MessageTypes } from '../format/message-types.js';
-import { spansByType } from '../format/lookup.js';
-import type { Format, Span } from '../format/format.js';
-import { readValue } from '../format/wire-value.js';
+import type { Format } from '../format/format.js';
+import type { FeedBooks } from './feed-books.js';
+import { endOfBlock, FeedClock } from './feed-clock.js';
 import { PREAMBLE_STEP_NS } from './limits.js';
 
 /** What a subscriber needs of the time before the start. */
@@ -33,10 +32,7 @@ export class Timetable implements FeedSink {
   /** Whether a capture has gone on to another session. */
   spansSessions = false;
   private length = 0;
-  private readonly types: MessageTypes;
-  private readonly timeSpans: (Span | undefined)[];
-  /** Where a type has the usual 48-bit time, or -1. `readValue` does for the rest, but it allocates. */
-  private readonly timeOffsets: Int32Array;
+  private readonly clock: FeedClock;
   private readonly hasTimeField: boolean;
   private readonly inPreamble = new Uint8Array(256);
   private readonly startNs: number;
@@ -44,23 +40,25 @@ export class Timetable implements FeedSink {
   private readonly stepNs: number;
   private readonly stretch: number;
   private steppedNs = 0;
-  /** The latest time so far. A message with an earlier one, or none, follows the one before at once. */
-  private feedNs = -1;
   private firstFeedNs = -1;
 
-  constructor(format: Format, { speed = 1, rate, startNs = 0 }: Pace) {
-    this.types = new MessageTypes(format);
+  constructor(
+    format: Format,
+    { speed = 1, rate, startNs = 0 }: Pace,
+    /** With them, a snapshot stands for the time before the start. */ private books?: FeedBooks,
+  ) {
+    this.clock = new FeedClock(format);
     this.hasTimeField = format.timeField !== undefined;
-    this.timeSpans = spansByType(format.fields[format.timeField ?? -1]);
-    this.timeOffsets = Int32Array.from(this.timeSpans, (span) =>
-      span?.bitWidth === 48 && span.bitOffset % 8 === 0 ? span.bitOffset / 8 : -1,
-    );
     for (const { name, typeCode } of format.messages)
       this.inPreamble[typeCode] = +PREAMBLE_LAYOUTS.includes(name);
     this.startNs = startNs;
     this.hasStarted = startNs === 0;
     this.stepNs = rate === undefined ? 0 : 1e9 / rate;
     this.stretch = rate === undefined ? 1 / speed : 0;
+  }
+
+  copyOfBlocks(): Uint8Array<ArrayBuffer> {
+    return new Uint8Array(this.view.buffer).slice(0, this.length);
   }
 
   clear(): void {
@@ -70,30 +68,62 @@ export class Timetable implements FeedSink {
   /** Its time may start again from the morning, so it follows straight on from the one before. */
   startSession(): void {
     this.spansSessions = true;
-    if (this.firstFeedNs >= 0) this.steppedNs += (this.feedNs - this.firstFeedNs) * this.stretch;
-    this.feedNs = this.firstFeedNs = -1;
+    if (!this.hasStarted) this.books?.startSession();
+    if (this.firstFeedNs >= 0) this.steppedNs += (this.clock.nowNs - this.firstFeedNs) * this.stretch;
+    this.clock.nowNs = this.firstFeedNs = -1;
   }
 
   takeBlocks(view: DataView, start: number, end: number, origin: Origin): number {
     this.reserve(end - start);
-    if (!this.hasTimeField && origin.inDatagram) this.feedNs = Math.max(this.feedNs, origin.arrivalNs);
-    const first = this.hasStarted ? start : this.takePreamble(view, start, end);
+    if (!this.hasTimeField && origin.inDatagram)
+      this.clock.nowNs = Math.max(this.clock.nowNs, origin.arrivalNs);
+    const first = this.hasStarted ? start : this.takeEarly(view, start, end, origin);
+    if (!this.hasStarted) return first;
+    this.reserve(end - first);
     const stop = this.schedule(view, first, end);
     this.keep(view, first, stop);
     return stop;
   }
 
+  /** Schedules the snapshot, unless that has been done. Call it at the end of a file that never reached the start. */
+  addSnapshot(): void {
+    for (const blocks of this.books?.snapshot() ?? []) {
+      const view = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
+      this.reserve(blocks.length);
+      this.keep(view, 0, blocks.length);
+      for (let at = 0; at < blocks.length; at = endOfBlock(view, at, blocks.length)) this.scheduleEarly();
+    }
+    this.books = undefined;
+  }
+
   /** Returns the offset of the first message that is not before the start. */
+  private takeEarly(view: DataView, start: number, end: number, origin: Origin): number {
+    if (this.books === undefined) return this.takePreamble(view, start, end);
+    const stop = this.books.takeBlocks(
+      view,
+      start,
+      this.clock.readUntil(view, start, end, this.startNs),
+      origin,
+    );
+    this.hasStarted = this.clock.nowNs >= this.startNs;
+    if (this.hasStarted) this.addSnapshot();
+    return stop;
+  }
+
+  private scheduleEarly(): void {
+    this.dueNs[this.count++] = this.steppedNs;
+    this.steppedNs += this.stretch > 0 ? PREAMBLE_STEP_NS : this.stepNs;
+  }
+
   private takePreamble(view: DataView, start: number, end: number): number {
     let at = start;
     for (let next = endOfBlock(view, at, end); next <= end; at = next, next = endOfBlock(view, at, end)) {
-      const type = this.readTime(view, at + BLOCK_PREFIX_BYTES, next);
-      this.hasStarted = this.feedNs >= this.startNs;
+      const type = this.clock.read(view, at + BLOCK_PREFIX_BYTES, next);
+      this.hasStarted = this.clock.nowNs >= this.startNs;
       if (this.hasStarted) break;
       if (type < 0 || this.inPreamble[type] === 0) continue;
       this.keep(view, at, next);
-      this.dueNs[this.count++] = this.steppedNs;
-      this.steppedNs += this.stretch > 0 ? PREAMBLE_STEP_NS : this.stepNs;
+      this.scheduleEarly();
     }
     return at;
   }
@@ -102,24 +132,12 @@ export class Timetable implements FeedSink {
     const { dueNs, stepNs, stretch } = this;
     let at = start;
     for (let next = endOfBlock(view, at, end); next <= end; at = next, next = endOfBlock(view, at, end)) {
-      if (stretch > 0) this.readTime(view, at + BLOCK_PREFIX_BYTES, next);
-      if (this.firstFeedNs < 0) this.firstFeedNs = this.feedNs;
-      dueNs[this.count++] = this.steppedNs + (this.feedNs - this.firstFeedNs) * stretch;
+      if (stretch > 0) this.clock.read(view, at + BLOCK_PREFIX_BYTES, next);
+      if (this.firstFeedNs < 0) this.firstFeedNs = this.clock.nowNs;
+      dueNs[this.count++] = this.steppedNs + (this.clock.nowNs - this.firstFeedNs) * stretch;
       this.steppedNs += stepNs;
     }
     return at;
-  }
-
-  /** Moves `feedNs` on to the time of the message in [start, end), and returns its type, or -1 if it is malformed. */
-  private readTime(view: DataView, start: number, end: number): number {
-    const type = this.types.typeAt(view, start, end - start);
-    if (this.types.isMalformed(type, end - start)) return -1;
-    const at = start + this.timeOffsets[type];
-    const span = this.timeSpans[type];
-    if (at >= start)
-      this.feedNs = Math.max(this.feedNs, view.getUint16(at) * 2 ** 32 + view.getUint32(at + 2));
-    else if (span !== undefined) this.feedNs = Math.max(this.feedNs, Number(readValue(view, start, span)));
-    return type;
   }
 
   private keep(view: DataView, start: number, end: number): void {
@@ -145,9 +163,4 @@ export class Timetable implements FeedSink {
       this.dueNs = larger;
     }
   }
-}
-
-/** Past `end` if the block at `at` is cut short. */
-function endOfBlock(view: DataView, at: number, end: number): number {
-  return at + BLOCK_PREFIX_BYTES + (at + BLOCK_PREFIX_BYTES <= end ? view.getUint16(at) : 0);
 }

@@ -78,6 +78,11 @@ export class Origin {
   }
 }
 
+/** Reads that one flag of the `Origin` at `at`. */
+export function isFromSnapshot(view: DataView, at: number): boolean {
+  return (view.getInt32(at + FLAGS, true) & FROM_SNAPSHOT) !== 0;
+}
+
 export interface BlockSink {
   /**
    * Takes the whole blocks in [start, end), and returns the offset of the first that is cut short (or `end`).

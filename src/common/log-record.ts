@@ -22,6 +22,12 @@ export const RECORD_ORIGIN = 8;
 export const RECORD_BODY = RECORD_ORIGIN + ORIGIN_BYTES;
 
 /**
+ * Book ports wait from `begin`, which comes just before a loss. `check` asks for the repair at that place. It follows
+ * between `repair` and `end`, for the book ports alone. After `failed` the loss counts.
+ */
+export type MendStep = 'begin' | 'check' | 'repair' | 'end' | 'failed';
+
+/**
  * What the feed's messages do not say. Every reader of the log acts on it between the same two messages. The names
  * of the sessions that ports begin at a decision follow from its `seed`.
  */
@@ -40,11 +46,8 @@ export type Decision =
   /** The rule set with this number, which every reader has been given beforehand, goes live. */
   | { readonly kind: 'rules'; readonly version: number; readonly seed: string }
   | { readonly kind: 'pause'; readonly port: string; readonly paused: boolean }
-  /**
-   * A loss is being mended. Book ports wait from `begin`. The snapshot's messages follow, and then `end`; or
-   * `failed` if none came, after which the loss counts.
-   */
-  | { readonly kind: 'mend'; readonly step: 'begin' | 'end' | 'failed' }
+  /** `id` is what an answer to `begin` or `check` is known by, and `session` is the feed's. */
+  | { readonly kind: 'mend'; readonly step: MendStep; readonly id?: number; readonly session?: string }
   /** A switch has started from a saved state. Ports whose sessions had ended begin new ones. */
   | { readonly kind: 'restart'; readonly books: boolean; readonly seed: string }
   /** The ports may have sent what the log does not hold. Each ends its session `skip` numbers on, and begins another. */

@@ -1,3 +1,4 @@
+import type { MessagePort } from 'node:worker_threads';
 import type { Decision } from '../common/log-record.js';
 import type { Shaping } from '../common/url.js';
 import type { Format } from '../format/format.js';
@@ -79,6 +80,8 @@ export interface WorkerSetup extends ThreadSetup {
   readonly format: Format;
   readonly feed: FeedSetup;
   readonly fence: FenceSetup | undefined;
+  /** To the books' thread, in the first worker of a switch whose feed has a snapshot server. */
+  readonly gateChannel: MessagePort | undefined;
   /** Undefined if nobody serves re-requests. */
   readonly rewindBytes: number | undefined;
   readonly histogram: Float64Array;
@@ -119,6 +122,7 @@ export type Report =
   | { readonly kind: 'done'; readonly error?: PostedError }
   | { readonly kind: 'ended'; readonly error?: PostedError }
   | { readonly kind: 'listening'; readonly listening: Listening }
+  | { readonly kind: 'serving-snapshots'; readonly url: string }
   | { readonly kind: 'session'; readonly session: PortSession }
   | { readonly kind: 'closed'; readonly port: number }
   | { readonly kind: 'event'; readonly event: Occurrence };

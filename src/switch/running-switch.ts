@@ -21,6 +21,7 @@ export class RunningSwitch implements ManagedSwitch {
   readonly feeds: readonly string[];
   readonly serveRewind: string | undefined;
   readonly serveSoup: string | undefined;
+  readonly serveSnapshot: string | undefined;
   readonly ownEndpoints: readonly Address[];
   readonly fabricHosts: ManagedSwitch['fabricHosts'];
   readonly format: Format;
@@ -44,6 +45,7 @@ export class RunningSwitch implements ManagedSwitch {
     this.files = firstRules.sources;
     this.feeds = supervisor.lines.map((line) => line.url.text);
     this.serveRewind = supervisor.serveRewind?.url.text;
+    this.serveSnapshot = supervisor.serveSnapshot;
     this.serveSoup = supervisor.serveSoup;
     const { fabric } = settings;
     this.ownEndpoints = fabric ? [...supervisor.ownEndpoints, fabric.endpoint] : supervisor.ownEndpoints;

@@ -75,11 +75,12 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
   const lines = await Promise.all(options.feeds.map(resolveLine));
   const rewind = options.rewind === undefined ? undefined : await resolve(options.rewind);
   const serveRewind = options.serveRewind === undefined ? undefined : await resolve(options.serveRewind);
+  const format = loadFormat(options.format);
   const switchCells = createCells(SWITCH);
-  const soup = await settleSoup(options, switchCells);
+  const soup = await settleSoup(options, format, switchCells);
   return {
     rulePaths: options.rules,
-    format: loadFormat(options.format),
+    format,
     workers,
     network: { io, spin, batchSize: batch },
     feed: {

@@ -1,9 +1,10 @@
 import { UsageError, UserError } from '../common/errors.js';
 import { isUdp, type LineEndpoint } from '../io/transport/line-endpoint.js';
-import { SoupStreams } from '../io/transport/soup-streams.js';
+import { openSoupStreams } from '../io/transport/soup-streams.js';
 import type { Endpoint } from '../io/udp/udp.js';
 import { type Compiled, pack, unpack } from './compile/compiled.js';
 import type { Compiler } from './compile/compiler.js';
+import { needsBooksThread, planBooks } from './books/books-plan.js';
 import { CounterAlarms } from './telemetry/counter-alarms.js';
 import { type Counters, lineName } from './telemetry/counters.js';
 import { DgramAlarms } from './telemetry/dgram-alarms.js';
@@ -36,8 +37,8 @@ function withPort<Line extends LineEndpoint>(endpoint: Line, port: number): Line
   return { ...endpoint, port, url: { ...endpoint.url, port, text } };
 }
 
-function threadsOf({ workers, journal }: Settings): Threads {
-  return { workers, hasFollowers: journal !== undefined, books: false };
+function threadsOf({ workers, journal, soup }: Settings): Threads {
+  return { workers, hasFollowers: journal !== undefined || needsBooksThread(soup), books: soup.books };
 }
 
 /** Starts the workers, moves them from one rule set to the next, and clears up after them. */
@@ -45,6 +46,7 @@ export class Supervisor {
   readonly finished: Promise<Counters>;
   /** With the UDP ports that were bound, once it has started. */
   lines: readonly LineEndpoint[];
+  serveSnapshot: string | undefined = undefined;
   private replyPort: number | undefined;
   private readonly pool: ThreadPool;
   private readonly histograms: Float64Array[];
@@ -78,12 +80,23 @@ export class Supervisor {
       this.dgramAlarms = new DgramAlarms(settings.feed.switchCells, (event) => log.report(event));
     this.alarms = new CounterAlarms(feed, (event) => log.report(event));
     this.histograms = Array.from({ length: workers }, createHistogramCells);
+    const { threads, gateChannel } = planBooks(settings.soup);
     const plans = this.histograms.map((histogram, index) => ({
       name: `worker ${index + 1}`,
       module: new URL('worker/worker.js', import.meta.url),
-      setup: { workers, network, format, feed, fence, rewindBytes, histogram },
+      setup: {
+        workers,
+        network,
+        format,
+        feed,
+        fence,
+        rewindBytes,
+        histogram,
+        gateChannel: index === 0 ? gateChannel : undefined,
+      },
+      transfer: index === 0 ? gateChannel : undefined,
     }));
-    const followers = journal ? [journal.thread] : [];
+    const followers = [...(journal ? [journal.thread] : []), ...threads];
     const start = { saved, books: threadsOf(settings).books };
     this.pool = new ThreadPool(plans, followers, rules, start, (news) => this.take(news));
     this.finished = this.supervise();
@@ -111,7 +124,7 @@ export class Supervisor {
     const { streams } = settings.soup;
     const soup =
       streams &&
-      (await SoupStreams.open(
+      (await openSoupStreams(
         streams,
         streamEvents((event) => log.report(event)),
       ));
@@ -267,6 +280,9 @@ export class Supervisor {
       case 'closed':
         this.alarms.checkPort(this.open.planOf(news.port));
         return this.open.close(news.port);
+      case 'serving-snapshots':
+        this.serveSnapshot = news.url;
+        return;
       case 'listening':
         return this.noteListening(news.listening);
     }

@@ -53,6 +53,7 @@ export interface Switch {
   readonly serveRewind: string | undefined;
   /** With the TCP port that was bound. */
   readonly serveSoup?: string;
+  readonly serveSnapshot?: string;
   /** Settles once the switch has stopped: with the last counters, or with the reason if a worker died. */
   readonly finished: Promise<Counters>;
   /** Reads the rule files again, and resolves once they are live. If it rejects, the old rules still run. */

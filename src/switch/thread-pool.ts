@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Worker } from 'node:worker_threads';
+import { type MessagePort, Worker } from 'node:worker_threads';
 import { UserError } from '../common/errors.js';
 import type { Decision } from '../common/log-record.js';
 import { closeWaker, createWaker, Waker } from '../io/udp/waker.js';
@@ -27,6 +27,8 @@ export interface ThreadPlan {
   readonly module: URL;
   /** What it gets beside its `ThreadSetup`. */
   readonly setup: object;
+  /** A port that is part of `setup`. */
+  readonly transfer?: MessagePort;
 }
 
 export interface ThreadFailure {
@@ -44,10 +46,17 @@ class ThreadLink {
   private onDone: ((error: PostedError | undefined) => void) | undefined;
   private hasEnded = false;
 
-  constructor({ name, module, setup: own }: ThreadPlan, setup: ThreadSetup, onNews: (news: News) => void) {
+  constructor(
+    { name, module, setup: own, transfer }: ThreadPlan,
+    setup: ThreadSetup,
+    onNews: (news: News) => void,
+  ) {
     this.flags = setup.flags;
     this.waker = new Waker(setup.wakers[setup.index]);
-    this.thread = new Worker(module, { workerData: { ...own, ...setup } });
+    this.thread = new Worker(module, {
+      workerData: { ...own, ...setup },
+      transferList: transfer && [transfer],
+    });
     this.ended = new Promise<PostedError | undefined>((resolve) => {
       this.thread.on('message', (report: Report) => {
         if (report.kind === 'done') this.onDone?.(report.error);

@@ -3,6 +3,8 @@ import { type Command, Option } from 'commander';
 import { UserError } from '../../common/errors.js';
 import type { ControlAddress } from '../../control/address.js';
 import { type DemoResult, type DemoSetup, findFaults, runDemo } from '../../tools/demo/demo.js';
+import type { Ladder } from '../../tools/book/ladder.js';
+import { BOOK_PORT, BOOK_STOCK } from '../../tools/demo/comeback.js';
 import type { Desk } from '../../tools/demo/desk.js';
 import type { IoKind } from '../../io/udp/udp.js';
 import { controlAddress } from '../control-options.js';
@@ -71,6 +73,20 @@ function describe({ published, seconds, desks }: DemoResult): string {
   return `Of ${showCount(published)} messages published in ${seconds.toFixed(1)} s:\n\n${indent(table)}\n`;
 }
 
+function describeComeback({ books }: DemoResult): string {
+  if (books === undefined) return '';
+  const row = (name: string, { orders, bids }: Ladder): (string | number)[] => [
+    name,
+    orders,
+    bids.length,
+    bids.length > 0 ? `${bids[0].price} x ${showCount(bids[0].shares)}` : 'none',
+  ];
+  const rows = [row('never left', books.stayed), row('was killed', books.returned)];
+  const table = textTable([['subscriber', 'orders', 'levels', 'best bid'], ...rows]);
+  const story = `Two more subscribers kept the ${BOOK_STOCK} book of ${BOOK_PORT}. One was killed, and came back with a snapshot:`;
+  return `\n${story}\n\n${indent(table)}\n`;
+}
+
 function summarise({ io, counters: { messages, malformed, duplicates, lost }, desks }: DemoResult): object {
   const ports = Object.fromEntries([...desks].map(([name, { received }]) => [name, received]));
   return { messages, malformed, duplicates, lost, ports, io };
@@ -79,7 +95,7 @@ function summarise({ io, counters: { messages, malformed, duplicates, lost }, de
 async function run({ ui, fabric, io, json }: Flags): Promise<void> {
   if (fabric) return (await import('../fabric/demo.js')).demoFabric({ io, json });
   const result = await runDemo({ ui, io, signal: stopSignal(), onStart: introduce });
-  console.log(json ? JSON.stringify(summarise(result)) : describe(result));
+  console.log(json ? JSON.stringify(summarise(result)) : describe(result) + describeComeback(result));
   const faults = findFaults(result);
   if (faults.length > 0) throw new UserError(faults.join('\n'));
   console.error(

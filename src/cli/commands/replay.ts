@@ -1,22 +1,22 @@
-import { type Command, InvalidArgumentError, Option } from 'commander';
+import { type Command, Option } from 'commander';
 import { replay, type ReplayReport } from '../../client/replay.js';
 import { UsageError } from '../../common/errors.js';
-import { SourceError } from '../../common/source.js';
 import { loadFormat } from '../../format/load-format.js';
 import { MAX_MESSAGES } from '../../protocols/mold/packet.js';
 import type { IoKind } from '../../io/udp/udp.js';
-import { takeConstant } from '../../rules/parser/numbers.js';
-import { Scanner } from '../../rules/parser/scanner.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { decimalNumber, examples, formatOption, ioOption, repeated, wholeNumber } from '../options.js';
 import { ProgressBar } from '../progress-bar.js';
 import { addSoupOptions } from '../soup-options.js';
 import { stopSignal } from '../stop-signal.js';
 import { rewindSizeOption, serveRewindOption } from '../stream-options.js';
+import { timeOfDay } from '../time-option.js';
 
 interface Flags {
   readonly to?: string[];
   readonly serveSoup?: string;
+  readonly serveSnapshot?: string;
+  readonly books?: boolean;
   readonly soupUsers?: string;
   readonly speed?: number;
   readonly rate?: number;
@@ -34,18 +34,6 @@ interface Flags {
 
 /** Less than this is the scheduler's doing, and not worth a word. */
 const NOTABLY_LATE_MS = 100;
-
-/** A time is written as in rules: on the clock, or in nanoseconds after midnight. */
-function timeOfDay(text: string): number {
-  try {
-    const time = takeConstant(new Scanner({ name: '--start', text }));
-    const isPlain = time.notation !== 'dollars' && time.scale === 0 && time.units >= 0;
-    if (isPlain && time.text === text) return Number(time.units);
-  } catch (error) {
-    if (!(error instanceof SourceError)) throw error;
-  }
-  throw new InvalidArgumentError('Write a time of day as 09:30, 09:30:00 or 09:30:00.25.');
-}
 
 function summarise({ session, messages, packets, seconds, requests, resent }: ReplayReport): string {
   const rate = seconds >= 0.1 ? ` (${Math.round(messages / seconds)} a second)` : '';
@@ -96,7 +84,11 @@ export function define(command: Command): void {
     .addOption(new Option('--rate <n>', 'messages a second').argParser(decimalNumber(0.001)).conflicts('max'))
     .option('--max', 'as fast as possible')
     .option('--pack <n>', 'the most messages in a packet', wholeNumber(1, MAX_MESSAGES))
-    .option('--start <time>', 'before this time of day, send only S, R and H messages', timeOfDay)
+    .option(
+      '--start <time>',
+      'before this time of day, send only S, R and H messages, or with --books a snapshot',
+      timeOfDay,
+    )
     .option('--session <name>', 'the name of the session (default: a new one)')
     .addOption(serveRewindOption())
     .addOption(rewindSizeOption('memory for the messages that can be asked for again (default: 64)'))

@@ -59,6 +59,7 @@ function readyLine(
   parts.push(`workers ${workers}`, `io ${running.io}`);
   if (running.serveRewind !== undefined) parts.push(`rewind ${running.serveRewind}`);
   if (running.serveSoup !== undefined) parts.push(`soup ${running.serveSoup}`);
+  if (running.serveSnapshot !== undefined) parts.push(`snapshot ${running.serveSnapshot}`);
   if (controlUrl !== undefined) parts.push(`control ${controlUrl}`);
   return `ready: ${parts.join(', ')}`;
 }
@@ -171,6 +172,7 @@ export function define(command: Command): void {
     )
     .option('--session <name>', 'accept this feed session alone')
     .addOption(rewindOption())
+    .option('--snapshot <url>', "the feed's soup:// snapshot server, for a late start and to mend a loss")
     .addOption(gapTimeoutOption())
     .addOption(
       new Option(

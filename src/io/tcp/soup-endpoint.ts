@@ -4,7 +4,7 @@ import { readSource } from '../../common/read-source.js';
 import { parseSoupUrl, type SoupUrl } from '../../common/url.js';
 import { Session } from '../../protocols/mold/session.js';
 import { MAX_USERS_FILE_BYTES } from '../../protocols/soup/limits.js';
-import { credentialFault, parseUsers, type SoupUsers } from '../../protocols/soup/logins.js';
+import { credentialFault, type LoginRules, parseUsers } from '../../protocols/soup/logins.js';
 import { resolveHost } from '../udp/endpoint.js';
 import { MAX_PASSWORD_FILE_BYTES } from './limits.js';
 
@@ -42,7 +42,7 @@ export function resolveSoupServer(text: string): Promise<SoupEndpoint> {
 }
 
 /** An address to serve on. */
-export function resolveSoupListener(text: string): Promise<SoupEndpoint> {
+function resolveSoupListener(text: string): Promise<SoupEndpoint> {
   const url = parseSoupUrl(text);
   const isForClients = url.user !== '' || (url.passwordFile ?? url.session ?? url.sequence) !== undefined;
   return resolve(
@@ -51,6 +51,33 @@ export function resolveSoupListener(text: string): Promise<SoupEndpoint> {
   );
 }
 
-export function readSoupUsers(path: string): SoupUsers {
-  return parseUsers(readSource(path, MAX_USERS_FILE_BYTES));
+/** What a server of streams or of snapshots starts with. It is plain data. */
+export interface SoupService extends LoginRules {
+  readonly endpoint: SoupEndpoint;
+  /** In shared memory, laid out as `SOUP_COUNTERS`, if anybody reads them. */
+  readonly counters?: Float64Array;
+}
+
+export interface ServingOptions {
+  /** The `soup://` URL at which to serve streams over SoupBinTCP. */
+  readonly serveSoup?: string;
+  /** The `soup://` URL at which to serve snapshots, as GLIMPSE does. */
+  readonly serveSnapshot?: string;
+  /** A file with lines of `USER PASSWORD PORT`. With it, every Soup login needs its password. */
+  readonly soupUsers?: string;
+}
+
+export interface SoupServices {
+  readonly streams: SoupService | undefined;
+  readonly snapshots: SoupService | undefined;
+}
+
+export async function resolveServices(options: ServingOptions, hasOneStream: boolean): Promise<SoupServices> {
+  const { serveSoup, serveSnapshot, soupUsers } = options;
+  if (soupUsers !== undefined && (serveSoup ?? serveSnapshot) === undefined)
+    throw new UsageError('--soup-users needs --serve-soup or --serve-snapshot');
+  const users = soupUsers === undefined ? undefined : parseUsers(readSource(soupUsers, MAX_USERS_FILE_BYTES));
+  const service = async (url: string | undefined): Promise<SoupService | undefined> =>
+    url === undefined ? undefined : { endpoint: await resolveSoupListener(url), users, hasOneStream };
+  return { streams: await service(serveSoup), snapshots: await service(serveSnapshot) };
 }

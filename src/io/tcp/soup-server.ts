@@ -4,7 +4,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SYSTEM_CLOCK as clock } from '../../common/clock.js';
 import { errorCode, UserError } from '../../common/errors.js';
 import { showAddress } from '../../common/ipv4.js';
-import type { LoginRules } from '../../protocols/soup/logins.js';
 import { PacketWriter } from '../../protocols/soup/packet-writer.js';
 import {
   type LogIn,
@@ -25,13 +24,6 @@ export const SOUP_COUNTERS = {
   messages: 5,
 } as const;
 
-/** What a server of streams or of snapshots starts with. It is plain data. */
-export interface SoupService extends LoginRules {
-  readonly endpoint: SoupEndpoint;
-  /** In shared memory, laid out as `SOUP_COUNTERS`. */
-  readonly counters: Float64Array;
-}
-
 export interface Departure {
   readonly cause: ServerCloseCause;
   readonly peer: string;
@@ -42,7 +34,7 @@ export interface Departure {
 export interface SoupServerOptions {
   readonly logIn: LogIn;
   /** Laid out as `SOUP_COUNTERS`. */
-  readonly counters: Float64Array;
+  readonly counters: Float64Array | undefined;
   readonly onDeparture: (departure: Departure) => void;
 }
 
@@ -114,12 +106,15 @@ export class SoupServer {
   );
   private readonly timer = setInterval(() => this.poll(), limits.SOUP_POLL_MS).unref();
   private batch = new PacketWriter();
+  private readonly counters: Float64Array;
   private isPumpDue = false;
 
   private constructor(
     private readonly host: string,
     private readonly options: SoupServerOptions,
-  ) {}
+  ) {
+    this.counters = options.counters ?? new Float64Array(Object.keys(SOUP_COUNTERS).length);
+  }
 
   static async open({ url, address, port }: SoupEndpoint, options: SoupServerOptions): Promise<SoupServer> {
     const opened = new SoupServer(url.host, options);
@@ -129,7 +124,7 @@ export class SoupServer {
         `cannot listen on ${url.text}: ${LISTEN_ADVICE[code] ?? 'the system refused'} (${code})`,
       );
     });
-    opened.server.on('error', () => options.counters[SOUP_COUNTERS.refused]++);
+    opened.server.on('error', () => opened.counters[SOUP_COUNTERS.refused]++);
     return opened;
   }
 
@@ -166,8 +161,7 @@ export class SoupServer {
   }
 
   private admit(socket: Socket): void {
-    const { connections } = this;
-    const { counters } = this.options;
+    const { connections, counters } = this;
     socket.on('error', () => undefined);
     if (!this.makeRoom()) return void socket.destroy();
     const peer = `${socket.remoteAddress}:${socket.remotePort}`;
@@ -198,7 +192,7 @@ export class SoupServer {
   private makeRoom(): boolean {
     const { connections } = this;
     if (connections.size < limits.MAX_SOUP_CONNECTIONS) return true;
-    this.options.counters[SOUP_COUNTERS.refused]++;
+    this.counters[SOUP_COUNTERS.refused]++;
     const idle = [...connections].find(({ session }) => session.cursor === undefined);
     idle?.socket.destroy();
     return idle !== undefined && connections.delete(idle);
@@ -209,7 +203,7 @@ export class SoupServer {
     for (const connection of this.connections) {
       const messages = connection.session.pump(this.batch);
       if (messages === 0) continue;
-      this.options.counters[SOUP_COUNTERS.messages] += messages;
+      this.counters[SOUP_COUNTERS.messages] += messages;
       connection.activeNs = clock.nowNs;
       if (this.batch.isFull) this.pumpSoon();
       // The socket keeps bytes that the kernel had no room for.

@@ -4,9 +4,16 @@ import { chooseStream, type NamedStream } from '../../protocols/soup/logins.js';
 import type { Login, Rejection } from '../../protocols/soup/packets.js';
 import type { Cursor } from '../../protocols/soup/server-session.js';
 import { MAX_SOUP_DRAIN_NS, SOUP_POLL_MS } from '../tcp/limits.js';
-import { SoupServer, type SoupService } from '../tcp/soup-server.js';
+import type { SoupService } from '../tcp/soup-endpoint.js';
+import { SoupServer } from '../tcp/soup-server.js';
 import { CONTESTED_SNAPSHOT_NS, HELD_SNAPSHOT_BYTES, SNAPSHOT_TURN_NS } from './limits.js';
 import { SharedSnapshot, SnapshotCursor } from './shared-snapshot.js';
+
+export interface Making {
+  readonly next: number;
+  /** Each read gives a bounded part as blocks, which may be none, and undefined at the end. */
+  readonly scan: { read(): Uint8Array | undefined };
+}
 
 /** Whatever holds the books. */
 export interface SnapshotMaker {
@@ -14,10 +21,8 @@ export interface SnapshotMaker {
   streams(): readonly NamedStream[];
   /** Asks for a call of `SnapshotServer.noteLevel`, once the books take in all that has been sent so far. */
   catchUp(): void;
-  /** Begins a snapshot as of now, and returns the number of the stream's next message. */
-  start(port: string): number;
-  /** A bounded part of it as blocks, which may be none. Undefined at its end. */
-  read(): Uint8Array | undefined;
+  /** Begins a snapshot as of now, which `next`, the number of the stream's next message, follows. */
+  start(port: string): Making;
   onCutOff(peer: string, port: string | undefined): void;
 }
 
@@ -26,7 +31,7 @@ export class SnapshotServer {
   /** By session, in order of arrival. */
   private readonly waiting = new Map<string, SharedSnapshot>();
   private begun: SharedSnapshot[] = [];
-  private making: { readonly snapshot: SharedSnapshot; readonly next: number } | undefined = undefined;
+  private making: (Making & { readonly snapshot: SharedSnapshot }) | undefined = undefined;
   private server!: SoupServer;
   private readonly timer = setInterval(() => this.makeRoom(), SOUP_POLL_MS).unref();
 
@@ -61,14 +66,9 @@ export class SnapshotServer {
       if (!streams.some((stream) => stream.session === session)) snapshot.abandon();
       if (snapshot.cursors.size === 0) continue;
       this.begun.push(snapshot);
-      this.making = { snapshot, next: this.maker.start(snapshot.stream.port) };
+      this.making = { snapshot, ...this.maker.start(snapshot.stream.port) };
       return this.makeInTurns();
     }
-  }
-
-  /** Makes the rest of the snapshot at once, before something that it could not outlast. */
-  finishMaking(): void {
-    while (this.making !== undefined) this.makePart();
   }
 
   /** Serves those who have logged in, from books that no longer change. */
@@ -100,13 +100,13 @@ export class SnapshotServer {
       this.makePart();
     making?.snapshot.release();
     this.server.pumpSoon();
-    if (this.making !== undefined) setImmediate(() => this.making === making && this.makeInTurns());
+    if (this.making !== undefined) setImmediate(() => this.makeInTurns());
   }
 
   private makePart(): void {
     if (this.making === undefined) return;
-    const { snapshot, next } = this.making;
-    const blocks = this.maker.read();
+    const { snapshot, next, scan } = this.making;
+    const blocks = scan.read();
     if (blocks !== undefined) return snapshot.add(blocks);
     snapshot.finish(next);
     this.making = undefined;

@@ -1,17 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
+import { type MessagePort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { SYSTEM_CLOCK as clock } from '../../common/clock.js';
-import { UserError } from '../../common/errors.js';
 import { LONGEST_REWIND_LINGER_NS, REWIND_LINGER_NS } from '../../protocols/mold/limits.js';
 import { RewindRing } from '../../protocols/mold/rewind-ring.js';
 import { chooseStream } from '../../protocols/soup/logins.js';
 import type { Login, Rejection } from '../../protocols/soup/packets.js';
 import type { Cursor } from '../../protocols/soup/server-session.js';
 import { MAX_SOUP_DRAIN_NS, MIN_WAKE_SPACING_NS, SOUP_POLL_MS } from '../tcp/limits.js';
-import { type Departure, SoupServer, type SoupService } from '../tcp/soup-server.js';
+import { type ServerNews, serveOnThread } from '../tcp/server-thread.js';
+import type { SoupService } from '../tcp/soup-endpoint.js';
+import { type Departure, SoupServer } from '../tcp/soup-server.js';
 import { PAST_SOUP_SESSIONS } from './limits.js';
 import { RingCursor, type RingStream } from './ring-cursor.js';
-import type { StreamsCommand, StreamsNews } from './soup-streams.js';
+import type { StreamsCommand } from './soup-streams.js';
 
 class ServedStream implements RingStream {
   readonly cursors = new Set<Cursor>();
@@ -51,7 +52,7 @@ class StreamServer {
     private readonly parent: MessagePort,
   ) {}
 
-  async start(): Promise<void> {
+  async start(): Promise<string> {
     this.server = await SoupServer.open(this.data.endpoint, {
       counters: this.data.counters,
       logIn: (login) => this.logIn(login),
@@ -59,7 +60,7 @@ class StreamServer {
     });
     setInterval(() => this.forgetUnwanted(), SOUP_POLL_MS).unref();
     this.parent.on('message', (command: StreamsCommand) => this.obey(command));
-    this.post({ kind: 'listening', url: this.server.url });
+    return this.server.url;
   }
 
   private obey(command: StreamsCommand): void {
@@ -113,14 +114,9 @@ class StreamServer {
     this.parent.close();
   }
 
-  private post(news: StreamsNews): void {
+  private post(news: ServerNews): void {
     this.parent.postMessage(news);
   }
 }
 
-if (parentPort !== null) {
-  await new StreamServer(workerData as SoupService, parentPort).start().catch((error: unknown) => {
-    if (!(error instanceof UserError)) throw error;
-    parentPort?.postMessage({ kind: 'failure', text: error.message } satisfies StreamsNews);
-  });
-}
+await serveOnThread((parent) => new StreamServer(workerData as SoupService, parent).start());

@@ -10,8 +10,8 @@ import { type LogConsumer, LogReader } from './log-reader.js';
 export interface Follower extends LogConsumer {
   /** The rules of the next `rules` decision, or undefined if that change is called off. */
   stage(rules: RulesPlan | undefined): void;
-  /** Called when it has read what there was, and now and then while the log is idle. */
-  afterReading?(): void;
+  /** Called after each stretch of reading, and now and then while the log is idle. `isLevel` if it has read all. */
+  afterReading?(isLevel: boolean): void;
   /** The main thread takes a change of rules or a pause as done only once this has resolved. */
   settle?(): Promise<void>;
 }
@@ -43,7 +43,7 @@ export async function follow(setup: ThreadSetup, follower: Follower): Promise<vo
       }
       let steps = 0;
       while (steps < FOLLOWER_STEPS_PER_TURN && reader.step()) steps++;
-      follower.afterReading?.();
+      follower.afterReading?.(steps < FOLLOWER_STEPS_PER_TURN);
       if (steps === FOLLOWER_STEPS_PER_TURN) await yieldTurn();
       // While the feed flows it naps, which spares the first worker the system call that would wake it.
       else if (steps > 0) await sleep(FOLLOWER_NAP_MS);

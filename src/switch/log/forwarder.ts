@@ -1,7 +1,9 @@
-import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
-import type { Decision } from '../../common/log-record.js';
+import { BLOCK_PREFIX_BYTES, isFromSnapshot } from '../../common/blocks.js';
+import { type Decision, RECORD_ORIGIN } from '../../common/log-record.js';
 import type { Engine } from '../../engine/engine.js';
 import type { PreparedProgram } from '../../engine/prepare.js';
+import { BookHolds } from '../books/book-holds.js';
+import type { MessageTaker } from '../books/held-port.js';
 import type { LogConsumer } from './log-reader.js';
 import type { SavedMachine, SavedPort, StreamPlan } from './saved-state.js';
 import { sessionName } from './session-names.js';
@@ -14,11 +16,10 @@ export interface Rules<Plan extends StreamPlan = StreamPlan> {
 }
 
 /** A port, as the log sees it: a stream of numbered messages, in one session after another. */
-export interface Stream {
+export interface Stream extends MessageTaker {
   readonly isOpen: boolean;
   begin(session: string): void;
   resume(saved: SavedPort): void;
-  take(view: DataView, start: number, end: number, symbol: number): void;
   /** Skips one number, which stands for a loss in the feed. */
   gap(): void;
   end(): void;
@@ -44,6 +45,8 @@ export interface Streams<Plan extends StreamPlan> {
  */
 export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsumer {
   isStopped = false;
+  /** Whoever can spare the time calls its `work`, so that held ports catch up while the log is idle too. */
+  readonly holds: BookHolds;
   /** That of the end of the feed's session, while no other has started. */
   protected endSeed: string | undefined = undefined;
   private staged: Rules<Plan> | undefined = undefined;
@@ -52,7 +55,9 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
   constructor(
     readonly engine: Engine,
     private readonly streams: Streams<Plan>,
-  ) {}
+  ) {
+    this.holds = new BookHolds(engine);
+  }
 
   get isBetweenSessions(): boolean {
     return this.endSeed !== undefined;
@@ -79,20 +84,26 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
       stream.begin(sessionName(seed, name));
       stream.setPaused(port.pausedAt !== undefined);
     });
+    this.holds.switchOver(this.streams.byIndex, undefined);
   }
 
   takeRecords(view: DataView, start: number, end: number): void {
     const { engine } = this;
     // Unsequenced packets can follow the end of a session without starting another.
     if (this.endSeed !== undefined) this.startSession(this.endSeed);
+    if (isFromSnapshot(view, start + RECORD_ORIGIN)) this.holds.expectBurst();
     let at = start;
     do {
       at = engine.matchRecords(view, at, end);
       if (engine.resultCount > 0) this.deliver(view);
     } while (engine.paused);
+    this.holds.work();
   }
 
   decide(decision: Decision): void {
+    const { holds } = this;
+    if (decision.kind === 'restart') holds.mend('failed');
+    holds.settle();
     switch (decision.kind) {
       case 'session-start':
         if (this.isBetweenSessions) this.startSession(decision.seed);
@@ -102,10 +113,12 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
         this.forEachStream((stream) => stream.end());
         break;
       case 'loss':
-        this.forEachStream((stream, { name, onLoss }) => {
-          if (onLoss !== 'continue') stream.gap();
-          if (onLoss === 'new-session') stream.renew(sessionName(decision.seed, name));
-        });
+        this.forEachStream((stream, { name, onLoss }, index) =>
+          holds.lose(index, () => {
+            if (onLoss !== 'continue') stream.gap();
+            if (onLoss === 'new-session') stream.renew(sessionName(decision.seed, name));
+          }),
+        );
         break;
       case 'rules':
         this.switchOver(decision.version, decision.seed);
@@ -114,6 +127,7 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
         this.forEachStream((stream, { name }) => name === decision.port && stream.setPaused(decision.paused));
         break;
       case 'mend':
+        holds.mend(decision.step);
         break;
       case 'restart':
         this.isStopped = false;
@@ -132,19 +146,19 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
     }
   }
 
-  private forEachStream(act: (stream: Stream, plan: Plan) => unknown): void {
-    this.streams.byIndex.forEach((stream, index) => stream && act(stream, this.plans[index]));
+  private forEachStream(act: (stream: Stream, plan: Plan, index: number) => unknown): void {
+    this.streams.byIndex.forEach((stream, index) => stream && act(stream, this.plans[index], index));
   }
 
   private deliver(view: DataView): void {
     const { resultCount, resultOffsets, resultSets, resultSymbols, words } = this.engine;
-    const { byIndex } = this.streams;
+    const { takers } = this.holds;
     for (let result = 0; result < resultCount; result++) {
       const start = resultOffsets[result];
       const end = start + BLOCK_PREFIX_BYTES + view.getUint16(start);
       const set = resultSets[result];
       for (let member = set + 1; member <= set + words[set]; member++)
-        byIndex[words[member]]?.take(view, start, end, resultSymbols[result]);
+        takers[words[member]]?.take(view, start, end, resultSymbols[result]);
     }
   }
 
@@ -164,7 +178,8 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
       throw new Error(`rule set ${version} went live before it was staged`);
     this.plans = this.staged.ports;
     this.staged = undefined;
-    this.engine.switchOver();
+    const catchUp = this.engine.switchOver();
     this.streams.switchOver(this.plans, (stream, name) => stream.begin(sessionName(seed, name)));
+    this.holds.switchOver(this.streams.byIndex, catchUp);
   }
 }

@@ -100,7 +100,7 @@ export class Replica<Kind extends NumberedStream = NumberedStream> extends Forwa
 
   /** Whether `save` would give all of its state. */
   get canSave(): boolean {
-    return this.engine.resultCount >= 0;
+    return !this.holds.isMending;
   }
 
   /** Throws a `UserError` if the rules do not fit. */
@@ -109,7 +109,10 @@ export class Replica<Kind extends NumberedStream = NumberedStream> extends Forwa
     while (this.engine.work());
   }
 
+  /** A mend that is under way fails, as it does at the restart that follows such a log. */
   save(): SavedMachine {
+    this.holds.mend('failed');
+    this.holds.settle();
     const ports = [...this.ports.values()].map((stream) => stream.save());
     return { engine: this.engine.save(), ports, endSeed: this.endSeed };
   }

@@ -47,16 +47,16 @@ export class OpenPorts {
   noteSession({ rewind, ...session }: PortSession): void {
     const port = this.byId.get(session.port);
     if (port === undefined) return;
-    if (port.session) this.soup?.retire(port.session.name);
+    if (port.session) this.soup?.post({ kind: 'retire', session: port.session.name });
     port.session = session;
     if (rewind === undefined) return;
     if (this.rewind && this.soup) new RewindRing(rewind).share();
     this.rewind?.serve(session, port.plan.name, rewind);
-    this.soup?.serve(port.plan.name, session.name, rewind);
+    this.soup?.post({ kind: 'serve', port: port.plan.name, session: session.name, memory: rewind });
   }
 
   close(id: number): void {
-    this.soup?.retire(this.sessionName(id));
+    this.soup?.post({ kind: 'retire', session: this.sessionName(id) });
     this.closing = Promise.allSettled([this.closing, this.byId.get(id)?.detach?.()]).then(() => undefined);
     this.byId.delete(id);
     this.rewind?.retire(id);

@@ -3,6 +3,7 @@ import type { Shaping } from '../../common/url.js';
 import * as limits from '../limits.js';
 import type { PortPlan } from '../protocol.js';
 import { PORT } from '../telemetry/shared-counters.js';
+import { BurstPacer } from './burst-pacer.js';
 import { MessageQueue } from './message-queue.js';
 import type { Outlet } from '../outlets/outlet.js';
 import type { ScheduledPort, Scheduler } from './scheduler.js';
@@ -24,6 +25,8 @@ export class Port implements ScheduledPort {
   private bucket: TokenBucket | undefined = undefined;
   /** Made when a message first has to wait. */
   private queue: MessageQueue | undefined = undefined;
+  /** From `expectBurst` until the queue is empty. */
+  private pacer: BurstPacer | undefined = undefined;
   private waiting = 0;
   private queuedThisStep = 0;
   private isPaused = false;
@@ -69,11 +72,17 @@ export class Port implements ScheduledPort {
     this.scheduler.activate(this);
   }
 
+  /** A snapshot's messages are about to come all at once. They are paced, and do not count against the `queue`. */
+  expectBurst(): void {
+    (this.pacer ??= new BurstPacer(this.scheduler.clock)).extend();
+    this.scheduler.activate(this);
+  }
+
   take(view: DataView, start: number, end: number, symbol: number): void {
     const { outlet, cells } = this;
     cells[MESSAGES]++;
     const tag = outlet.keep(view, start, end, symbol);
-    if (this.waiting === 0 && this.yieldsUpTo === 0 && this.maySend()) {
+    if (this.waiting === 0 && this.yieldsUpTo === 0 && this.pacer === undefined && this.maySend()) {
       outlet.add(view, start, end, tag);
       cells[SENT]++;
     } else this.enqueue(view, start, end, symbol, tag);
@@ -94,6 +103,7 @@ export class Port implements ScheduledPort {
     const { outlet, scheduler, bucket } = this;
     if (this.yieldsUpTo > 0 && scheduler.isPressed) return true;
     if (this.waiting > 0) this.drain();
+    if (this.waiting === 0) this.pacer = undefined;
     const isFlushed = outlet.flush();
     if (isFlushed && (this.waiting === 0 || this.isPaused)) {
       if (this.state === 'ending' && this.waiting === 0) this.endNow(false);
@@ -101,7 +111,7 @@ export class Port implements ScheduledPort {
     }
     const readyAtNs = outlet.isBlocked
       ? scheduler.clock.nowNs + limits.BLOCKED_RETRY_NS
-      : (bucket?.readyAtNs ?? 0);
+      : (bucket?.readyAtNs ?? this.pacer?.readyAtNs ?? 0);
     scheduler.serveAtNs = Math.min(scheduler.serveAtNs, readyAtNs);
     return true;
   }
@@ -184,7 +194,7 @@ export class Port implements ScheduledPort {
     const { cells } = this;
     const queue = (this.queue ??= new MessageQueue());
     if (this.yieldsUpTo > 0 && this.waiting >= this.yieldsUpTo) this.drain();
-    if (queue.isFull(this.capacity)) {
+    if (queue.isFull(this.capacity + (this.pacer ? limits.MAX_PACED_MESSAGES : 0))) {
       queue.skipped++;
       cells[DROPPED]++;
       return;
@@ -193,7 +203,7 @@ export class Port implements ScheduledPort {
     this.queuedThisStep++;
     cells[QUEUED]++;
     if (++this.waiting > cells[HIGH_WATER]) cells[HIGH_WATER] = this.waiting;
-    if (!this.isInBurst && 2 * this.waiting >= this.capacity) this.noteBurst(queue);
+    if (!this.isInBurst && !this.pacer && 2 * this.waiting >= this.capacity) this.noteBurst(queue);
   }
 
   private noteBurst(queue: MessageQueue): void {
@@ -206,7 +216,13 @@ export class Port implements ScheduledPort {
     this.onBurst(this, this.waiting, queue.tallySymbols());
   }
 
-  private drain(most = this.queuedThisStep + limits.QUEUED_MESSAGES_PER_STEP): void {
+  private allowance(): number {
+    const { pacer } = this;
+    const isPaced = pacer !== undefined && this.bucket === undefined && !pacer.isOverdue;
+    return isPaced ? pacer.allowance(this.waiting) : this.queuedThisStep + limits.QUEUED_MESSAGES_PER_STEP;
+  }
+
+  private drain(most = this.allowance()): void {
     const { queue, outlet, cells, bucket } = this;
     this.queuedThisStep = 0;
     if (queue === undefined || (bucket !== undefined && this.scheduler.clock.nowNs < bucket.readyAtNs))

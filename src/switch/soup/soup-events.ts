@@ -1,11 +1,11 @@
 import type { SoupOutage } from '../../io/transport/soup-line.js';
-import type { StreamsEvents } from '../../io/transport/soup-streams.js';
+import type { ServerEvents } from '../../io/tcp/server-thread.js';
 import { lineName } from '../telemetry/counters.js';
 import type { Occurrence } from '../telemetry/events.js';
 
 type Report = (event: Occurrence) => void;
 
-export function streamEvents(report: Report): StreamsEvents {
+export function streamEvents(report: Report): ServerEvents {
   return {
     onCutOff(peer, port) {
       const message = `a Soup client${port ? ` of port ${port}` : ''} fell behind the rewind memory, and was cut off`;

@@ -42,6 +42,16 @@ export const SWITCH_COUNTERS = {
   soupCutOff: counter('Soup clients that fell behind the rewind memory, and were cut off'),
   soupRefused: counter('Connections to --serve-soup that were dropped because it had too many'),
   soupMessages: counter('Messages sent to Soup clients'),
+  snapshotClients: gauge('Clients that are waiting for a snapshot, or taking one'),
+  snapshotLogins: counter('Logins for a snapshot that were accepted'),
+  snapshotRejected: counter('Logins for a snapshot that were rejected'),
+  snapshotCutOff: counter('Clients that did not take their snapshot in time, and were cut off'),
+  snapshotRefused: counter('Connections to --serve-snapshot that were dropped because it had too many'),
+  snapshotMessages: counter('Messages sent in snapshots'),
+  snapshotsTaken: counter('Late starts that began with a snapshot of the feed'),
+  mends: counter('Times that the books were mended after a loss'),
+  snapshotFailures: counter('Late starts and mends for which no snapshot came'),
+  liveOrders: gauge("Orders in the first worker's engine: with books, all that are live"),
 };
 
 export const LINE_COUNTERS = {

@@ -67,7 +67,10 @@ export class DutyCycle implements Agent, LogConsumer {
       inputSleepUs = intake.step();
       while (reader.step());
     } else if (reader.step()) inputSleepUs = 0;
-    const sleepUs = Math.min(inputSleepUs, this.ports.scheduler.step(inputSleepUs === 0));
+    const sleepUs = Math.min(
+      this.forwarder.holds.work() ? 0 : inputSleepUs,
+      this.ports.scheduler.step(inputSleepUs === 0),
+    );
     if (this.hasMatched) {
       this.hasMatched = false;
       network.tick();

@@ -2,6 +2,7 @@ import { type Clock, LONGEST_SLEEP_US, microsecondsUntil } from '../../common/cl
 import type { Decision } from '../../common/log-record.js';
 import type { Engine } from '../../engine/engine.js';
 import { Waker } from '../../io/udp/waker.js';
+import { SnapshotGate } from '../books/snapshot-gate.js';
 import { Fence } from '../journal/fence.js';
 import { FenceFile } from '../journal/fence-file.js';
 import { DOUBT_PATIENCE_NS } from '../journal/limits.js';
@@ -26,6 +27,8 @@ export class Intake {
   private readonly fence: Fence | undefined;
   private readonly fenceFile: FenceFile | undefined;
   private readonly sink: LogSink;
+  /** With a snapshot server for the feed, the source writes through it. */
+  private readonly gate: SnapshotGate | undefined;
   private readonly workers: readonly Waker[];
   private readonly followers: readonly Waker[];
   /** The counts that the engine brought from an earlier run. */
@@ -64,13 +67,23 @@ export class Intake {
       this.fence.isRepeatable = setup.rules.isRepeatable;
     }
     this.sink = this.fence ?? this.log;
+    this.gate =
+      setup.gateChannel &&
+      new SnapshotGate({
+        clock: this.clock,
+        log: this.sink,
+        channel: setup.gateChannel,
+        counters: setup.feed.switchCells,
+        report: (event) => context.reporter.events.report(event),
+        session: setup.saved?.feed?.session,
+      });
   }
 
   /** Opens the feed, and writes the log's first decision. */
   async open(): Promise<void> {
     const { context, setup, sink } = this;
     const { rules, saved, books, fence } = setup;
-    const source = await MoldSource.open(context, setup, sink);
+    const source = await MoldSource.open(context, setup, this.gate ?? sink);
     const seed = randomSeed();
     this.source = source;
     context.reporter.post({ kind: 'listening', listening: source.listening });
@@ -93,10 +106,11 @@ export class Intake {
 
   /** Returns what an agent's step does. */
   step(): number {
-    const { source } = this;
+    const { source, gate } = this;
     if (source === undefined) return LONGEST_SLEEP_US;
     if (this.heldChange !== undefined) this.changeRules(this.heldChange);
-    let sleepUs = source.step();
+    let sleepUs = gate?.isChecking ? LONGEST_SLEEP_US : source.step();
+    if (gate !== undefined) sleepUs = Math.min(sleepUs, gate.step());
     if (this.fence !== undefined) sleepUs = Math.min(sleepUs, this.fence.poll());
     if (this.stopDecision !== undefined) sleepUs = this.windDown(source, this.stopDecision, sleepUs);
     this.publish();
@@ -114,6 +128,7 @@ export class Intake {
     slots[SWITCH.unmatched] = engine.unmatched - before.unmatched;
     slots[SWITCH.forwarded] = slots[SWITCH.messages] - slots[SWITCH.unmatched];
     slots[SWITCH.malformed] = engine.malformed - before.malformed;
+    slots[SWITCH.liveOrders] = engine.liveOrders;
     this.source?.publishCounters();
   }
 
@@ -123,6 +138,7 @@ export class Intake {
 
   private changeRules(change: Decision): void {
     const { fence } = this;
+    if (this.gate?.isMending) return;
     if (fence?.isInDoubt && this.clock.nowNs < this.changeByNs) return;
     this.heldChange = undefined;
     this.sink.decide(change);
@@ -138,11 +154,12 @@ export class Intake {
   private windDown(source: Source, stop: Decision, sleepUs: number): number {
     const patienceUs = microsecondsUntil(this.clock, this.stopByNs);
     if (patienceUs > 0) {
-      if (source.isWaiting) return Math.min(sleepUs, patienceUs);
+      if (source.isWaiting || this.gate?.isWaiting) return Math.min(sleepUs, patienceUs);
       this.emptySteps = sleepUs === 0 ? 0 : this.emptySteps + 1;
       if (this.emptySteps < EMPTY_STEPS_BEFORE_STOP) return 0;
     }
     source.close();
+    this.gate?.close();
     this.source = undefined;
     this.sink.decide(stop);
     return 0;

@@ -31,6 +31,7 @@ export class MoldSource implements Source {
       waker: setup.wakers[setup.index],
       resume,
       awaitsSession: true,
+      hasSnapshot: setup.gateChannel !== undefined,
       format,
       framing: format.framing,
       sink,

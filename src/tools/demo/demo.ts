@@ -6,6 +6,7 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { isDeepStrictEqual } from 'node:util';
 import type { Source } from '../../common/source.js';
 import type { ControlAddress } from '../../control/address.js';
 import { ADMIN } from '../../control/names.js';
@@ -17,11 +18,13 @@ import { readRuleSources } from '../../rules/read-rules.js';
 import type { Counters } from '../../switch/telemetry/counters.js';
 import { startManagedSwitch } from '../../switch/start-switch.js';
 import type { ManagedSwitch } from '../../switch/switch.js';
+import { Comeback, type ComebackBooks } from './comeback.js';
 import { Desk } from './desk.js';
 import { publishDay } from './exchange.js';
 
 const RULES_FOLDER = fileURLToPath(new URL('../../../subscribers', import.meta.url));
 const ANY_PORT = 'udp://127.0.0.1:0';
+const ANY_TCP_PORT = 'soup://127.0.0.1:0';
 /** Long enough for a busy laptop to mend any gap by re-requests. */
 const GAP_TIMEOUT_MS = 10_000;
 
@@ -54,6 +57,8 @@ export interface DemoResult {
   readonly counters: Counters;
   /** By the name of their port. */
   readonly desks: ReadonlyMap<string, Desk>;
+  /** Undefined if the session never ended. */
+  readonly books: ComebackBooks | undefined;
 }
 
 export type Defer = (cleanUp: () => unknown) => void;
@@ -121,11 +126,19 @@ async function perform({ io, ui, signal, onStart }: DemoOptions, defer: Defer): 
     io,
     rewind: exchangeRewind,
     serveRewind: switchRewind,
+    serveSoup: ANY_TCP_PORT,
+    serveSnapshot: ANY_TCP_PORT,
     gapTimeoutMs: GAP_TIMEOUT_MS,
   });
   defer(() => running.stop());
   onStart({ io: running.io, sources, page: ui && (await servePage(running, ui, folder, defer)) });
 
+  const comeback = new Comeback(running, folder);
+  defer(() => comeback.close());
+  let books: ComebackBooks | undefined;
+  const playing = comeback.play().then((both) => (books = both));
+  // A failure is seen below, once the day is over.
+  playing.catch(() => undefined);
   const switchFailed = new AbortController();
   running.finished.catch(() => switchFailed.abort());
   const { messages: published, seconds } = await publishDay({
@@ -137,9 +150,9 @@ async function perform({ io, ui, signal, onStart }: DemoOptions, defer: Defer): 
   });
   // A port that was left paused still holds its messages.
   await Promise.allSettled([...desks.keys()].map((name) => running.resume(name)));
-  const sessionsEnded = Promise.all([...desks.values()].map((desk) => desk.finished));
+  const sessionsEnded = Promise.all([playing, ...[...desks.values()].map((desk) => desk.finished)]);
   await Promise.race([sessionsEnded, running.finished, sleep(3 * GAP_TIMEOUT_MS, undefined, { ref: false })]);
-  return { io: running.io, published, seconds, counters: await running.stop(), desks };
+  return { io: running.io, published, seconds, counters: await running.stop(), desks, books };
 }
 
 /** Runs `work`, and then what it deferred, last first. */
@@ -158,7 +171,7 @@ export function runDemo(options: DemoOptions): Promise<DemoResult> {
 }
 
 /** Every count that fails to agree from end to end. */
-export function findFaults({ published, counters, desks }: DemoResult): string[] {
+export function findFaults({ published, counters, desks, books }: DemoResult): string[] {
   const faults =
     counters.messages === published
       ? []
@@ -168,5 +181,7 @@ export function findFaults({ published, counters, desks }: DemoResult): string[]
     if (desk !== undefined && (desk.received !== messages || desk.lost > 0))
       faults.push(`${messages} messages matched ${name}, but its subscriber got ${desk.received}`);
   }
+  if (books === undefined || !isDeepStrictEqual(books.stayed, books.returned))
+    faults.push('the subscriber that came back does not have the book of the one that stayed');
   return faults;
 }

@@ -15,6 +15,7 @@ test('two demos run at once from any folder, and both I/O paths give the same', 
     assert.match(stderr, /Nothing was lost/);
   }
   assert.match(plain.stderr, process.platform === 'linux' ? /batched system calls/ : /node:dgram/);
+  assert.match(plain.stdout, /never left( +[1-9].*)\n +was killed\1\n/);
   const { messages, lost, io, ports } = JSON.parse(portable.stdout);
   assert.deepEqual([messages, lost, io], [1_000_000, 0, 'dgram']);
   assert.ok(Object.keys(ports).length >= 4);
@@ -40,13 +41,15 @@ test('demo --ui serves the page and the API until it is interrupted', async (t) 
   assert.ok(!existsSync(tokenFile));
 });
 
-test('the demo notices a message that went missing at either hop', () => {
-  const result = (judged, received) => ({
+test('the demo notices a message that went missing at either hop, and a book that differs', () => {
+  const result = (judged, received, orders = 3) => ({
     published: 10,
     counters: { messages: judged, ports: [{ name: 'tech', messages: 4 }] },
+    books: { stayed: { orders: 3 }, returned: { orders } },
     desks: new Map([['tech', { received, lost: 0 }]]),
   });
   assert.deepEqual(findFaults(result(10, 4)), []);
   assert.match(findFaults(result(9, 4)).join(), /judged 9/);
   assert.match(findFaults(result(10, 3)).join(), /got 3/);
+  assert.match(findFaults(result(10, 4, 2)).join(), /came back/);
 });

@@ -1,0 +1,84 @@
+import type { MessagePort } from 'node:worker_threads';
+import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import { errorMessage } from '../../common/errors.js';
+import type { Decision } from '../../common/log-record.js';
+import type { Engine } from '../../engine/engine.js';
+import type { SoupEndpoint } from '../../io/tcp/soup-endpoint.js';
+import { fetchSnapshot, type Snapshot } from '../../io/transport/fetch-snapshot.js';
+import { SNAPSHOT_CHUNK_BYTES } from '../../io/transport/limits.js';
+import type { Waker } from '../../io/udp/waker.js';
+import { SNAPSHOT_WAIT_NS } from './limits.js';
+import { Mend } from './mend.js';
+import type { FetchRequest, GateNews } from './snapshot-gate.js';
+
+/** Runs of blocks, each short enough for one record of the log. */
+function toChunks(messages: readonly Buffer[]): Buffer[] {
+  const chunks: Buffer[] = [];
+  const chunk = Buffer.alloc(SNAPSHOT_CHUNK_BYTES);
+  let length = 0;
+  for (const [index, message] of messages.entries()) {
+    length = chunk.writeUInt16BE(message.length, length);
+    length += message.copy(chunk, length);
+    if (length + BLOCK_PREFIX_BYTES + (messages.at(index + 1)?.length ?? Infinity) <= chunk.length) continue;
+    chunks.push(Buffer.from(chunk.subarray(0, length)));
+    length = 0;
+  }
+  return chunks;
+}
+
+/** Does for the `SnapshotGate` all that takes time: it fetches the feed's snapshots, and works out the repairs. */
+export class Mender {
+  private mend: Mend | undefined = undefined;
+
+  constructor(
+    private readonly endpoint: SoupEndpoint,
+    private readonly channel: MessagePort,
+    private readonly gateWaker: Waker,
+  ) {
+    channel.on('message', ({ id, session, notBefore }: FetchRequest) => {
+      this.fetch(session, notBefore).then(
+        ({ chunks, next }) =>
+          this.post(
+            { id, kind: 'snapshot', chunks, next },
+            chunks.map(({ buffer }) => buffer),
+          ),
+        (error: unknown) => this.post({ id, kind: 'failed', reason: errorMessage(error) }),
+      );
+    });
+  }
+
+  takeRecords(view: DataView, start: number, end: number): void {
+    this.mend?.takeRecords(view, start, end);
+  }
+
+  /** `engine` holds the books at this place in the log. */
+  decide(decision: Decision, engine: Engine): void {
+    if (decision.kind === 'loss') this.mend?.noteLoss(decision.first, decision.count);
+    if (decision.kind !== 'mend') return;
+    const { step, id = 0, session = '' } = decision;
+    if (step === 'check') {
+      const messages = this.mend?.repair();
+      return this.post({ id, kind: 'repair', chunks: messages && toChunks(messages) });
+    }
+    this.mend?.end();
+    this.mend = undefined;
+    if (step !== 'begin') return;
+    this.mend = new Mend({
+      before: engine.snapshot(),
+      fetch: (notBefore, signal) => this.fetch(session, notBefore, signal),
+      onReady: () => this.post({ id, kind: 'ready' }),
+    });
+    this.mend.run().catch((error: unknown) => this.post({ id, kind: 'failed', reason: errorMessage(error) }));
+  }
+
+  /** It gives up a little before the gate would, so that the operator is told why. */
+  private fetch(session: string, notBefore: number, signal?: AbortSignal): Promise<Snapshot> {
+    const timeoutMs = SNAPSHOT_WAIT_NS / 1e6 - 100;
+    return fetchSnapshot(this.endpoint, { session, notBefore, timeoutMs, isStrict: true, signal });
+  }
+
+  private post(news: GateNews, transfer?: ArrayBuffer[]): void {
+    this.channel.postMessage(news, transfer);
+    this.gateWaker.wake();
+  }
+}
