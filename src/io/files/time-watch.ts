@@ -44,8 +44,8 @@ export class TimeWatch implements FeedSink {
   private see(view: DataView, start: number, end: number): number {
     const { types, bytesSeen } = this;
     this.bytesSeen += end - start;
-    if (bytesSeen >= CLOSE_WATCH_BYTES && bytesSeen < this.nextSample) return end;
-    this.nextSample = bytesSeen + SAMPLE_BYTES;
+    if (bytesSeen >= CLOSE_WATCH_BYTES && this.bytesSeen <= this.nextSample) return end;
+    this.nextSample = this.bytesSeen + SAMPLE_BYTES;
     for (let at = start; at < end && !this.hasWarned;) {
       const length = view.getUint16(at);
       const message = at + BLOCK_PREFIX_BYTES;
