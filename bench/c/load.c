@@ -1,5 +1,9 @@
-// load [-b SENT_BEFORE] [-q QUIET_MS] [-u UNREAD_PORT]... FILE TO_PORT one|full RATE MESSAGES SINK_PORT...: sends the file's
-// messages, over and over, as MoldUDP64 at RATE messages a second, reads the sinks until they are quiet, and prints what each got.
+// load [OPTIONS] FILE TO_PORT one|full RATE MESSAGES SINK_PORT...: sends the file's messages, over and over, as MoldUDP64
+// at RATE messages a second, reads the sinks meanwhile, and prints what each got.
+//   -b N     N messages of this session were sent before
+//   -q MS    stop once the sinks have been quiet for this long
+//   -e N     or once the first sink has N messages
+//   -u PORT  hold a port open, and never read it
 // With `one`, each packet holds one message padded to 50 bytes, so that UDP_SEGMENT can outrun the receiver.
 #include "live.h"
 
@@ -60,9 +64,11 @@ static int read_sink(int sink) {
 
 int main(int argc, char **argv) {
   int64_t quiet_ns = 300000000;
-  for (int option; (option = getopt(argc, argv, "b:q:u:")) != -1;) {
+  uint64_t expected = UINT64_MAX;
+  for (int option; (option = getopt(argc, argv, "b:e:q:u:")) != -1;) {
     if (option == 'b') sent_before = atoll(optarg);
     if (option == 'u') listen_on(atoi(optarg), 4096);
+    if (option == 'e') expected = atoll(optarg);
     if (option == 'q') quiet_ns = atoll(optarg) * 1000000;
   }
   argc -= optind - 1;
@@ -86,7 +92,7 @@ int main(int argc, char **argv) {
     if (!due || !one || sent % (RUN * 32) == 0) read_sink(turn++ % sink_count);
   }
   int64_t finish = now_ns(), heard = finish;
-  while (now_ns() - heard < quiet_ns)
+  while (now_ns() - heard < quiet_ns && tallies[0].messages < expected)
     if (read_sink(turn++ % sink_count) > 0) heard = now_ns();
   times.load_ns = finish - start;
   times.drain_ns = heard - finish;

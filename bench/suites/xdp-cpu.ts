@@ -3,7 +3,7 @@ import { type Contender, FilterBench } from '../support/filter-bench.js';
 import { withVethPair } from '../support/link.js';
 import { alternate, count, figure, median } from '../support/statistics.js';
 
-const RATE = 500_000;
+const RATE = 250_000;
 const WARM_UP_SECONDS = 0.5;
 
 const NAMES = {

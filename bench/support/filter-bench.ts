@@ -6,7 +6,8 @@ import { buildC } from './programs.js';
 import { newPort, onCore, Server, switchCommand } from './servers.js';
 import { figure } from './statistics.js';
 
-const QUIET_MS = 30;
+/** A stall of the host can be long, so a trial that lacks messages waits this long for them. */
+const QUIET_MS = 100;
 
 /** A filter's command line, and the UDP ports that it reads and writes. */
 export interface Contender {
@@ -98,24 +99,13 @@ export class FilterBench {
     let sent = 0;
     return async (rate, seconds) => {
       const messages = Math.round(rate * seconds);
-      const load = [
-        this.program('load'),
-        '-b',
-        sent,
-        '-q',
-        QUIET_MS,
-        this.path,
-        feed,
-        'one',
-        rate,
-        messages,
-        sink,
-      ];
+      const expected = JSON.parse(
+        await drive([this.program('expect'), this.path, this.stock.locate, messages]),
+      ) as Outcome['sinks'][0];
+      const options = ['-b', sent, '-q', QUIET_MS, '-e', expected.messages];
+      const load = [this.program('load'), ...options, this.path, feed, 'one', rate, messages, sink];
       sent += messages;
       const outcome = await applyLoad(server, [...this.link.sender.prefix, ...load]);
-      const expected: unknown = JSON.parse(
-        await drive([this.program('expect'), this.path, this.stock.locate, messages]),
-      );
       return { ...outcome, messages, isWhole: isDeepStrictEqual(outcome.sinks, [expected]) };
     };
   }

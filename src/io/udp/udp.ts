@@ -24,6 +24,8 @@ export interface Agent {
 
 export const STOP = -1;
 export const NO_ARRIVAL = -1;
+/** The least time between two samples of `sinceArrivalNs`. */
+export const ARRIVAL_SAMPLE_NS = 500_000;
 
 export const DEFAULT_BATCH_SIZE = 64;
 export const LARGEST_BATCH_SIZE = 1024;
@@ -96,7 +98,7 @@ export interface Socket {
   length(packet: number): number;
   /** Fills in all but `arrivalNs`. */
   readOrigin(packet: number, origin: Origin): void;
-  /** How long ago the kernel got the first packet of the last `receive`. `NO_ARRIVAL` if it gave none, or cannot tell. */
+  /** How long ago the kernel got the first packet of the last `receive`. `NO_ARRIVAL` unless that was sampled. */
   sinceArrivalNs(): number;
   /** Packets that were dropped because the receive buffer was full. It asks the kernel, so call it seldom. */
   kernelDrops(): number;

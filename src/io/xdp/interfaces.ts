@@ -54,7 +54,7 @@ function localAddressOf(
 function findRequest(kernel: Kernel, socket: number, address: number): Buffer | undefined {
   const list = Buffer.alloc(MAX_ADDRESSES * REQUEST_BYTES);
   const header = BigUint64Array.of(BigInt(list.length), kernel.libc.addressOf(list));
-  kernel.check('list the interfaces', kernel.ioctl(socket, SIOCGIFCONF, header));
+  kernel.check('list the interfaces', kernel.ioctl(socket, SIOCGIFCONF, new Uint8Array(header.buffer)));
   for (let at = 0; at < header[0]; at += REQUEST_BYTES)
     if (list.readInt32BE(at + REQUEST_ADDRESS) === address) return list.subarray(at, at + REQUEST_BYTES);
   return undefined;

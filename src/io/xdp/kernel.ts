@@ -46,7 +46,6 @@ type Call<Result = number> = (...args: unknown[]) => Result;
 
 /** The system calls that only AF_XDP needs. It keeps what it has opened and mapped, and `release` gives all that back. */
 export class Kernel {
-  readonly ioctl: Call;
   readonly connect: Call;
   private readonly koffi = createRequire(import.meta.url)('koffi') as typeof Koffi;
   private readonly syscall: Call;
@@ -61,7 +60,6 @@ export class Kernel {
     private readonly place: string,
   ) {
     const library = this.koffi.load(null);
-    this.ioctl = library.func('ioctl', 'int', ['int', 'ulong', 'void *']);
     this.connect = library.func('connect', 'int', ['int', 'void *', 'uint']);
     this.syscall = library.func('syscall', 'long', ['long', 'long', 'void *', 'long']);
     this.mmap = library.func('mmap', 'intptr_t', ['uintptr_t', 'size_t', 'int', 'int', 'int', 'int64_t']);
@@ -101,6 +99,10 @@ export class Kernel {
       else at = attributes.writeBigUInt64LE(this.libc.addressOf(field), at);
     }
     return this.syscall(BPF_SYSCALL, command, attributes, attributes.length);
+  }
+
+  ioctl(descriptor: number, request: number, argument: Uint8Array): number {
+    return this.libc.ioctl(descriptor, request, this.libc.addressOf(argument));
   }
 
   /** Maps what a descriptor shares with the kernel. */

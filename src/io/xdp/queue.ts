@@ -14,6 +14,7 @@ const OPTION_ZERO_COPY = 1;
 const BIND_SHARED = 1;
 const BIND_COPY = 2;
 const BUSY_RETRY_MS = 10;
+const CACHE_LINE_BYTES = 64;
 
 export interface QueueSetup {
   readonly interfaceIndex: number;
@@ -35,6 +36,8 @@ export class QueueSocket {
   /** The position after the last frame that was taken, and that of the first one not yet given back. */
   taken = 0;
   private returned = 0;
+  /** Stored only so that V8 keeps the reads. */
+  prefetched = 0;
 
   constructor(
     private readonly kernel: Kernel,
@@ -42,6 +45,21 @@ export class QueueSocket {
     readonly queue: Queue,
   ) {
     this.ring = new Ring(kernel, descriptor, 'receive', queue.setup.frames);
+  }
+
+  /**
+   * Reads the first two cache lines of the next frames, which another core or the card has just written. In a loop
+   * this short the misses overlap, whereas they would come one by one between the checks of each packet.
+   */
+  prefetch(memory: DataView, frames: number): void {
+    const { ring, taken } = this;
+    const { offset } = this.queue.setup;
+    let sum = 0;
+    for (let index = 0; index < frames; index++) {
+      const start = offset + ring.words[ring.entry((taken + index) | 0)];
+      sum ^= memory.getInt8(start) ^ memory.getInt8(start + CACHE_LINE_BYTES);
+    }
+    this.prefetched = sum;
   }
 
   returnFrames(): void {

@@ -3,7 +3,7 @@ import { clampTime } from '../../common/clock.js';
 import { BatchSocket, type BatchSocketOptions } from '../udp/batch/batch-socket.js';
 import type { Descriptor } from '../udp/batch/descriptor.js';
 import type { Libc } from '../udp/batch/libc.js';
-import { NO_ARRIVAL, type Network, type XdpMode } from '../udp/udp.js';
+import { ARRIVAL_SAMPLE_NS, NO_ARRIVAL, type Network, type XdpMode } from '../udp/udp.js';
 import type { DeviceLine } from './device.js';
 import * as frame from './frame.js';
 import { KERNEL_POLL_NS, REASSEMBLY_WAIT_NS } from './limits.js';
@@ -40,6 +40,7 @@ export class XdpSocket extends BatchSocket {
   private accounted = 0;
   private isFromKernel = false;
   private pollKernelAtNs = -Infinity;
+  private sampleAtNs = 0;
   private firstQueue = 0;
   private damaged = 0;
 
@@ -94,7 +95,10 @@ export class XdpSocket extends BatchSocket {
 
   override sinceArrivalNs(): number {
     if (this.isFromKernel) return super.sinceArrivalNs();
-    return this.packets === 0 ? NO_ARRIVAL : this.ageNs(this.firstFrame);
+    const { nowNs } = this.network.clock;
+    if (this.packets === 0 || nowNs < this.sampleAtNs) return NO_ARRIVAL;
+    this.sampleAtNs = nowNs + ARRIVAL_SAMPLE_NS;
+    return this.ageNs(this.firstFrame);
   }
 
   /** As in the kernel's own count, packets with a wrong checksum are among them. */
@@ -137,6 +141,7 @@ export class XdpSocket extends BatchSocket {
     const { ring } = socket;
     const { offset } = socket.queue.setup;
     const end = Atomics.load(ring.words, ring.producer);
+    socket.prefetch(memory, Math.min((end - socket.taken) | 0, batchSize - this.packets));
     for (; socket.taken !== end && this.packets < batchSize; socket.taken = (socket.taken + 1) | 0) {
       const start = offset + ring.words[ring.entry(socket.taken)];
       if (this.owedBefore(start) > 0) {

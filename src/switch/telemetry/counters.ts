@@ -94,7 +94,7 @@ export type SwitchCounters = Readonly<Record<keyof typeof SWITCH_COUNTERS, numbe
 export type LineCounters = Readonly<Record<keyof typeof LINE_COUNTERS, number>>;
 export type PortCounters = Readonly<Record<keyof typeof PORT_COUNTERS, number>>;
 
-/** Times, with one sample for each batch of packets. */
+/** Times of batches of packets. */
 export interface Histogram {
   /** Ascending upper bounds, the last of which is Infinity. Each count includes those before it, as in Prometheus. */
   readonly buckets: readonly { readonly upToSeconds: number; readonly count: number }[];
@@ -116,7 +116,7 @@ export interface Counters extends SwitchCounters {
   /** Only for a switch with a journal. */
   readonly journal?: JournalCounters;
   readonly timeInSwitch: Histogram;
-  /** From the kernel's timestamp on a batch's first packet until the first worker had sent. Empty with `dgram`. */
+  /** From the kernel's timestamp on a batch's first packet until the first worker had sent. It is sampled. */
   readonly timeSinceArrival: Histogram;
   /** Those of the switch's own node, if it is in a fabric. */
   readonly fabric?: RelayCounters;

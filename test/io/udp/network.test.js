@@ -174,6 +174,7 @@ for (const host of ['127.0.0.1', '0.0.0.0']) {
     async (t) => {
       const { network, sender, send } = await open(t, 'batch');
       const listener = await network.listen(await endpoint(`udp://${host}:0`));
+      assert.equal(listener.sinceArrivalNs(), -1);
       // The kernel turns its timestamps on a little after it is asked to, and until then stamps packets as they are read.
       await eventually(async () => {
         const beforeMs = performance.now();

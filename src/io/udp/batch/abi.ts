@@ -5,6 +5,7 @@ export const SOCK_DGRAM = 2;
 export const NONBLOCK_AND_CLOEXEC = 0o4000 | 0o2000000;
 export const CLOCK_REALTIME = 0;
 export const CLOCK_MONOTONIC = 1;
+export const SIOCGSTAMPNS = 0x8907;
 export const POLLIN = 1;
 export const EINTR = 4;
 export const EAGAIN = 11;
@@ -18,7 +19,6 @@ export const SO_REUSEADDR = 2;
 export const SO_SNDBUF = 7;
 export const SO_RCVBUF = 8;
 export const SO_RCVBUFFORCE = 33;
-export const SO_TIMESTAMPNS = 35;
 export const SO_MEMINFO = 55;
 export const SK_MEMINFO_DROPS = 8;
 
@@ -44,8 +44,8 @@ export const HEADER_CONTROL = 32;
 export const HEADER_CONTROL_LENGTH = 40;
 export const HEADER_MESSAGE_LENGTH = 56;
 
-// …which points at its parts: a `struct iovec`, a `struct sockaddr_in` and up to two control messages.
-export const PARTS_BYTES = 96;
+// …which points at its parts: a `struct iovec`, a `struct sockaddr_in` and one control message.
+export const PARTS_BYTES = 64;
 export const VECTOR_BASE = 0;
 export const VECTOR_LENGTH = 8;
 export const NAME = 16;
@@ -57,8 +57,7 @@ export const CONTROL_BYTES = 32;
 export const CONTROL_LEVEL = CONTROL + 8;
 export const CONTROL_TYPE = CONTROL + 12;
 export const CONTROL_DATA = CONTROL + 16;
-// A received packet has its timestamp first, and then its `struct in_pktinfo`.
-export const PKTINFO_DESTINATION = CONTROL_DATA + CONTROL_BYTES + 8;
+export const PKTINFO_DESTINATION = CONTROL_DATA + 8;
 
 /** The control message of an error is a `struct sock_extended_err`. */
 export const ERROR_NUMBER = CONTROL_DATA;

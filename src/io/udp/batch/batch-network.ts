@@ -116,6 +116,7 @@ export class BatchNetwork implements Network {
       batchSize,
       segmentation: this.options.segmentation ?? true,
       spin: this.options.spin === true,
+      clock: this.clock,
       onClose: () => {
         this.sockets.delete(socket);
         changed();

@@ -1,9 +1,10 @@
 import type { Origin } from '../../../common/blocks.js';
-import { clampTime } from '../../../common/clock.js';
-import { NO_ARRIVAL, type Socket } from '../udp.js';
+import type { Clock } from '../../../common/clock.js';
+import type { Socket } from '../udp.js';
 import * as abi from './abi.js';
+import { ArrivalTimer } from './arrival-timer.js';
 import type { Descriptor } from './descriptor.js';
-import { NativeMemory, type Libc } from './libc.js';
+import { NativeMemory, type Libc, type Pointer } from './libc.js';
 import { createMessageHeaders } from './message-headers.js';
 import { SendBatch } from './send-batch.js';
 
@@ -22,7 +23,15 @@ export interface BatchSocketOptions {
   readonly batchSize: number;
   readonly segmentation: boolean;
   readonly spin: boolean;
+  readonly clock: Clock;
   readonly onClose: () => void;
+}
+
+/** Where `recvfrom` puts a packet, so that it reads as the first of a batch. */
+interface FirstPacket {
+  readonly bytes: Pointer;
+  readonly name: Pointer;
+  readonly nameLength: Pointer;
 }
 
 export class BatchSocket extends SendBatch implements Socket {
@@ -35,15 +44,16 @@ export class BatchSocket extends SendBatch implements Socket {
   private readonly receiveParts: DataView;
   private readonly onClose: () => void;
   private readonly spin: boolean;
-  /** A `struct timespec`. */
-  private readonly now: NativeMemory;
-  private receivedCount = 0;
+  private readonly first: FirstPacket;
+  private readonly secondHeader: Pointer;
+  private readonly arrival: ArrivalTimer;
+  private wasEmpty = false;
   protected closed = false;
 
   constructor(
     libc: Libc,
     private readonly descriptor: Descriptor,
-    { address, batchSize, segmentation, spin, onClose }: BatchSocketOptions,
+    { address, batchSize, segmentation, spin, clock, onClose }: BatchSocketOptions,
   ) {
     super(libc, descriptor.number, segmentation && descriptor.canSegment());
     this.localPort = descriptor.localPort();
@@ -57,15 +67,19 @@ export class BatchSocket extends SendBatch implements Socket {
       parts.point(packet * abi.PARTS_BYTES + abi.VECTOR_BASE, slots, slotStart(packet));
       parts.view.setInt32(packet * abi.PARTS_BYTES + abi.VECTOR_LENGTH, SLOT_BYTES - SPARE_BYTES, true);
       const controlLength = packet * abi.HEADER_BYTES + abi.HEADER_CONTROL_LENGTH;
-      // Only the first packet's timestamp is read, but the destination lies behind it.
-      const controls = address === 0 ? 2 : Number(packet === 0);
-      headers.view.setInt32(controlLength, controls * abi.CONTROL_BYTES, true);
+      headers.view.setInt32(controlLength, address === 0 ? abi.CONTROL_BYTES : 0, true);
     }
     this.received = slots.view;
     this.receiveHeaders = headers;
     this.receiveParts = parts.view;
     this.spin = spin;
-    this.now = new NativeMemory(libc, 16);
+    this.first = {
+      bytes: slots.pointerTo(slotStart(0)),
+      name: parts.pointerTo(abi.NAME),
+      nameLength: headers.pointerTo(abi.HEADER_NAME_LENGTH),
+    };
+    this.secondHeader = headers.pointerTo(abi.HEADER_BYTES);
+    this.arrival = new ArrivalTimer(libc, descriptor.number, clock);
   }
 
   /** What a sleeping thread waits on. */
@@ -75,21 +89,45 @@ export class BatchSocket extends SendBatch implements Socket {
 
   receive(): number {
     // A busy-polling thread finds packets one at a time, and `recvmmsg` would look for a second before it returns.
-    return this.receiveUpTo(this.spin && this.receivedCount === 0 ? 1 : this.batchSize);
+    const count = this.receiveUpTo(this.spin && this.wasEmpty ? 1 : this.batchSize);
+    this.wasEmpty = count === 0;
+    return count;
   }
 
   sinceArrivalNs(): number {
-    if (this.receivedCount === 0) return NO_ARRIVAL;
-    const { now, receiveParts: parts } = this;
-    this.libc.clock_gettime(abi.CLOCK_REALTIME, now.pointer);
-    const seconds = (now.words[0] - parts.getInt32(abi.CONTROL_DATA, true)) | 0;
-    return clampTime(seconds * 1e9 + now.words[2] - parts.getInt32(abi.CONTROL_DATA + 8, true));
+    return this.arrival.sinceNs();
   }
 
   protected receiveUpTo(packets: number): number {
-    const count = this.libc.recvmmsg(this.descriptorNumber, this.receiveHeaders.pointer, packets, 0, 0);
-    this.receivedCount = Math.max(0, count);
-    return this.receivedCount;
+    const { arrival } = this;
+    const { isDue } = arrival;
+    arrival.forget();
+    if (packets > 1 && !isDue) return this.receiveInto(this.receiveHeaders.pointer, packets);
+    if (!this.receiveFirst()) return 0;
+    if (isDue) arrival.sample();
+    if (packets === 1) return 1;
+    arrival.fetch();
+    return 1 + this.receiveInto(this.secondHeader, packets - 1);
+  }
+
+  private receiveInto(headers: Pointer, packets: number): number {
+    return Math.max(0, this.libc.recvmmsg(this.descriptorNumber, headers, packets, 0, 0));
+  }
+
+  /** `recvfrom` is the shorter way, but it cannot tell a packet's destination. */
+  private receiveFirst(): boolean {
+    if (this.address === 0) return this.receiveInto(this.receiveHeaders.pointer, 1) === 1;
+    const { bytes, name, nameLength } = this.first;
+    const length = this.libc.recvfrom(
+      this.descriptorNumber,
+      bytes,
+      SLOT_BYTES - SPARE_BYTES,
+      0,
+      name,
+      nameLength,
+    );
+    this.receiveHeaders.words[abi.HEADER_MESSAGE_LENGTH >> 2] = length;
+    return length >= 0;
   }
 
   start(packet: number): number {

@@ -32,7 +32,6 @@ export class Descriptor {
     if (this.set(abi.SOL_SOCKET, abi.SO_RCVBUFFORCE, receiveBufferBytes) < 0) {
       this.set(abi.SOL_SOCKET, abi.SO_RCVBUF, receiveBufferBytes);
     }
-    this.set(abi.SOL_SOCKET, abi.SO_TIMESTAMPNS, 1);
     if (address === 0) this.set(abi.SOL_IP, abi.IP_PKTINFO, 1);
     if (isMulticast(address)) this.set(abi.SOL_SOCKET, abi.SO_REUSEADDR, 1);
     // Binding the group's own address keeps out other groups on the same port.

@@ -13,6 +13,15 @@ export interface Libc {
   getsockopt: (socket: number, level: number, name: number, value: Uint32Array, length: Int32Array) => number;
   recvmmsg: (socket: number, headers: Pointer, count: number, flags: number, timeout: 0) => number;
   sendmmsg: (socket: number, headers: Pointer, count: number, flags: number) => number;
+  recvfrom: (
+    socket: number,
+    into: Pointer,
+    bytes: number,
+    flags: number,
+    from: Pointer,
+    length: Pointer,
+  ) => number;
+  ioctl: (descriptor: number, request: number, argument: Pointer) => number;
   sendto: (
     socket: number,
     from: Pointer,
@@ -47,6 +56,8 @@ function load(): Libc {
     getsockopt: bind('getsockopt', 'int', 'int', 'int', 'void *', 'void *'),
     recvmmsg: bind('recvmmsg', 'int', 'uintptr_t', 'uint', 'int', 'uintptr_t'),
     sendmmsg: bind('sendmmsg', 'int', 'uintptr_t', 'uint', 'int'),
+    recvfrom: bind('recvfrom', 'int', 'uintptr_t', 'size_t', 'int', 'uintptr_t', 'uintptr_t'),
+    ioctl: bind('ioctl', 'int', 'ulong', 'uintptr_t'),
     sendto: bind('sendto', 'int', 'uintptr_t', 'size_t', 'int', 'uintptr_t', 'uint'),
     ppoll: bind('ppoll', 'uintptr_t', 'ulong', 'uintptr_t', 'uintptr_t'),
     clock_gettime: bind('clock_gettime', 'int', 'uintptr_t'),
