@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Receiver } from '#dist/client/receiver.js';
 import { loadFormat } from '#dist/format/load-format.js';
 import { resolveSoupServer } from '#dist/io/tcp/soup-endpoint.js';
-import { fetchSnapshot } from '#dist/io/transport/fetch-snapshot.js';
+import { fetchSnapshot } from '#dist/io/snapshots/fetch-snapshot.js';
 import { CLIENT_HEARTBEAT, loginRequest, packet } from '#dist/protocols/soup/packets.js';
 import { generateFile } from '#dist/tools/generate/generate-file.js';
 import type { Measure, Row } from '../suite.js';

@@ -1,7 +1,7 @@
 // The main module of the thread that serves a replay's snapshots.
 import { type MessagePort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { Origin } from '../common/blocks.js';
-import { type Making, type SnapshotMaker, SnapshotServer } from '../io/transport/snapshot-server.js';
+import { type Making, type SnapshotMaker, SnapshotServer } from '../io/snapshots/snapshot-server.js';
 import { type ServerNews, serveOnThread } from '../io/tcp/server-thread.js';
 import { skipBlocks } from '../protocols/mold/packet.js';
 import type { NamedStream } from '../protocols/soup/logins.js';

@@ -1,8 +1,8 @@
 import { UserError } from '../common/errors.js';
 import { printable } from '../common/printable.js';
 import type { SoupEndpoint } from '../io/tcp/soup-endpoint.js';
-import { fetchSnapshot, type Snapshot } from '../io/transport/fetch-snapshot.js';
-import { SNAPSHOT_TIMEOUT_MS } from '../io/transport/limits.js';
+import { fetchSnapshot, type Snapshot } from '../io/snapshots/fetch-snapshot.js';
+import { SNAPSHOT_TIMEOUT_MS } from '../io/snapshots/limits.js';
 import { skipBlocks } from '../protocols/mold/packet.js';
 import type { SubscriptionCounters, Update } from './updates.js';
 

@@ -23,6 +23,10 @@ import * as pipeline from '#dist/engine/limits.js';
 import * as rules from '#dist/rules/limits.js';
 import * as live from '#dist/switch/limits.js';
 import { MAX_LINES } from '#dist/io/transport/limits.js';
+import * as books from '#dist/switch/books/limits.js';
+import * as snapshots from '#dist/io/snapshots/limits.js';
+import { MAX_SOUP_CONNECTIONS } from '#dist/io/tcp/limits.js';
+import * as soup from '#dist/protocols/soup/limits.js';
 import { section, tableRows } from './manual.js';
 
 const UNITS = { MiB: 2 ** 20, GiB: 2 ** 30, days: 86_400e9 };
@@ -97,6 +101,18 @@ const FIGURES = {
     [MIN_FABRIC_MTU, FABRIC_HEADER_BYTES],
     [fabric.DUPLICATE_WINDOW],
     [fabric.RECENT_PACKETS, fabric.RECENT_BYTES],
+  ],
+  'SoupBinTCP and snapshots': [
+    [MAX_SOUP_CONNECTIONS],
+    [soup.LOGIN_TIMEOUT_NS / 1e9],
+    [soup.SOUP_SILENCE_NS / 1e9],
+    [soup.MAX_USERS_FILE_BYTES],
+    [snapshots.HELD_SNAPSHOT_BYTES, snapshots.CONTESTED_SNAPSHOT_NS / 1e9],
+    [snapshots.SNAPSHOT_STALL_NS / 1e9],
+    [snapshots.MAX_SNAPSHOT_BYTES],
+    [books.SNAPSHOT_WAIT_NS / 1e9, books.MAX_WAITING_FEED_BYTES],
+    [books.MAX_HELD_PORT_BYTES],
+    [live.MAX_PACED_MESSAGES],
   ],
   'The control API': [
     [team.sets],

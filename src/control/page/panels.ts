@@ -89,6 +89,7 @@ export function showFeed(now: Counters, before: Counters | undefined): void {
   ]);
   fill('lines', [table(['Line', 'State', 'Packets/s', 'Kernel drops'], rows)]);
   const { totals } = now;
+  const cutOff = totals.soupCutOff + totals.snapshotCutOff;
   const entry = (name: string, value: Content): Node =>
     element('div', '', element('dt', '', name), element('dd', '', value));
   fill('feed', [
@@ -97,6 +98,15 @@ export function showFeed(now: Counters, before: Counters | undefined): void {
     entry('Malformed messages', fault(totals.malformed)),
     entry('Malformed packets', fault(totals.malformedPackets)),
     entry('Stray packets', fault(totals.strayPackets)),
+    // These show only on a switch that uses them.
+    ...(totals.liveOrders > 0 ? [entry('Live orders', showCount(totals.liveOrders))] : []),
+    ...(totals.mends > 0 ? [entry('Losses mended', showCount(totals.mends))] : []),
+    ...(totals.snapshotFailures > 0
+      ? [entry('Snapshots that never came', fault(totals.snapshotFailures))]
+      : []),
+    ...(totals.snapshotLogins > 0 ? [entry('Snapshots asked for', showCount(totals.snapshotLogins))] : []),
+    ...(totals.soupLogins > 0 ? [entry('Soup clients', showCount(totals.soupClients))] : []),
+    ...(cutOff > 0 ? [entry('Soup clients cut off', fault(cutOff))] : []),
   ]);
 }
 

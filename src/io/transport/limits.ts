@@ -10,20 +10,6 @@ export const MAX_LINES = 2;
 export const FIRST_LOGIN_WAIT_MS = 3000;
 /** How many of a port's ended sessions a Soup server still serves. */
 export const PAST_SOUP_SESSIONS = 3;
-/** A snapshot is taken whole before any of it is used. This is about 14 million orders. */
-export const MAX_SNAPSHOT_BYTES = 512 << 20;
-/** It is kept in chunks of this size, each of whole blocks. */
-export const SNAPSHOT_CHUNK_BYTES = 65_537;
-export const SNAPSHOT_TIMEOUT_MS = 10_000;
-export const SNAPSHOT_RETRY_MS = 200;
-/** While snapshots of this size wait for their clients, no other is begun. */
-export const HELD_SNAPSHOT_BYTES = 128 << 20;
-/** Once another waits for the room, a client has this long to take its snapshot before it is cut off. */
-export const CONTESTED_SNAPSHOT_NS = 5e9;
-/** A client that takes none of its snapshot for this long is cut off. */
-export const SNAPSHOT_STALL_NS = 15e9;
-/** A snapshot is made in turns of this length, between which the log is read and the clients are served. */
-export const SNAPSHOT_TURN_NS = 1e6;
 
 /** A slow feed's format is weighed on the messages of this long. */
 export const FORMAT_SAMPLE_NS = 1e9;

@@ -1,6 +1,6 @@
 // The main module of the thread that serves snapshots of the book ports, and fetches those of the feed.
 import type { Decision } from '../../common/log-record.js';
-import { type Making, type SnapshotMaker, SnapshotServer } from '../../io/transport/snapshot-server.js';
+import { type Making, type SnapshotMaker, SnapshotServer } from '../../io/snapshots/snapshot-server.js';
 import { Waker } from '../../io/udp/waker.js';
 import type { NamedStream } from '../../protocols/soup/logins.js';
 import { follow, type Follower } from '../log/follow.js';

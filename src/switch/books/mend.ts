@@ -2,7 +2,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { BLOCK_PREFIX_BYTES, Origin } from '../../common/blocks.js';
 import { bodyEnd, RECORD_BODY, RECORD_ORIGIN } from '../../common/log-record.js';
 import type { Scan } from '../../engine/snapshots.js';
-import type { Snapshot } from '../../io/transport/fetch-snapshot.js';
+import type { Snapshot } from '../../io/snapshots/fetch-snapshot.js';
 import { BookRepair } from './book-repair.js';
 import { FlatBook } from './flat-book.js';
 import * as itch from './itch.js';
