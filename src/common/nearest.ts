@@ -19,15 +19,23 @@ function editDistance(a: string, b: string): number {
   return rows[a.length][b.length];
 }
 
-/** The candidate that `word` is most likely a misspelling of, if any is close. */
-export function nearest(word: string, candidates: Iterable<string>): string | undefined {
+/** The candidate that `word` is most likely a misspelling of, if any is within `maxEdits`. */
+export function nearest(
+  word: string,
+  candidates: Iterable<string>,
+  maxEdits = Math.max(1, Math.floor(word.length / 3)),
+): string | undefined {
   if (word.length > LONGEST_COMPARED) return undefined;
+  const typed = word.toLowerCase();
   let best: string | undefined;
-  let bestDistance = Math.max(1, Math.floor(word.length / 3)) + 1;
+  let bestScore = maxEdits + 1;
   for (const candidate of candidates) {
-    if (Math.abs(candidate.length - word.length) >= bestDistance) continue;
-    const distance = editDistance(word.toLowerCase(), candidate.toLowerCase());
-    if (distance < bestDistance) [best, bestDistance] = [candidate, distance];
+    if (Math.abs(candidate.length - word.length) >= bestScore) continue;
+    const meant = candidate.toLowerCase();
+    // People seldom get a word's first or last letter wrong, which settles a tie.
+    const wrongEnds = Number(typed[0] !== meant[0]) + Number(typed.at(-1) !== meant.at(-1));
+    const score = editDistance(typed, meant) + wrongEnds / 3;
+    if (score < bestScore) [best, bestScore] = [candidate, score];
   }
   return best;
 }

@@ -20,6 +20,7 @@ import { RequestLog } from './observe/request-log.js';
 import { Gate } from './sets/gate.js';
 import { Registry } from './sets/registry.js';
 import { StateFolder } from './sets/state-folder.js';
+import { SymbolCheck } from './sets/symbol-check.js';
 import { Tokens } from './tokens.js';
 
 const LOOPBACK: AddressRange = { low: 0x7f00_0000, high: 0x7fff_ffff };
@@ -73,12 +74,13 @@ function rangesFor(owner: string, { allowEgress }: ControlOptions, tokens: Token
 function createHandler(
   running: ManagedSwitch,
   registry: Registry,
+  symbols: SymbolCheck,
   activity: ActivityLog,
   tokens: Tokens | undefined,
 ): RequestListener {
   const requests = new RequestLog(running);
   const routes = [
-    ...setRoutes(registry),
+    ...setRoutes(registry, symbols),
     ...portRoutes(running),
     ...statusRoutes(running, registry, activity, requests),
   ];
@@ -116,9 +118,11 @@ async function serve(running: ManagedSwitch, options: ControlOptions): Promise<C
     fabricHosts,
   }));
   const registry = new Registry(running, gate, folder);
+  const symbols = new SymbolCheck(running, registry);
   const activity = new ActivityLog(running);
   const close = async (): Promise<void> => {
     activity.close();
+    symbols.close();
     await registry.close();
     // The refusals of the changes that were waiting go out first.
     await new Promise(setImmediate);
@@ -146,7 +150,7 @@ async function serve(running: ManagedSwitch, options: ControlOptions): Promise<C
     });
     await registry.restore();
     await running.leaveJournalledRules();
-    handle = createHandler(running, registry, activity, tokens);
+    handle = createHandler(running, registry, symbols, activity, tokens);
   } catch (error) {
     await close();
     throw error;

@@ -48,3 +48,6 @@ export const TRANSFER_TIMEOUT_MS = 30_000;
 
 export const KEPT_EVENTS = 200;
 export const KEPT_SAMPLES = 300;
+
+/** For one set, of the symbols that the feed's directory lacks. */
+export const MAX_SYMBOL_WARNINGS = 20;

@@ -237,11 +237,14 @@ export class Engine {
     return this.kernel.findSymbol(BigInt(value));
   }
 
-  /** The values of all symbols that messages have carried since `reset`. */
-  symbols(): BigUint64Array {
-    return new BigUint64Array(
-      this.instance.copyOf(this.kernel.symbolValues() + 8, this.kernel.symbolCount() * 8).buffer,
-    );
+  /** The low or the high 32 bits of a symbol's value. Unlike a bigint, they cost no allocation. */
+  symbolHalf(id: number, half: 0 | 1): number {
+    return this.instance.view.getUint32((this.kernel.symbolValues() >>> 0) + id * 8 + half * 4, true);
+  }
+
+  /** How many symbols messages have carried since `reset`. Their ids count from 1. */
+  get symbolCount(): number {
+    return this.kernel.symbolCount();
   }
 
   /** Whether a message that book ports always get, such as ITCH's R, has named a symbol since `reset`. */

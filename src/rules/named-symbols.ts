@@ -1,6 +1,6 @@
 import type { Field, Format } from '../format/format.js';
 import { valueToText, type WireValue } from '../format/wire-value.js';
-import type { Condition, RuleSet } from './rule-set.js';
+import type { Condition, RuleSet, WrittenRule } from './rule-set.js';
 
 const MAX_SHOWN = 10;
 
@@ -14,22 +14,28 @@ function readsSymbol({ spans }: Field, symbol: Field): boolean {
   );
 }
 
-/** Every symbol that the rules spell out. */
-export function namedSymbols({ format, rules }: RuleSet): WireValue[] {
+function valuesOf(test: Extract<Condition, { field: number }>): readonly WireValue[] {
+  if (test.kind === 'set') return test.values;
+  return test.low === test.high ? [test.low] : [];
+}
+
+/** Every symbol that the rules name, with the first rule that does. */
+export function namedSymbols({
+  format,
+  rules,
+}: Pick<RuleSet, 'format' | 'rules'>): Map<WireValue, WrittenRule> {
+  const symbols = new Map<WireValue, WrittenRule>();
   const { fields, symbolField } = format;
-  if (symbolField === undefined) return [];
+  if (symbolField === undefined) return symbols;
   const isSymbol = fields.map((field) => readsSymbol(field, fields[symbolField]));
-  const symbols = new Set<WireValue>();
-  const visit = (condition: Condition): void => {
-    if (condition.kind === 'not') visit(condition.operand);
-    else if (condition.kind === 'and' || condition.kind === 'or') condition.terms.forEach(visit);
-    else if (condition.kind === 'set' && isSymbol[condition.field])
-      for (const value of condition.values) symbols.add(value);
-    else if (condition.kind === 'range' && isSymbol[condition.field] && condition.low === condition.high)
-      symbols.add(condition.low);
+  const visit = (condition: Condition, rule: WrittenRule): void => {
+    if (condition.kind === 'not') visit(condition.operand, rule);
+    else if ('terms' in condition) for (const term of condition.terms) visit(term, rule);
+    else if ('field' in condition && isSymbol[condition.field])
+      for (const value of valuesOf(condition)) if (!symbols.has(value)) symbols.set(value, rule);
   };
-  for (const { condition } of rules) visit(condition);
-  return [...symbols];
+  for (const rule of rules) visit(rule.condition, rule);
+  return symbols;
 }
 
 export function describeUnseen(symbols: readonly WireValue[], { fields, symbolField = 0 }: Format): string {

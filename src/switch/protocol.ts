@@ -43,6 +43,7 @@ export interface FeedSetup {
   readonly switchCells: Float64Array;
   readonly lineCells: readonly Float64Array[];
   readonly sinceArrival: Float64Array;
+  readonly directory: Uint32Array;
 }
 
 /** The slots of `ThreadSetup.flags`: how many commands have been posted, and whether to stop at once. */

@@ -2,6 +2,7 @@ import { errorMessage } from '../common/errors.js';
 import type { Source } from '../common/source.js';
 import type { Program } from '../compiler/program.js';
 import type { Format } from '../format/format.js';
+import type { WireValue } from '../format/wire-value.js';
 import type { IoKind } from '../io/udp/udp.js';
 import { readRuleSources } from '../rules/read-rules.js';
 import type { Compiler } from './compile/compiler.js';
@@ -13,6 +14,7 @@ import type { Address } from './ports/plan-ports.js';
 import { Serial } from './serial.js';
 import type { Settings } from './settings.js';
 import { SWITCH } from './telemetry/shared-counters.js';
+import { readDirectory } from './telemetry/shared-directory.js';
 import type { Supervisor } from './supervisor.js';
 import type { ManagedSwitch } from './switch.js';
 
@@ -97,6 +99,10 @@ export class RunningSwitch implements ManagedSwitch {
   counters(): Counters {
     const relay = this.settings.fabric?.relay;
     return { ...this.supervisor.counters(), ...(relay && { fabric: relay.counters() }) };
+  }
+
+  directory(): Set<WireValue> {
+    return readDirectory(this.settings.feed.directory);
   }
 
   listen(listener: (event: SwitchEvent) => void): () => void {

@@ -17,6 +17,7 @@ import { DEFAULT_PORT_REWIND_BYTES, MAX_WORKERS } from './limits.js';
 import type { FeedSetup } from './protocol.js';
 import { createCells, createHistogramCells, LINE, SWITCH } from './telemetry/shared-counters.js';
 import { settleSoup, type SoupSettings } from './soup/soup-settings.js';
+import { createDirectory } from './telemetry/shared-directory.js';
 import type { SwitchOptions } from './switch.js';
 
 /** The options, checked, with their defaults filled in and their names looked up. */
@@ -91,6 +92,7 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
       receiveBufferBytes,
       switchCells,
       sinceArrival: createHistogramCells(),
+      directory: createDirectory(),
       lineCells: lines.map(() => createCells(LINE)),
     },
     onLoss,

@@ -1,6 +1,7 @@
 import type { Source } from '../common/source.js';
 import type { Program } from '../compiler/program.js';
 import type { Format } from '../format/format.js';
+import type { WireValue } from '../format/wire-value.js';
 import type { SoupOptions } from './soup/soup-settings.js';
 import type { Counters } from './telemetry/counters.js';
 import type { Occurrence, SwitchEvent } from './telemetry/events.js';
@@ -81,6 +82,8 @@ export interface ManagedSwitch extends Switch {
   /** Adds a listener, which first gets the latest events, and returns the function that removes it. */
   listen(listener: (event: SwitchEvent) => void): () => void;
   report(occurrence: Occurrence): void;
+  /** The symbols that the feed's session has named. It is empty until there has been a directory message. */
+  directory(): Set<WireValue>;
   /**
    * Switches over to a program, and resolves once it is live. If it rejects, nothing has changed. Calls run one at a
    * time. `beforeLive` is the last step that can fail: the ports are open by then. `sources` are for the journal.

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { eventually, runCli } from '../support/cli.js';
+import { message } from '../support/messages.js';
 import { createSite, expectStatus, runArguments, startSite, tokens } from './support.js';
 
 const aimAt = (address) => `port p = udp://${address}\ntrue : fwd(p)`;
@@ -61,4 +62,20 @@ test('a wrong range is refused by its line, and --allow-egress bounds a right on
   const { alpha } = await startSite(t, site, ['--tokens', site.tokens, '--allow-egress', '127.1.0.0/24']);
   expectStatus(await alpha.put('s', aimAt('127.1.1.5:9001')), 422, /outside --allow-egress/);
   expectStatus(await alpha.put('s', aimAt('127.1.0.5:9001')), 200);
+});
+
+test('a symbol that the directory lacks gets a warning with the nearest one, whichever came first', async (t) => {
+  const { alpha, feed, counters, waitFor } = await startSite(t, await createSite(t));
+  const rules = 'port p = udp://127.0.0.1:9001\nstock in (MSFT, appll) : fwd(p)';
+  assert.deepEqual(expectStatus(await alpha.put('early', rules), 200).warnings, []);
+
+  feed.send(...['AAPL', 'MSFT', 'AMZN'].map((stock, index) => message('R', { stock, locate: index + 1 })));
+  await eventually(async () => (await counters()).totals.messages === 3);
+  await waitFor(/alpha\/early.rules:2:17: warning: .* does not list APPLL.*Did you mean AAPL\?/s);
+
+  const { warnings } = expectStatus(await alpha.put('late', 'stock == AMZN or stock == MSTF : fwd(p)'), 200);
+  assert.deepEqual(
+    warnings.map(({ line, column, hint }) => [line, column, hint]),
+    [[1, 27, 'Did you mean MSFT?']],
+  );
 });

@@ -42,7 +42,7 @@ async function filter(rules: string[], flags: Flags): Promise<void> {
     out,
     workers,
     feed,
-    expectedSymbols: namedSymbols(ruleSet),
+    expectedSymbols: [...namedSymbols(ruleSet).keys()],
     onWarning: warningPrinter(bar),
     onProgress: (progress) => bar.update(progress),
   }).finally(() => bar.clear());

@@ -3,6 +3,7 @@ import { type Source, SourceError } from '../../common/source.js';
 import { compile } from '../../compiler/compile.js';
 import type { Format } from '../../format/format.js';
 import { checkWindowMemory } from '../../engine/window-memory.js';
+import { namedSymbols } from '../../rules/named-symbols.js';
 import { ADMIN, qualify } from '../names.js';
 import { approveTarget } from './egress.js';
 import type { Admission, EgressPolicy, Outline, PinnedPort, Scope } from './jobs.js';
@@ -43,8 +44,11 @@ export async function admit(format: Format, scope: Scope, policy: EgressPolicy):
   const outlines: Outline[] = [];
   for (const source of parsed.sources) {
     const variables = ruleSet.variables.filter(({ place }) => place.source === source);
+    const rules = ruleSet.rules.filter((rule) => rule.source === source);
+    const symbols = [...namedSymbols({ format, rules })];
     outlines.push({
-      rules: ruleSet.rules.filter((rule) => rule.source === source).length,
+      rules: rules.length,
+      symbols: new Map(symbols.map(([symbol, { offset, end }]) => [symbol, [offset, end]])),
       ports: await approvePorts(owner, parsed, source, policy),
       variables: variables.map(({ name }) => qualify(owner, name)),
     });

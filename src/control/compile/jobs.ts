@@ -2,6 +2,7 @@ import type { AddressRange } from '../../common/ipv4.js';
 import type { Diagnostic, Source } from '../../common/source.js';
 import type { Program } from '../../compiler/program.js';
 import type { Format } from '../../format/format.js';
+import type { WireValue } from '../../format/wire-value.js';
 
 /** Where a port's names pointed when it was approved. They are not looked up again, so this is where its packets go. */
 export interface PinnedPort {
@@ -19,6 +20,8 @@ export interface Outline {
   readonly rules: number;
   readonly ports: readonly PinnedPort[];
   readonly variables: readonly string[];
+  /** The symbols that it names, each with where the first rule that does starts and ends in its text. */
+  readonly symbols: ReadonlyMap<WireValue, readonly [number, number]>;
 }
 
 export interface ScopedSet {

@@ -3,6 +3,7 @@ import type { RuleSet } from '../api/messages.js';
 import { setNameFor } from '../names.js';
 import { FILE_PREFIX, viewSet, viewSets } from '../observe/views.js';
 import type { Registry } from '../sets/registry.js';
+import type { SymbolCheck } from '../sets/symbol-check.js';
 import { type Exchange, PLAIN_TEXT } from './exchange.js';
 import { PendingChanges } from './pending.js';
 import type { Route } from './router.js';
@@ -11,7 +12,7 @@ function withoutText(set: RuleSet): RuleSet {
   return { ...set, text: undefined };
 }
 
-export function setRoutes(registry: Registry): Route[] {
+export function setRoutes(registry: Registry, symbols: SymbolCheck): Route[] {
   const pending = new PendingChanges();
 
   function list(exchange: Exchange, caller: string): void {
@@ -32,7 +33,8 @@ export function setRoutes(registry: Registry): Route[] {
       const text = await exchange.readRules();
       exchange.bePatient();
       const { set, warnings } = await registry[action](caller, name, text);
-      exchange.reply('Accepted', { set: withoutText(viewSet(set)), warnings });
+      const all = [...warnings, ...symbols.warningsFor(set)];
+      exchange.reply('Accepted', { set: withoutText(viewSet(set)), warnings: all });
     });
   }
 

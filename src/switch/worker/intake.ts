@@ -14,6 +14,7 @@ import type { LogSink, Source } from '../log/source.js';
 import type { WorkerContext } from '../ports/port-table.js';
 import { ABORTED, type RulesPlan, type WorkerSetup } from '../protocol.js';
 import { SWITCH } from '../telemetry/shared-counters.js';
+import { DirectoryWriter } from '../telemetry/shared-directory.js';
 import { MoldSource } from './mold-source.js';
 
 /** `node:dgram` reads its sockets between steps, so one empty step does not prove them empty. */
@@ -22,6 +23,7 @@ const EMPTY_STEPS_BEFORE_STOP = 3;
 /** What only the first worker does: it writes the log, from the feed and from the main thread's decisions. */
 export class Intake {
   private readonly clock: Clock;
+  private readonly directory: DirectoryWriter;
   private readonly log: LogWriter;
   /** With a journal, all that enters the log passes it. */
   private readonly fence: Fence | undefined;
@@ -53,6 +55,7 @@ export class Intake {
     const { messages, unmatched, malformed } = context.engine;
     this.before = { messages, unmatched, malformed };
     this.clock = context.network.clock;
+    this.directory = new DirectoryWriter(setup.feed.directory, context.engine);
     this.workers = others.slice(1, workers);
     this.followers = others.slice(workers);
     const clock = workers > 1 ? this.clock : undefined;
@@ -130,6 +133,7 @@ export class Intake {
     slots[SWITCH.malformed] = engine.malformed - before.malformed;
     slots[SWITCH.liveOrders] = engine.liveOrders;
     this.source?.publishCounters();
+    this.directory.publish(slots[SWITCH.sessions]);
   }
 
   close(): void {

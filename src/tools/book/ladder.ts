@@ -5,7 +5,6 @@ import { BLOCK_PREFIX_BYTES, type Origin } from '../../common/blocks.js';
 import { UsageError, type UserError } from '../../common/errors.js';
 import { nearest } from '../../common/nearest.js';
 import type { Format } from '../../format/format.js';
-import { valueToText } from '../../format/wire-value.js';
 import { type FeedOptions, openFeed } from '../../io/files/read-feed.js';
 
 export interface Level {
@@ -50,9 +49,10 @@ function ladderOf(books: FeedBooks, format: Format, stock: string): Ladder {
   return { orders, bids: ascending(sides.B).reverse(), asks: ascending(sides.S) };
 }
 
-function warnIfUnknown(books: FeedBooks, { format, onWarning, atNs }: LadderOptions, stock: string): void {
-  const { bitWidth } = format.fields[format.symbolField ?? -1];
-  const known = Array.from(books.engine.symbols(), (value) => valueToText(value, bitWidth).toUpperCase());
+function warnIfUnknown({ engine }: FeedBooks, { onWarning, atNs }: LadderOptions, stock: string): void {
+  const known = Array.from({ length: engine.symbolCount }, (_, index) =>
+    engine.symbolText(index + 1).toUpperCase(),
+  );
   if (known.includes(stock)) return;
   const guess = nearest(stock, known);
   onWarning?.(

@@ -48,6 +48,6 @@ export function compileRules(rules: readonly (string | RuleText)[], options: Com
     return { rules, entries, groups, tables };
   };
   const handle = { ports, warnings, report } as CompiledRules;
-  contents.set(handle, { program, symbols: namedSymbols(ruleSet) });
+  contents.set(handle, { program, symbols: [...namedSymbols(ruleSet).keys()] });
   return handle;
 }
