@@ -158,3 +158,27 @@ test('a format of plain datagrams goes through replay and subscribe', async (t) 
   assert.equal((await subscriber.stop()).status, 0);
   assert.deepEqual(readFileSync(out), readFileSync(file));
 });
+
+test('packets that its own buffer dropped are a loss with a cause', needs({ linux: true }), async (t) => {
+  const { subscriber, ports } = await startRecording(t);
+  const peer = await openPeer(t);
+  const large = [Buffer.alloc(60_000, 'x')];
+  subscriber.child.kill('SIGSTOP');
+  for (let sequence = 1; sequence <= 2000; sequence++) await peer.send(ports[0], packet(sequence, large));
+  subscriber.child.kill('SIGCONT');
+  await eventually(() =>
+    peer.send(ports[0], header(2001, END)).then(() => subscriber.child.exitCode !== null),
+  );
+  const { status, stderr } = await subscriber.done;
+  assert.match(stderr, /lost \d+ messages[^]*the kernel dropped \d+ packets/);
+  assert.equal(status, 1);
+});
+
+test('a recording that cannot be written ends with status 1', needs({ linux: true }), async (t) => {
+  const subscriber = await startReady(t, ['subscribe', loopback(0), '--out', '/dev/full']);
+  const [port] = await portsOf(subscriber);
+  await (await openPeer(t)).send(port, packet(1, orders(3)));
+  const { status, stderr } = await subscriber.done;
+  assert.match(stderr, /the disk is full/);
+  assert.equal(status, 1);
+});

@@ -173,6 +173,11 @@ test('teams are kept apart, from each other and from the operator', async (t) =>
     assert.deepEqual(readdirSync(site.folder, { recursive: true }), before);
   });
 
+  await t.test('no port may have a file of the switch sent to a NATS server', async () => {
+    const reading = await alpha.check('loop', 'port p = nats://127.0.0.1:4222/itch?token-file=secret');
+    expectStatus(reading, 422, /only the switch's own rule files may name files/);
+  });
+
   await t.test("no port may point back at the switch's own sockets", async () => {
     for (const caller of [alpha, admin]) {
       for (const port of [site.feedPort, rewindPort, new URL(running.url).port]) {

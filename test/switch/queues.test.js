@@ -2,7 +2,6 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { header, packet, range } from '../protocols/mold/wire.js';
 import { eventually, freeUdpPort } from '../support/cli.js';
-import { message, toBlocks } from '../support/messages.js';
 import * as rig from './rig.js';
 
 test('a shaped port keeps to its rate, sends its queue before it ends, and delays no other', async (t) => {

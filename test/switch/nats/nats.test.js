@@ -1,6 +1,4 @@
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
-import { createConnection } from 'node:net';
 import { describe, test } from 'node:test';
 import fc from 'fast-check';
 import { MAX_UNCONFIRMED_MESSAGES, subjectFor } from '#source/switch';
@@ -9,7 +7,7 @@ import { eventually } from '../../support/cli.js';
 import { needs } from '../../support/environment.js';
 import { message } from '../../support/messages.js';
 import { ANY_PORT, openFeeder, openTap, orders, ruleFile, startRig, startRun } from '../rig.js';
-import { listen, openPath, startNats } from './server.js';
+import { listen, neverRead, openPath, startNats } from './server.js';
 import { runs } from '../../support/seed.js';
 
 const rulesFor = ({ port }, options = '') =>
@@ -116,12 +114,7 @@ describe('a NATS port', { ...needs({ tools: ['nats-server'] }), concurrency: 3 }
 
   test('names the cause when a subscriber that never reads makes the server hold it back', async (t) => {
     const server = await startNats(t, 'max_pending: 8MB');
-    const stuck = createConnection(server.port, '127.0.0.1').on('error', () => undefined);
-    t.after(() => stuck.destroy());
-    await once(stuck, 'data');
-    stuck.write('CONNECT {"verbose":false}\r\nSUB itch.> 1\r\nPING\r\n');
-    await once(stuck, 'data');
-    stuck.pause();
+    const stuck = await neverRead(t, server);
     const rig = await startRig(t, rulesFor(server), { gapTimeoutMs: 10 });
     const long = Array(15).fill(Buffer.concat([...orders(1), Buffer.alloc(4000)]));
     let next = 1;

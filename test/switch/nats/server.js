@@ -41,6 +41,16 @@ export async function listen(t, { port }) {
   };
 }
 
+/** A subscriber to all under `itch` that never reads its socket. */
+export async function neverRead(t, { port }) {
+  const socket = createConnection(port, '127.0.0.1').on('error', () => undefined);
+  t.after(() => socket.destroy());
+  await once(socket, 'data');
+  socket.write('CONNECT {"verbose":false}\r\nSUB itch.> 1\r\nPING\r\n');
+  await once(socket, 'data');
+  return socket.pause();
+}
+
 /**
  * A TCP path to a server, which can fail while the server's own subscribers stay connected. While `state` is `down`
  * it hangs up on callers, and while it is `mute` it swallows what passes either way, and counts it.
