@@ -1,5 +1,6 @@
 import { errorMessage } from '../../common/errors.js';
 import type { ManagedSwitch } from '../../switch/switch.js';
+import { Status } from '../api/api-error.js';
 
 /** Counts the control server's responses, and logs those that an operator should know of. */
 export class RequestLog {
@@ -13,12 +14,13 @@ export class RequestLog {
     this.responses.set(status, (this.responses.get(status) ?? 0) + 1);
   }
 
-  /** The set's name and the reason may quote rules, so they go where only the caller and the admins see them. */
+  /** The set's name and the reason may quote rules, so only the admins see them, and a team if the set is its own. */
   refusedChange(caller: string | undefined, set: string, status: number, reason: string): void {
     this.refusedChanges++;
     const message = `a change by ${caller ?? 'a caller with no valid token'} was refused with status ${status}`;
     const detail = `${set}: ${reason}`;
-    this.running.report({ level: 'warning', kind: 'change-refused', message, team: caller, detail });
+    const team = status === Status.forbidden ? undefined : caller;
+    this.running.report({ level: 'warning', kind: 'change-refused', message, team, detail });
   }
 
   failed(error: unknown): void {
