@@ -1,10 +1,12 @@
 // Builds dist from src. It strips types without checking them, so it takes about a second; `tsc` adds the declarations.
+import { spawnSync } from 'node:child_process';
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { build } from 'esbuild';
 import { buildKernel, KERNEL_SOURCE } from './build-kernel.js';
 
 const COMMAND = 'dist/cli/itchswitch.cjs';
+const LAUNCHER = join('src', 'cli', 'launcher.ts');
 const COMMON = { target: 'node20', logLevel: 'warning', sourcemap: true };
 
 function filesIn(folder) {
@@ -23,7 +25,7 @@ async function transpile() {
   const entryPoints = filesIn('src')
     .filter((name) => name.endsWith('.ts'))
     .map((name) => join('src', name))
-    .filter((path) => !path.startsWith(join(KERNEL_SOURCE, '/')));
+    .filter((path) => path !== LAUNCHER && !path.startsWith(join(KERNEL_SOURCE, '/')));
   await build({ ...COMMON, entryPoints, outdir: 'dist', outbase: 'src', format: 'esm' });
 }
 
@@ -48,17 +50,21 @@ const keepModuleUrls = {
  * bundle, a module and the libraries that it needs still load only when they are first imported.
  */
 async function bundleCommand() {
+  rmSync('dist/cli/bundle.cache', { force: true });
   await build({
     ...COMMON,
     entryPoints: ['src/cli/main.ts'],
-    outfile: COMMAND,
+    outfile: 'dist/cli/bundle.cjs',
     bundle: true,
     format: 'cjs',
     platform: 'node',
     packages: 'external',
     plugins: [keepModuleUrls],
   });
+  await build({ ...COMMON, entryPoints: [LAUNCHER], outfile: COMMAND, format: 'cjs', platform: 'node' });
   chmodSync(COMMAND, 0o755);
+  // If this fails, the command only starts more slowly.
+  spawnSync(process.execPath, ['scripts/keep-bytecode.js'], { stdio: 'ignore' });
 }
 
 removeOrphans();
