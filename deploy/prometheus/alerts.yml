@@ -60,3 +60,7 @@ groups:
         expr: itchswitch_faulty_sets > 0
         labels: { severity: warning }
         annotations: { summary: 'A stored rule set is not live' }
+      - alert: JournalDown
+        expr: itchswitch_journal_up == 0 and itchswitch_journal_failures_total > 0
+        labels: { severity: critical }
+        annotations: { summary: "The journal's disk is full or failing" }

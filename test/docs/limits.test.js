@@ -21,6 +21,7 @@ import { LARGEST_BATCH_SIZE } from '#dist/io/udp/udp.js';
 import { CAPACITIES } from '#dist/compiler/p4/limits.js';
 import * as pipeline from '#dist/engine/limits.js';
 import * as rules from '#dist/rules/limits.js';
+import * as journal from '#dist/switch/journal/limits.js';
 import * as live from '#dist/switch/limits.js';
 import { MAX_LINES } from '#dist/io/transport/limits.js';
 import * as books from '#dist/switch/books/limits.js';
@@ -90,6 +91,12 @@ const FIGURES = {
     [live.DEFAULT_PORT_REWIND_BYTES, mold.LARGEST_REWIND_BYTES],
     [mold.DEFAULT_REWIND_BYTES, mold.LARGEST_REWIND_BYTES],
     [mold.REPLIES_PER_CLIENT.perSecond, mold.REPLIES_PER_HOST.perSecond],
+  ],
+  'The journal': [
+    [journal.SEGMENT_BYTES],
+    [journal.MAX_UNWRITTEN_BYTES],
+    [journal.PORT_RECENT_BYTES, journal.RECENT_BYTES],
+    [journal.MIN_JOURNAL_LIMIT],
   ],
   'The fabric': [
     [fabric.MAX_FABRIC_BYTES],

@@ -81,7 +81,7 @@ export function renderMetrics(counters: Counters, { responses, ...sets }: Contro
   addFamily(registry, LINE_COUNTERS, counters.lines, 'line');
   addFamily(registry, PORT_COUNTERS, counters.ports, 'port');
   if (counters.fabric) addFamily(registry, RELAY_COUNTERS, [counters.fabric], undefined, 'fabric');
-  if (counters.journal) addFamily(registry, JOURNAL_COUNTERS, [counters.journal], undefined, 'journal');
+  addFamily(registry, JOURNAL_COUNTERS, counters.journal ? [counters.journal] : [], undefined, 'journal');
   const { user, system } = process.cpuUsage();
   const usage = {
     startTimeSeconds: performance.timeOrigin / 1000,

@@ -128,12 +128,12 @@ export class FrameReader {
   private readFileHeader(): boolean {
     const header = this.bytesAt(0, FILE_HEADER_BYTES);
     if (header === undefined) return false;
-    if (header.toString('latin1', 0, MAGIC.length) !== MAGIC) {
-      const isBlank = header.every((byte) => byte === 0);
-      return isBlank && !this.hasFrameAfter(0)
-        ? false
-        : this.fail('it does not start as a journal file does');
-    }
+    // A power cut can leave zeros from any place on.
+    const written = header.subarray(0, header.findLastIndex((byte) => byte !== 0) + 1);
+    if (MAGIC.startsWith(written.toString('latin1')))
+      return this.hasFrameAfter(0) && this.fail('a blank header');
+    if (header.toString('latin1', 0, MAGIC.length) !== MAGIC)
+      this.fail('it does not start as a journal file does');
     const version = header.readUInt32LE(MAGIC.length);
     if (version !== FORMAT_VERSION) {
       const path = join(this.disk.path, this.file.name);

@@ -1,4 +1,5 @@
 import { deserialize, serialize } from 'node:v8';
+import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { Diagnostic, Source } from '../../common/source.js';
 import type { Program } from '../../compiler/program.js';
 import type { Port } from '../../rules/rule-set.js';
@@ -39,7 +40,7 @@ export function pack(
     maxBytes === undefined ? [] : [[index, { key, label }] as const],
   );
   return {
-    bytes: serialize(program),
+    bytes: deflateRawSync(serialize(program), { level: 1 }),
     sources,
     isRepeatable: isRepeatable(program),
     ports,
@@ -50,5 +51,5 @@ export function pack(
 }
 
 export function unpack(bytes: Uint8Array): Program {
-  return deserialize(bytes) as Program;
+  return deserialize(inflateRawSync(bytes)) as Program;
 }

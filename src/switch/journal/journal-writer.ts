@@ -148,15 +148,7 @@ export class JournalWriter implements LogConsumer {
   }
 
   private beginSegment(saved: SavedState | undefined, follows: boolean): void {
-    const {
-      keeper,
-      format,
-      time,
-      slots,
-      report,
-      limit = Infinity,
-      segmentBytes = limits.SEGMENT_BYTES,
-    } = this.options;
+    const { keeper, format, time, slots, report, limit = Infinity, segmentBytes } = this.options;
     const roomBytes = limit / limits.SEGMENTS_IN_LIMIT;
     const checkpoint = saved
       ? fileParts(checkpointFrames(saved, limits.DEFLATED_CHECKPOINT_BYTES, roomBytes))
@@ -165,9 +157,10 @@ export class JournalWriter implements LogConsumer {
     const start = fileParts([[FrameKind.Head, Buffer.from(JSON.stringify(head))]]);
     this.offset = lengthOf(start);
     this.checkpointBytes = lengthOf(checkpoint);
-    this.fullBytes = this.offset + Math.min(roomBytes, Math.max(segmentBytes, this.checkpointBytes));
+    this.fullBytes =
+      this.offset + Math.min(roomBytes, segmentBytes ?? Math.max(limits.SEGMENT_BYTES, this.checkpointBytes));
     this.enqueue(this.checkpointBytes, async () => {
-      await this.store.begin(checkpoint, start, follows, this.fail);
+      await this.store.begin(checkpoint, start, this.fail);
       if (saved) slots[JOURNAL.checkpoints]++;
       if (!this.isDown || this.retryAtNs !== Infinity) return;
       this.isDown = false;

@@ -2,6 +2,8 @@
 export const SEGMENT_BYTES = 128 << 20;
 /** With a limit, a segment takes about this part of it, so that removing the oldest leaves most of the journal. */
 export const SEGMENTS_IN_LIMIT = 8;
+/** The newest checkpoints that a journal without a limit keeps. */
+export const KEPT_CHECKPOINTS = 2;
 export const MIN_JOURNAL_LIMIT = 256 << 10;
 /** The log that may wait in memory for a slow disk. Past it, the disk counts as failed. */
 export const MAX_UNWRITTEN_BYTES = 256 << 20;

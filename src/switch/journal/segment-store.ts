@@ -1,8 +1,17 @@
 import { UserError } from '../../common/errors.js';
 import { sum } from '../../common/sum.js';
-import type { Disk } from '../../io/journal/disk.js';
+import type { Disk, StoredFile } from '../../io/journal/disk.js';
 import { lengthOf } from '../../io/journal/frames.js';
-import { fileName, listSegments } from '../../io/journal/segments.js';
+import { fileName, listSegments, SegmentReader } from '../../io/journal/segments.js';
+import { KEPT_CHECKPOINTS } from './limits.js';
+
+function follows(disk: Disk, log: StoredFile): boolean {
+  try {
+    return new SegmentReader(disk, log).head?.follows === true;
+  } catch {
+    return false;
+  }
+}
 
 /** The files of a journal that is being written: their sizes, and which of them make way. One call at a time. */
 export class SegmentStore {
@@ -11,8 +20,6 @@ export class SegmentStore {
   private readonly sizes = new Map<string, number>();
   /** Oldest first. */
   private readonly serials: number[];
-  /** Of the segments that this run has begun, those that the log before them leads up to. */
-  private readonly following = new Set<number>();
   private bytes = 0;
 
   constructor(
@@ -39,7 +46,6 @@ export class SegmentStore {
   async begin(
     checkpoint: readonly Uint8Array[],
     head: readonly Uint8Array[],
-    follows: boolean,
     onFailure: (error: unknown) => void,
   ): Promise<void> {
     const { disk } = this;
@@ -54,10 +60,7 @@ export class SegmentStore {
       await this.removeSegment(this.serial).catch(() => undefined);
       throw error;
     }
-    if (follows) this.following.add(this.serial);
-    // Without a limit the log is kept whole, so two checkpoints are enough.
-    if (this.limit === undefined && this.following.delete(this.serial - 2))
-      await this.remove(fileName(this.serial - 2, 'checkpoint'));
+    if (this.limit === undefined) await this.removeSpareCheckpoints();
   }
 
   append(parts: readonly Uint8Array[]): Promise<void> {
@@ -87,6 +90,14 @@ export class SegmentStore {
     });
     this.sizes.set(name, before + bytes);
     this.bytes += bytes;
+  }
+
+  /** Without a limit the log is kept whole, so a checkpoint is needed only after a hole, and for the next restart. */
+  private async removeSpareCheckpoints(): Promise<void> {
+    const { disk } = this;
+    for (const { log, checkpoint } of listSegments(disk).slice(1, -KEPT_CHECKPOINTS))
+      if (checkpoint !== undefined && (log === undefined || follows(disk, log)))
+        await this.remove(checkpoint.name);
   }
 
   /** The log goes first, since a checkpoint on its own is passed over. */

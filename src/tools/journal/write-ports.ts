@@ -128,6 +128,7 @@ export async function writePorts(path: string, out: string | undefined): Promise
       playback.play(segment);
       await yieldTurn();
     }
+    playback.keeper?.replica?.holds.settle();
   } finally {
     for (const { file } of outputs.values()) file?.close();
   }

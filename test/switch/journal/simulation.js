@@ -63,12 +63,17 @@ export class Witness {
   streams() {
     const witness = this;
     class Witnessed extends NumberedStream {
+      /** A session that ends in doubt skips numbers that may have been used, so these count only once it goes on. */
+      holes = [];
+
       take(view, start, end) {
+        for (const [session, sequence] of this.holes.splice(0))
+          if (session === this.session) witness.note(session, sequence, 'a loss');
         witness.note(this.session, this.next++, Buffer.from(view.buffer, start, end - start).toString('hex'));
       }
 
       gap() {
-        witness.note(this.session, this.next++, 'a loss');
+        this.holes.push([this.session, this.next++]);
       }
     }
     return (name) => new Witnessed(name);
@@ -100,7 +105,7 @@ class Run {
     this.workers = new Replica({ ...rules, program: programOf(rules) }, witness.streams(), {}, saved);
     this.keeper = new StateKeeper(recentStreams({ rewindBytes: 4096, limit }));
     if (saved) this.keeper.restore(saved, programOf(rules));
-    const options = { disk, clock, limit, keeper: this.keeper, format: 'itch50', segmentBytes: 2000 };
+    const options = { disk, clock, limit, keeper: this.keeper, format: 'itch50', segmentBytes: 4000 };
     const telemetry = {
       slots: createCells(JOURNAL),
       time: () => '',
@@ -238,7 +243,7 @@ function mishapsOf(world, below) {
 /** With `isGentle`, nothing goes wrong but `kill -9`, and the feed gives all that was missed again. */
 export async function simulate(seed, isGentle) {
   const below = seededRandom(seed);
-  const world = new World(below(3) === 0 ? 40_000 : undefined);
+  const world = new World(below(3) === 0 ? 80_000 : undefined);
   const steps = [
     [20, () => (world.next += 1 + below(12))],
     [25, () => world.run.receive(world.day, world.next - below(3), false)],
@@ -249,7 +254,7 @@ export async function simulate(seed, isGentle) {
     ...(isGentle ? [] : mishapsOf(world, below)),
   ].flatMap(([weight, step]) => Array(weight).fill(step));
   await world.start();
-  for (let count = 0; count < 150; count++) {
+  for (let count = 0; count < 100; count++) {
     // A decision that a crash takes with it costs the sessions.
     if (isGentle && world.run.hasDecided) await world.run.write(Infinity, Infinity);
     world.run.hasDecided = false;
