@@ -23,6 +23,14 @@ groups:
         expr: increase(itchswitch_requests_expired_total[1m]) > 0
         labels: { severity: critical }
         annotations: { summary: 'A subscriber asked for messages that are gone, and may wait for ever' }
+      - alert: SnapshotFailed
+        expr: increase(itchswitch_snapshot_failures_total[1m]) > 0
+        labels: { severity: critical }
+        annotations: { summary: 'No snapshot came for a late start or a loss, so the books are incomplete' }
+      - alert: SoupClientCutOff
+        expr: increase(itchswitch_soup_cut_off_total[1m]) > 0
+        labels: { severity: warning }
+        annotations: { summary: 'A Soup client fell behind the rewind memory, and was cut off' }
       - alert: PortDrops
         expr: increase(itchswitch_port_dropped_total[1m]) > 0
         labels: { severity: critical }

@@ -1,3 +1,3 @@
 import '../support/fresh-build.js';
 
-export * from '#dist/client/timetable.js';
+export * from '#dist/client/replay/timetable.js';

@@ -17,3 +17,6 @@ export * from '#dist/switch/journal/recover.js';
 export * from '#dist/switch/journal/state-keeper.js';
 export * from '#dist/switch/log/replica.js';
 export * from '#dist/switch/telemetry/shared-counters.js';
+export * from '#dist/switch/books/book-repair.js';
+export * from '#dist/switch/books/flat-book.js';
+export * from '#dist/switch/books/held-port.js';

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { replay, type ReplayReport } from '../../client/replay.js';
+import { replay, type ReplayReport } from '../../client/replay/replay.js';
 import { UsageError } from '../../common/errors.js';
 import { loadFormat } from '../../format/load-format.js';
 import { MAX_MESSAGES } from '../../protocols/mold/packet.js';

@@ -58,7 +58,10 @@ class Books implements Follower, SnapshotMaker {
   start(port: string): Making {
     const { engine, ports } = this.replica;
     const index = engine.program.ports.findIndex(({ name }) => name === port);
-    return { next: ports.get(port)?.next ?? 1, scan: engine.snapshot(index) };
+    const stream = ports.get(port);
+    // The engine keeps the last feed session's orders until the next one starts.
+    const isEmpty = this.replica.isBetweenSessions && stream?.isOpen;
+    return { next: stream?.next ?? 1, scan: isEmpty ? { read: () => undefined } : engine.snapshot(index) };
   }
 
   onCutOff(peer: string, port: string | undefined): void {

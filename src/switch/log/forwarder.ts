@@ -180,6 +180,8 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
     this.staged = undefined;
     const catchUp = this.engine.switchOver();
     this.streams.switchOver(this.plans, (stream, name) => stream.begin(sessionName(seed, name)));
+    // The orders of a session that has ended must not reach a port's next one.
+    if (this.isBetweenSessions) while (catchUp?.read());
     this.holds.switchOver(this.streams.byIndex, catchUp);
   }
 }

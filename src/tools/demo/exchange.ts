@@ -1,4 +1,4 @@
-import { Publisher } from '../../client/publisher.js';
+import { Publisher } from '../../client/replay/publisher.js';
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 import type { Clock } from '../../common/clock.js';
 import { DayGenerator } from '../generate/day.js';

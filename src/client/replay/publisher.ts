@@ -1,18 +1,18 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
-import { LONGEST_SLEEP_US, microsecondsUntil } from '../common/clock.js';
-import { UsageError } from '../common/errors.js';
-import { LARGEST_UDP_PAYLOAD, parseUdpUrl } from '../common/url.js';
-import { DEFAULT_REWIND_BYTES } from '../protocols/mold/limits.js';
-import { Packer } from '../protocols/mold/packer.js';
-import type { PacketSink } from '../protocols/mold/packet.js';
-import { RewindRing } from '../protocols/mold/rewind-ring.js';
-import { Session } from '../protocols/mold/session.js';
-import { resolveEndpoint } from '../io/udp/endpoint.js';
-import { type Agent, type Endpoint, type Network, type Socket, STOP } from '../io/udp/udp.js';
-import { BACKLOG_RETRY_US, MAX_LINES } from '../io/transport/limits.js';
-import { RewindServer } from '../io/transport/rewind-server.js';
-import { BYTES_PER_STEP, LONGEST_TURN_NS, PACKETS_PER_STEP } from './limits.js';
+import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import { LONGEST_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
+import { UsageError } from '../../common/errors.js';
+import { LARGEST_UDP_PAYLOAD, parseUdpUrl } from '../../common/url.js';
+import { DEFAULT_REWIND_BYTES } from '../../protocols/mold/limits.js';
+import { Packer } from '../../protocols/mold/packer.js';
+import type { PacketSink } from '../../protocols/mold/packet.js';
+import { RewindRing } from '../../protocols/mold/rewind-ring.js';
+import { Session } from '../../protocols/mold/session.js';
+import { resolveEndpoint } from '../../io/udp/endpoint.js';
+import { type Agent, type Endpoint, type Network, type Socket, STOP } from '../../io/udp/udp.js';
+import { BACKLOG_RETRY_US, MAX_LINES } from '../../io/transport/limits.js';
+import { RewindServer } from '../../io/transport/rewind-server.js';
+import { BYTES_PER_STEP, LONGEST_TURN_NS, PACKETS_PER_STEP } from '../limits.js';
 
 export interface PublisherOptions {
   /** One URL, or an A/B pair. Each line packs to its own mtu. With `keepsMessages` there may be none. */

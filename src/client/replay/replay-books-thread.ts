@@ -1,11 +1,11 @@
 // The main module of the thread that serves a replay's snapshots.
 import { type MessagePort, receiveMessageOnPort, workerData } from 'node:worker_threads';
-import { Origin } from '../common/blocks.js';
-import { type Making, type SnapshotMaker, SnapshotServer } from '../io/snapshots/snapshot-server.js';
-import { type ServerNews, serveOnThread } from '../io/tcp/server-thread.js';
-import { skipBlocks } from '../protocols/mold/packet.js';
-import type { NamedStream } from '../protocols/soup/logins.js';
-import { FeedBooks } from './feed-books.js';
+import { Origin } from '../../common/blocks.js';
+import { type Making, type SnapshotMaker, SnapshotServer } from '../../io/snapshots/snapshot-server.js';
+import { type ServerNews, serveOnThread } from '../../io/tcp/server-thread.js';
+import { skipBlocks } from '../../protocols/mold/packet.js';
+import type { NamedStream } from '../../protocols/soup/logins.js';
+import { FeedBooks } from '../feed-books.js';
 import { type BooksCommand, type ReplayBooksData, SENT, type Stretch, TAKEN } from './replay-books.js';
 
 /** It is posted each stretch of the file before that is played, and takes in as much of it as has been sent. */

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Format } from '../format/format.js';
-import type { ServerEvents } from '../io/tcp/server-thread.js';
-import { resolveServices, type ServingOptions } from '../io/tcp/soup-endpoint.js';
-import { openSoupStreams, type SoupStreams } from '../io/transport/soup-streams.js';
-import { SNAPSHOT_LINGER_MS } from './limits.js';
+import type { Format } from '../../format/format.js';
+import type { ServerEvents } from '../../io/tcp/server-thread.js';
+import { resolveServices, type ServingOptions } from '../../io/tcp/soup-endpoint.js';
+import { openSoupStreams, type SoupStreams } from '../../io/transport/soup-streams.js';
+import { SNAPSHOT_LINGER_MS } from '../limits.js';
 import type { Publisher } from './publisher.js';
 import { ReplayBooks } from './replay-books.js';
 

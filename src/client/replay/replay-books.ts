@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Format } from '../format/format.js';
-import { type ServerEvents, ServerThread } from '../io/tcp/server-thread.js';
-import type { SoupService } from '../io/tcp/soup-endpoint.js';
-import { MAX_BOOKS_LAG } from './limits.js';
+import type { Format } from '../../format/format.js';
+import { type ServerEvents, ServerThread } from '../../io/tcp/server-thread.js';
+import type { SoupService } from '../../io/tcp/soup-endpoint.js';
+import { MAX_BOOKS_LAG } from '../limits.js';
 
 /** Slots of `ReplayBooksData.progress`, in messages: how many have been sent, and how many the books take in. */
 export const [SENT, TAKEN] = [0, 1];

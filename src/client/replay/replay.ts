@@ -1,11 +1,11 @@
-import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
-import { type Clock, microsecondsUntil } from '../common/clock.js';
-import { UserError } from '../common/errors.js';
-import type { Progress } from '../io/files/feed.js';
-import { type FeedOptions, type FeedReader, openFeed } from '../io/files/read-feed.js';
-import { showTime } from '../format/show-value.js';
-import { openNetwork } from '../io/udp/open-network.js';
-import { type Agent, type IoKind, type Network, STOP } from '../io/udp/udp.js';
+import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import { type Clock, microsecondsUntil } from '../../common/clock.js';
+import { UserError } from '../../common/errors.js';
+import type { Progress } from '../../io/files/feed.js';
+import { type FeedOptions, type FeedReader, openFeed } from '../../io/files/read-feed.js';
+import { showTime } from '../../format/show-value.js';
+import { openNetwork } from '../../io/udp/open-network.js';
+import { type Agent, type IoKind, type Network, STOP } from '../../io/udp/udp.js';
 import { Publisher, type PublisherOptions } from './publisher.js';
 import type { ReplayBooks } from './replay-books.js';
 import { type ReplayServerOptions, ReplayServers } from './replay-servers.js';
@@ -131,7 +131,7 @@ async function send(reader: FeedReader, network: Network, options: ReplayOptions
   const { format, signal, startNs, onWarning = () => undefined } = options;
   const hasSnapshot =
     startNs !== undefined && (options.books === true || options.serveSnapshot !== undefined);
-  const books = hasSnapshot ? new (await import('./feed-books.js')).FeedBooks(format) : undefined;
+  const books = hasSnapshot ? new (await import('../feed-books.js')).FeedBooks(format) : undefined;
   const publisher = await Publisher.open(network, {
     ...options,
     framing: format.framing,

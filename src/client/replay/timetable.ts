@@ -1,10 +1,10 @@
-import { BLOCK_PREFIX_BYTES, type Origin } from '../common/blocks.js';
-import { copyBytes } from '../common/copy-bytes.js';
-import type { FeedSink } from '../io/files/feed.js';
-import type { Format } from '../format/format.js';
-import type { FeedBooks } from './feed-books.js';
-import { endOfBlock, FeedClock } from './feed-clock.js';
-import { PREAMBLE_STEP_NS } from './limits.js';
+import { BLOCK_PREFIX_BYTES, type Origin } from '../../common/blocks.js';
+import { copyBytes } from '../../common/copy-bytes.js';
+import type { FeedSink } from '../../io/files/feed.js';
+import type { Format } from '../../format/format.js';
+import type { FeedBooks } from '../feed-books.js';
+import { endOfBlock, FeedClock } from '../feed-clock.js';
+import { PREAMBLE_STEP_NS } from '../limits.js';
 
 /** What a subscriber needs of the time before the start. */
 const PREAMBLE_LAYOUTS = ['system_event', 'stock_directory', 'trading_action'];
