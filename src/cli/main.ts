@@ -25,6 +25,7 @@ const COMMANDS: Record<string, () => Promise<CommandModule>> = {
   journal: () => import('./commands/journal.js'),
   ctl: () => import('./commands/ctl.js'),
   fabric: () => import('./commands/fabric.js'),
+  p4: () => import('./commands/p4.js'),
   latency: () => import('./commands/latency.js'),
   calibrate: () => import('./commands/calibrate.js'),
 };

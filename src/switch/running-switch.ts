@@ -11,6 +11,7 @@ import type { Counters } from './telemetry/counters.js';
 import type { EventLog } from './telemetry/event-log.js';
 import type { Occurrence, SwitchEvent } from './telemetry/events.js';
 import type { Address } from './ports/plan-ports.js';
+import { switchAll, type Offload } from './offload.js';
 import { Serial } from './serial.js';
 import type { Settings } from './settings.js';
 import { SWITCH } from './telemetry/shared-counters.js';
@@ -43,6 +44,7 @@ export class RunningSwitch implements ManagedSwitch {
     private readonly supervisor: Supervisor,
     readonly io: IoKind,
     private readonly firstRules: Compiled,
+    private readonly offload?: Offload,
   ) {
     this.files = firstRules.sources;
     this.feeds = supervisor.lines.map((line) => line.url.text);
@@ -98,7 +100,13 @@ export class RunningSwitch implements ManagedSwitch {
 
   counters(): Counters {
     const relay = this.settings.fabric?.relay;
-    return { ...this.supervisor.counters(), ...(relay && { fabric: relay.counters() }) };
+    const { offload } = this;
+    return {
+      ...this.supervisor.counters(),
+      ...(relay && { fabric: relay.counters() }),
+      ...(offload && { p4: offload.counters() }),
+      ...(offload?.takesFeed && { lines: [] }),
+    };
   }
 
   directory(): Set<WireValue> {
@@ -128,6 +136,8 @@ export class RunningSwitch implements ManagedSwitch {
     compile: () => Compiled | Promise<Compiled>,
     beforeLive?: () => Promise<void>,
   ): Promise<void> {
-    return this.changes.run(async () => this.supervisor.switchTo(await compile(), beforeLive));
+    return this.changes.run(async () =>
+      switchAll(this.offload, await compile(), (rest) => this.supervisor.switchTo(rest, beforeLive)),
+    );
   }
 }

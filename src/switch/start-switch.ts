@@ -4,6 +4,7 @@ import { readRuleSources } from '../rules/read-rules.js';
 import { Compiler } from './compile/compiler.js';
 import type { Journal } from './journal/journal.js';
 import { EventLog } from './telemetry/event-log.js';
+import { switchAll, type Offload } from './offload.js';
 import { RunningSwitch } from './running-switch.js';
 import { type Settings, settle } from './settings.js';
 import { Supervisor } from './supervisor.js';
@@ -40,8 +41,9 @@ async function openJournal(settings: Settings, log: EventLog): Promise<Journal |
 export async function startManagedSwitch(
   options: SwitchOptions,
   hasMoreRules = false,
+  offload?: Offload,
 ): Promise<ManagedSwitch> {
-  const log = new EventLog();
+  const log = new EventLog(offload?.takesFeed ? ['feed-silent', 'line-silent'] : []);
   if (options.onEvent) log.listen(options.onEvent);
   const io = options.io ?? chooseIo(log);
   const settings = await settle({ ...options, io });
@@ -55,8 +57,10 @@ export async function startManagedSwitch(
     const compiled = await compiler.compile(sources, settings.format);
     journal = await openJournal(settings, log);
     await settings.fabric?.start(settings.network, (event) => log.report(event));
-    const supervisor = await Supervisor.start(settings, log, compiler, compiled, journal);
-    running = new RunningSwitch(settings, log, compiler, supervisor, io, compiled);
+    const supervisor = await switchAll(offload, compiled, (rest) =>
+      Supervisor.start(settings, log, compiler, rest, journal),
+    );
+    running = new RunningSwitch(settings, log, compiler, supervisor, io, compiled, offload);
   } catch (error) {
     compiler.close();
     journal?.close(false);

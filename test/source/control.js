@@ -4,3 +4,5 @@ export * from '#dist/control/api/codec.js';
 export * from '#dist/control/compile/compile-process.js';
 export * from '#dist/control/limits.js';
 export * from '#dist/control/sets/turns.js';
+export * from '#dist/control/p4runtime/device-url.js';
+export * from '#dist/control/p4runtime/load.js';

@@ -58,7 +58,8 @@ function buildStream(drafts, reusedRefs) {
  * An array of ITCH messages, with no length prefixes. Locates are taught late, taught anew or 0; orders are executed,
  * replaced in chains and referred to after their end. Each of these, on unless turned off, adds an oddity:
  * `malformed` (short and long messages), `empty` (length 0, which a BinaryFILE can't hold), `unknownTypes`,
- * `timeGoesBack`, `hugeValues` (prices and shares at the top of their range) and `reusedRefs` (of live orders too).
+ * `timeGoesBack`, `hugeValues` (prices and shares at the top of their range), `reusedRefs` (of live orders too)
+ * and `reusedLocates` (for another symbol).
  */
 export function arbitraryMessages({
   minLength = 0,
@@ -69,6 +70,7 @@ export function arbitraryMessages({
   timeGoesBack = true,
   hugeValues = true,
   reusedRefs = true,
+  reusedLocates = true,
 } = {}) {
   const shapes = [
     ...(malformed ? ['long', 'long', 'short', 'stub'] : []),
@@ -79,7 +81,7 @@ export function arbitraryMessages({
     type: mostly(COMMON_TYPES, ALL_TYPES),
     shape: mostly(['whole'], shapes),
     stock: mostly(['AAPL', 'AAPL', 'AAPL', 'MSFT', ...SYMBOLS], ['UNNAMED']),
-    locate: mostly([undefined], [0, 1, 2, 3, 65_535]),
+    locate: mostly([undefined], reusedLocates ? [0, 1, 2, 3, 65_535] : [0]),
     stepNs: mostly(STEPS_NS, timeGoesBack ? STEPS_BACK_NS : []),
     side: mostly(['B', 'S']),
     mpid: mostly(MPIDS),

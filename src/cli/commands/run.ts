@@ -20,6 +20,7 @@ import {
   workersOption,
 } from '../options.js';
 import { addJournalOptions } from '../journal-options.js';
+import { addTargetOptions, defaultFeed, openTarget, type TargetFlags } from '../p4-options.js';
 import { addSoupOptions } from '../soup-options.js';
 import { stopSignal } from '../stop-signal.js';
 import { gapTimeoutOption, rewindOption, rewindSizeOption, serveRewindOption } from '../stream-options.js';
@@ -40,7 +41,7 @@ type SameInOptions =
   | 'journal'
   | 'journalLimit';
 
-interface RunFlags extends ControlFlags, SoupOptions, Pick<SwitchOptions, SameInOptions> {
+interface RunFlags extends ControlFlags, TargetFlags, SoupOptions, Pick<SwitchOptions, SameInOptions> {
   readonly feed?: string[];
   readonly receiveBuffer: number;
   readonly gapTimeout?: number;
@@ -119,20 +120,23 @@ function obeySignals(started: Promise<ManagedSwitch>): void {
 }
 
 async function run(rules: string[], flags: RunFlags): Promise<void> {
-  if (flags.feed === undefined) throw new UsageError('give --feed, the URL at which the feed arrives');
+  const feeds = flags.feed ?? defaultFeed(flags);
+  if (feeds === undefined) throw new UsageError('give --feed, the URL at which the feed arrives');
   if (rules.length === 0 && flags.control === undefined)
     throw new UsageError('give rule files, or --control to take the rules from the control API');
+  const target = await openTarget(flags);
   const starting = startManagedSwitch(
     {
       ...flags,
       rules,
-      feeds: flags.feed,
+      feeds,
       receiveBufferBytes: Math.round(flags.receiveBuffer * MIB),
       gapTimeoutMs: flags.gapTimeout,
       rewindBytes: flags.rewindSize,
       onEvent: eventPrinter(flags.log),
     },
     flags.control !== undefined,
+    target,
   );
   const controlling = starting.then((running) =>
     startControl(flags, running).catch(async (error: unknown) => {
@@ -143,6 +147,10 @@ async function run(rules: string[], flags: RunFlags): Promise<void> {
   obeySignals(controlling.then(() => starting));
   const control = await controlling;
   const running = await starting;
+  await target?.serve(running).catch(async (error: unknown) => {
+    await control?.close();
+    throw error;
+  });
   console.error(readyLine(running, flags.workers, control?.url));
   const counters = await running.finished.finally(() => control?.close());
   printSummary(counters, running.format.framing === 'moldudp64', flags);
@@ -198,6 +206,7 @@ export function define(command: Command): void {
   addSoupOptions(command);
   addJournalOptions(command);
   addControlOptions(command);
+  addTargetOptions(command);
   command
     .addHelpText(
       'after',

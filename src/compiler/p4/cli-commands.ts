@@ -1,7 +1,5 @@
-import { keysText, rangeOf, type Entry } from './bmv2/image-entries.js';
-import { ALL_PORTS_GROUP } from './bmv2/program-text.js';
-import { actionName } from './bmv2/tables.js';
-import type { Write } from './bmv2/writes.js';
+import { ALL_PORTS_GROUP } from './bmv2/tables.js';
+import { actionName, keysText, rangeOf, type Entry, type Write } from './entries.js';
 
 /** For each table, its rows: the keys of the entry in each (null if it is free), and how often it has been freed. */
 export type Rows = Record<string, [keys: string | null, frees: number][]>;
@@ -10,7 +8,7 @@ export type Rows = Record<string, [keys: string | null, frees: number][]>;
 const GROUP_NODE = 0;
 
 /**
- * simple_switch_CLI changes and deletes entries only by handle, so this follows how bmv2 deals them out: the lowest
+ * simple_switch_CLI changes and deletes entries only by handle, so this follows how bmv2 assigns them: the lowest
  * free row, with the count of that row's frees in the top byte.
  */
 class Handles {
@@ -41,7 +39,7 @@ class Handles {
   }
 }
 
-/** Words writes as simple_switch_CLI commands, which hold only our own names and numbers. Give them in order. */
+/** Turns writes into simple_switch_CLI commands, which hold only our own names and numbers. Give them in order. */
 export class CommandWriter {
   private readonly tables: Map<string, Handles>;
 
@@ -69,7 +67,7 @@ export class CommandWriter {
     const { table } = entry;
     if (!this.tables.has(table)) this.tables.set(table, new Handles([]));
     const handles = this.tables.get(table)!;
-    const [keys, action, args] = [keysText(entry), actionName(table, entry.action), entry.args.join(' ')];
+    const [keys, action, args] = [keysText(entry), actionName(entry), entry.args.join(' ')];
     switch (kind) {
       case 'insert':
         handles.add(keys);

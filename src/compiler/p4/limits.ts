@@ -1,3 +1,7 @@
+/** `bmv2` does the whole job. `asic` only thins the feed out, for a software switch behind it. */
+export const PROFILES = ['bmv2', 'asic'] as const;
+export type Profile = (typeof PROFILES)[number];
+
 /** What a program has room for. They are part of its text, so a change of any needs a new program. */
 export const CAPACITIES = {
   ports: { standard: 255, most: 510, counts: 'switch ports for subscribers' },
@@ -34,3 +38,12 @@ export const MAX_REFUSALS_SHOWN = 20;
 export const UPDATES_PER_REQUEST = 5000;
 /** In packets. bmv2's own 64 would drop in any burst. */
 export const EGRESS_QUEUE_DEPTH = 100_000;
+/** A live change copies a state of up to this many entries, and edits a larger one in place if one write does it. */
+export const LARGEST_COPIED_STATE = 1000;
+
+/** What the `asic` profile may use: one pipe of a first-generation Tofino. */
+export const ASIC_BUDGET = { stages: 12, sramBytes: 12 * 80 * 16_384, tcamBytes: (12 * 24 * 512 * 44) / 8 };
+export const MAX_ASIC_ENTRIES = 32_768;
+export const MAX_ASIC_PORT = 510;
+/** After a gap in the feed, the `asic` profile filters nothing for this many messages, so that late packets can fill it. */
+export const MESSAGES_UNFILTERED_AFTER_GAP = 65_536;

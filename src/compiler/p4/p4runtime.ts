@@ -1,14 +1,48 @@
+// Entries as P4Runtime messages.
 import { fileURLToPath } from 'node:url';
 import protobuf from 'protobufjs';
-import { rangeOf, type Entry, type Key } from './bmv2/image-entries.js';
-import { UPDATES_PER_REQUEST } from './limits.js';
-import { ALL_PORTS_GROUP } from './bmv2/program-text.js';
-import { actionName, runtimeId } from './bmv2/tables.js';
-import type { Batch, Write } from './bmv2/writes.js';
+import { ALL_PORTS_GROUP } from './bmv2/tables.js';
+import { actionName, rangeOf, type Batch, type Entry, type Write } from './entries.js';
+import { CODE_BITS, UPDATES_PER_REQUEST } from './limits.js';
 
-export const WriteRequest = protobuf
-  .loadSync(fileURLToPath(new URL('./write-request.proto', import.meta.url)))
-  .lookupType('p4.v1.WriteRequest');
+const schema = protobuf.loadSync(fileURLToPath(new URL('./p4runtime.proto', import.meta.url)));
+
+export function messageType(name: string): protobuf.Type {
+  return schema.lookupType(`p4.v1.${name}`);
+}
+
+/** The priority of every entry with a range. */
+export const RANGE_PRIORITY = 1;
+
+/** The numbers by which a compiled program knows its parts. */
+export interface ProgramIds {
+  table(name: string): number;
+  key(table: string, index: number): { readonly id: number; readonly bitwidth: number };
+  action(name: string): number;
+  parameter(action: string, index: number): number;
+}
+
+/** Jenkins's one-at-a-time hash, cut to 24 bits. */
+function hashName(name: string): number {
+  let hash = 0;
+  for (const byte of Buffer.from(name)) {
+    hash = Math.imul(hash + byte, 1025);
+    hash ^= hash >>> 6;
+  }
+  hash = Math.imul(hash, 9);
+  return Math.imul(hash ^ (hash >>> 11), 32_769) & 0xffffff;
+}
+
+/**
+ * For the request files, which are written before there is a P4Info. p4c derives an id from a byte for the kind and a
+ * hash of the name. It would move a name whose hash is taken, but none of ours is. Only a range's width is used.
+ */
+export const P4C_IDS: ProgramIds = {
+  table: (name) => 0x02000000 | hashName(name),
+  key: (table, index) => ({ id: index + 1, bitwidth: table.endsWith('.by_code') ? CODE_BITS : 64 }),
+  action: (name) => 0x01000000 | hashName(name),
+  parameter: (_, index) => index + 1,
+};
 
 /** P4Runtime's canonical form: big-endian, in as few bytes as hold the value. */
 function bytes(value: bigint): Buffer {
@@ -16,42 +50,60 @@ function bytes(value: bigint): Buffer {
   return Buffer.from(hex.length % 2 ? `0${hex}` : hex, 'hex');
 }
 
-function fieldMatch(key: Key, index: number): object {
-  const fieldId = index + 1;
-  if (typeof key === 'bigint') return { fieldId, exact: { value: bytes(key) } };
-  return { fieldId, range: { low: bytes(key[0]), high: bytes(key[1]) } };
+export function largestKey(bitwidth: number): bigint {
+  return (1n << BigInt(bitwidth)) - 1n;
 }
 
-function tableEntry(entry: Entry, withAction: boolean): object {
-  const action = {
-    actionId: runtimeId('action', actionName(entry.table, entry.action)),
-    params: entry.args.map((value, index) => ({ paramId: index + 1, value: bytes(value) })),
-  };
-  return {
-    tableId: runtimeId('table', entry.table),
-    match: entry.keys.map(fieldMatch),
-    action: withAction ? { action } : undefined,
-    priority: rangeOf(entry) ? 1 : undefined,
-  };
+/** A range of all values is a don't-care, which a server must refuse unless it is left out. */
+function fieldMatches({ table, keys }: Entry, ids: ProgramIds): object[] {
+  return keys.flatMap((key, index): object[] => {
+    const { id: fieldId, bitwidth } = ids.key(table, index);
+    if (typeof key === 'bigint') return [{ fieldId, exact: { value: bytes(key) } }];
+    const [low, high] = key;
+    return low === 0n && high === largestKey(bitwidth)
+      ? []
+      : [{ fieldId, range: { low: bytes(low), high: bytes(high) } }];
+  });
 }
 
-function update(write: Write): object {
-  const type = write.kind.toUpperCase();
+function tableEntry(entry: Entry, withAction: boolean, ids: ProgramIds): object {
+  const identity = {
+    tableId: ids.table(entry.table),
+    match: fieldMatches(entry, ids),
+    priority: rangeOf(entry) && (entry.priority ?? RANGE_PRIORITY),
+  };
+  if (!withAction) return identity;
+  const name = actionName(entry);
+  const params = entry.args.map((value, index) => ({
+    paramId: ids.parameter(name, index),
+    value: bytes(value),
+  }));
+  const metadata = entry.label === undefined ? undefined : Buffer.from(entry.label);
+  return { ...identity, action: { action: { actionId: ids.action(name), params } }, metadata };
+}
+
+const UPDATE_TYPES = { insert: 1, modify: 2, delete: 3 };
+
+export function toUpdate(write: Write, ids: ProgramIds): object {
+  const type = UPDATE_TYPES[write.kind];
   if ('entry' in write)
-    return { type, entity: { tableEntry: tableEntry(write.entry, write.kind !== 'delete') } };
+    return { type, entity: { tableEntry: tableEntry(write.entry, write.kind !== 'delete', ids) } };
   const replicas = write.group.map((egressPort) => ({ egressPort }));
   const multicastGroupEntry = { multicastGroupId: ALL_PORTS_GROUP, replicas };
   return { type, entity: { packetReplicationEngineEntry: { multicastGroupEntry } } };
 }
 
 /** A server may apply one request's updates in any order, so no request holds those of two batches. */
-export function writeRequests(batches: readonly Batch[]): Uint8Array[] {
-  const requests: Uint8Array[] = [];
-  for (const batch of batches) {
-    for (let at = 0; at < batch.length; at += UPDATES_PER_REQUEST) {
-      const updates = batch.slice(at, at + UPDATES_PER_REQUEST).map(update);
-      requests.push(WriteRequest.encode(WriteRequest.fromObject({ updates })).finish());
-    }
-  }
-  return requests;
+export function splitIntoRequests(batch: Batch): Batch[] {
+  const count = Math.ceil(batch.length / UPDATES_PER_REQUEST);
+  return Array.from({ length: count }, (_, at) =>
+    batch.slice(at * UPDATES_PER_REQUEST, (at + 1) * UPDATES_PER_REQUEST),
+  );
+}
+
+export function requestFiles(batches: readonly Batch[]): Uint8Array[] {
+  const request = messageType('WriteRequest');
+  return batches
+    .flatMap(splitIntoRequests)
+    .map((writes) => request.encode({ updates: writes.map((write) => toUpdate(write, P4C_IDS)) }).finish());
 }

@@ -4,31 +4,28 @@ import { errorCode, fileError, UsageError } from '../../common/errors.js';
 import type { Program } from '../program.js';
 import type { RuleSet } from '../../rules/rule-set.js';
 import { CommandWriter } from './cli-commands.js';
-import { layOut } from './bmv2/lay-out.js';
-import { CAPACITY_NAMES, EGRESS_QUEUE_DEPTH, STANDARD_CAPACITIES, type Capacities } from './limits.js';
+import { chooseSettings, planRules, programText, type ImageChoices } from './image.js';
+import { EGRESS_QUEUE_DEPTH } from './limits.js';
 import { loadPage } from './load-page.js';
-import { MANIFEST_FILE, manifestText, readManifest } from './manifest.js';
-import { writeRequests } from './p4runtime.js';
-import { programText } from './bmv2/program-text.js';
-import { measureResources, type Resources } from './bmv2/resources.js';
-import { planWrites } from './bmv2/writes.js';
+import { MANIFEST_FILE, manifestText, readManifest, type Manifest } from './manifest.js';
+import { formatDigest } from './p4-text.js';
+import { requestFiles } from './p4runtime.js';
+import { measureResources, type Resources } from './report.js';
 
-export interface ImageOptions {
+export interface ImageOptions extends ImageChoices {
   readonly folder: string;
   /** The folder of the image that the switch holds now. */
   readonly since?: string;
-  readonly capacities?: Partial<Capacities>;
 }
 
 const IMAGE_FILE = /^(switch\.p4|manifest\.json|LOAD\.md|entries\.txt|changes-\d\.txt|request-\d+\.bin)$/;
 const MANIFEST_START = /^\{"version":\d+,"format":/;
 
-function settleCapacities(asked: Partial<Capacities>, loaded: Capacities | undefined): Capacities {
-  const capacities = { ...(loaded ?? STANDARD_CAPACITIES), ...asked };
-  const changed = CAPACITY_NAMES.find((name) => loaded && loaded[name] !== capacities[name]);
-  if (changed === undefined) return capacities;
+function readLoaded(folder: string, format: string): Manifest['contents'] {
+  const manifest = readManifest(folder);
+  if (manifest.format === format) return manifest.contents;
   throw new UsageError(
-    `the loaded program has ${changed}=${loaded![changed]}; another capacity is another program, so leave out --since`,
+    `the image in ${folder} is for another format: give its --format, or leave out --since`,
   );
 }
 
@@ -63,23 +60,24 @@ function writeFolder({ folder, since }: ImageOptions, files: ReadonlyMap<string,
 /** Writes the program, its entries or their changes, the load page and the manifest. Refused rules write nothing. */
 export function writeImage(ruleSet: RuleSet, program: Program, options: ImageOptions): Resources {
   const { format } = program;
-  const old = options.since === undefined ? undefined : readManifest(options.since, format);
-  const capacities = settleCapacities(options.capacities ?? {}, old?.image.capacities);
-  const image = layOut(ruleSet, program, capacities, old?.image);
-  const batches = planWrites(image, old?.image);
+  const formatHash = formatDigest(format);
+  const old = options.since === undefined ? undefined : readLoaded(options.since, formatHash);
+  const settings = chooseSettings(options, old?.image);
+  const { image, plan } = planRules(program, settings, { old: old?.image, ruleSet });
+  const batches = [...plan.change, ...plan.cleanUp];
 
-  const files = new Map<string, string | Uint8Array>([['switch.p4', programText(format, capacities)]]);
+  const files = new Map<string, string | Uint8Array>([['switch.p4', programText(format, settings)]]);
   const writer = new CommandWriter(old?.rows);
   const scripts = batches.map((batch) => `${batch.flatMap((write) => writer.commands(write)).join('\n')}\n`);
   if (old === undefined)
     files.set('entries.txt', `set_queue_depth ${EGRESS_QUEUE_DEPTH}\n${scripts.join('')}`);
   else scripts.forEach((script, index) => files.set(`changes-${index + 1}.txt`, script));
-  writeRequests(batches).forEach((request, index) =>
+  requestFiles(batches).forEach((request, index) =>
     files.set(`request-${String(index + 1).padStart(5, '0')}.bin`, request),
   );
   files.set('LOAD.md', loadPage(image, old !== undefined, batches.length));
   // It comes last, so that a folder with a manifest is whole.
-  files.set(MANIFEST_FILE, manifestText(format, { image, rows: writer.rows() }));
+  files.set(MANIFEST_FILE, manifestText({ format: formatHash, contents: { image, rows: writer.rows() } }));
   writeFolder(options, files);
-  return measureResources(image, batches);
+  return measureResources({ image, plan }, format);
 }

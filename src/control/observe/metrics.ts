@@ -9,6 +9,11 @@ import {
   PORT_COUNTERS,
   SWITCH_COUNTERS,
 } from '../../switch/telemetry/counters.js';
+import {
+  DEVICE_COUNTERS,
+  DEVICE_EVENT_COUNTERS,
+  DEVICE_PORT_COUNTERS,
+} from '../../switch/telemetry/device-counters.js';
 
 export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
 
@@ -82,6 +87,11 @@ export function renderMetrics(counters: Counters, { responses, ...sets }: Contro
   addFamily(registry, PORT_COUNTERS, counters.ports, 'port');
   if (counters.fabric) addFamily(registry, RELAY_COUNTERS, [counters.fabric], undefined, 'fabric');
   addFamily(registry, JOURNAL_COUNTERS, counters.journal ? [counters.journal] : [], undefined, 'journal');
+  if (counters.p4) {
+    addFamily(registry, DEVICE_COUNTERS, [counters.p4], undefined, 'p4');
+    addFamily(registry, DEVICE_EVENT_COUNTERS, counters.p4.events, 'event', 'p4');
+    addFamily(registry, DEVICE_PORT_COUNTERS, counters.p4.ports, 'port', 'p4_port');
+  }
   const { user, system } = process.cpuUsage();
   const usage = {
     startTimeSeconds: performance.timeOrigin / 1000,

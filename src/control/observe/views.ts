@@ -63,9 +63,10 @@ export function viewSets(table: SetTable, caller: string): Api.RuleSet[] {
   return [...files, ...table.sets.filter(({ name }) => mayAccess(caller, name))].map(viewSet);
 }
 
-export function viewHealth({ lines, journal }: Counters, table: SetTable): Api.Health {
+export function viewHealth({ lines, journal, p4 }: Counters, table: SetTable): Api.Health {
   const linesUp = lines.filter(({ up }) => up > 0).length;
   const faultySets = table.sets.filter(({ outline }) => outline === undefined).length;
-  const status = linesUp === lines.length && faultySets === 0 && journal?.up !== 0 ? 'ok' : 'degraded';
+  const status =
+    linesUp === lines.length && faultySets === 0 && journal?.up !== 0 && p4?.inSync !== 0 ? 'ok' : 'degraded';
   return { status, lines: lines.length, linesUp, faultySets };
 }

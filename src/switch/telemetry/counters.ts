@@ -1,3 +1,4 @@
+import type { DeviceCounters } from './device-counters.js';
 import type { RelayCounters } from '../../protocols/lipsin/relay/counters.js';
 
 /** A `counter` only grows. A `gauge` is a level. */
@@ -120,6 +121,8 @@ export interface Counters extends SwitchCounters {
   readonly timeSinceArrival: Histogram;
   /** Those of the switch's own node, if it is in a fabric. */
   readonly fabric?: RelayCounters;
+  /** Those of the P4 device that the switch controls, if any. */
+  readonly p4?: DeviceCounters;
 }
 
 export function lineName(index: number): string {

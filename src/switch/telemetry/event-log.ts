@@ -1,4 +1,4 @@
-import type { Occurrence, SwitchEvent } from './events.js';
+import type { EventKind, Occurrence, SwitchEvent } from './events.js';
 import { FloodGate } from './flood-gate.js';
 import { RECENT_EVENTS } from '../limits.js';
 
@@ -15,6 +15,8 @@ export class EventLog {
   };
   private readonly gate = new FloodGate(this.clock, (event) => this.publish(event));
 
+  constructor(private readonly muted: readonly EventKind[] = []) {}
+
   /** The listener first gets the latest events that it has missed. */
   listen(listener: Listener): () => void {
     for (const event of this.recent) queueMicrotask(() => listener(event));
@@ -28,6 +30,7 @@ export class EventLog {
   }
 
   publish(occurrence: Occurrence): void {
+    if (this.muted.includes(occurrence.kind)) return;
     const event = { time: new Date().toISOString(), ...occurrence };
     if (this.recent.push(event) > RECENT_EVENTS) this.recent.shift();
     // A listener that throws must not leave the switch halfway through a change.

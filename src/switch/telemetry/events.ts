@@ -42,6 +42,8 @@ export type EventKind =
   | 'journal-damaged'
   | 'journal-failed'
   | 'journal-back'
+  | 'p4-in-sync'
+  | 'p4-out-of-sync'
   | 'worker-died';
 
 export interface SwitchEvent {

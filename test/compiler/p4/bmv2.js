@@ -64,7 +64,7 @@ export async function startBmv2(t, json) {
      * Sends the frame that `makeLast` builds round an IP id, which must reach every port. Gives each port's packets by
      * name, from the last call up to that one.
      */
-    async collect(ports, makeLast) {
+    async collect(ports, makeLast, read = readFrame) {
       const id = 0xf000 + markers++;
       this.send([makeLast({ id })]);
       const packets = new Map();
@@ -74,7 +74,10 @@ export async function startBmv2(t, json) {
           return all.at(-1)?.readUInt16BE(18) === id && all;
         }, `the last packet on switch port ${port}`);
         readTo.set(port, (readTo.get(port) ?? PCAP_HEADER.length) + pcapRecords(frames).length);
-        packets.set(name, frames.map(readFrame));
+        packets.set(
+          name,
+          frames.map((frame) => read(frame)),
+        );
       }
       return packets;
     },
@@ -83,17 +86,34 @@ export async function startBmv2(t, json) {
 
 export const hex = (messages) => messages.map((bytes) => bytes.toString('hex'));
 
-/** Checks each port's packets against what `filter` makes of a capture of the frames. Gives the count of messages. */
-export async function assertSameAsFilter(t, image, frames, packets, flags = []) {
+/** What `filter` makes of a capture of the frames: its counts, and a function that gives a port's messages. */
+export async function filterFrames(t, text, frames, flags = []) {
   const folder = temporaryFolder(t);
   const [rules, capture, out] = ['a.rules', 'feed.pcap', 'out'].map((name) => join(folder, name));
-  writeFileSync(rules, image.text);
+  writeFileSync(rules, text);
   writeFileSync(capture, Buffer.concat([PCAP_HEADER, pcapRecords(frames)]));
-  const { stderr } = await runCli(t, ['filter', rules, '--in', capture, '--out', out, ...flags]);
+  const { stdout, stderr } = await runCli(t, [
+    'filter',
+    rules,
+    '--in',
+    capture,
+    '--out',
+    out,
+    '--json',
+    ...flags,
+  ]);
+  assert.ok(stdout, stderr);
+  const messagesOf = (port) => fromBlocks(readFileSync(join(out, `${port}.itch`)));
+  return { counts: JSON.parse(stdout), messagesOf };
+}
+
+/** Checks each port's packets against what `filter` makes of the frames. Gives the count of messages. */
+export async function assertSameAsFilter(t, image, frames, packets, flags = []) {
+  const { messagesOf } = await filterFrames(t, image.text, frames, flags);
   let total = 0;
   for (const [name, some] of packets) {
-    const wanted = fromBlocks(readFileSync(join(out, `${name}.itch`)));
-    assert.deepEqual(hex(streamOf(some)), hex(wanted), `port ${name} differs for\n${image.text}\n${stderr}`);
+    const wanted = messagesOf(name);
+    assert.deepEqual(hex(streamOf(some)), hex(wanted), `port ${name} differs for\n${image.text}`);
     total += wanted.length;
   }
   return total;

@@ -3,48 +3,15 @@ import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { Origin } from '#source/common';
 import { tcamRows } from '#source/compiler';
-import { Engine, prepare } from '#source/engine';
 import { arbitraryMessages, mostly, SHARES, SYMBOLS } from '../../support/arbitrary-messages.js';
 import { projectRoot } from '../../support/environment.js';
-import { itch, message, toBlocks } from '../../support/messages.js';
+import { itch, message } from '../../support/messages.js';
 import { imageMaker, sharedThresholds, supportedRules } from './images.js';
-import { Interpreter } from './interpreter.js';
+import { Interpreter, referencePorts, tablePorts } from './interpreter.js';
 import { runs, seed } from '../../support/seed.js';
 
-const ORIGIN = Object.assign(new Origin(), {
-  inDatagram: true,
-  sourceAddress: 0x0a000005,
-  destinationAddress: 0xef010101 | 0,
-  sourcePort: 31_000,
-  destinationPort: 26_477,
-});
 const ROOMY = { symbols: 64 };
-
-/** The switch ports of each message, as the software pipeline judges them. */
-function pipelinePorts({ program, resources }, messages) {
-  const pipeline = new Engine(prepare(program));
-  return messages.map((bytes) => {
-    const block = toBlocks([bytes]);
-    const view = new DataView(block.buffer, block.byteOffset, block.length);
-    const ports = [];
-    let at = 0;
-    do {
-      at = pipeline.matchBlocks(view, at, block.length, ORIGIN);
-      const { words } = pipeline;
-      for (const set of pipeline.resultSets.subarray(0, pipeline.resultCount)) {
-        ports.push(...words.subarray(set + 1, set + 1 + words[set]));
-      }
-    } while (pipeline.paused);
-    return ports.map((port) => resources.ports[program.ports[port].name]).sort((a, b) => a - b);
-  });
-}
-
-function tablePorts(interpreter, messages) {
-  interpreter.reset();
-  return messages.map((bytes) => interpreter.judge(bytes, ORIGIN));
-}
 
 function loaded({ commands }, stages) {
   const interpreter = new Interpreter(itch, stages);
@@ -54,7 +21,7 @@ function loaded({ commands }, stages) {
 
 /** After every single write, each message must go wholly by the old rules or wholly by the new. */
 function applyWatching(interpreter, before, after, messages) {
-  const [oldPorts, newPorts] = [before, after].map((image) => pipelinePorts(image, messages));
+  const [oldPorts, newPorts] = [before, after].map((image) => referencePorts(image, messages));
   for (const command of after.commands) {
     interpreter.run(command);
     tablePorts(interpreter, messages).forEach((ports, at) => {
@@ -66,14 +33,14 @@ function applyWatching(interpreter, before, after, messages) {
 }
 
 for (const stateful of [false, true]) {
-  test(`the entries of random ${stateful ? 'stateful' : 'stateless'} rules judge as the pipeline does`, (t) => {
+  test(`the entries of random ${stateful ? 'stateful' : 'stateless'} rules match as the reference does`, (t) => {
     const makers = new Map(
       [1, 4].map((stages) => [stages, imageMaker(t, { capacities: { ...ROOMY, stages } })]),
     );
     const check = (text, messages, stages, split) => {
       const image = makers.get(stages)(text, { compileOptions: split ? { diagramWork: 0 } : undefined });
       const interpreter = loaded(image, stages);
-      assert.deepEqual(tablePorts(interpreter, messages), pipelinePorts(image, messages));
+      assert.deepEqual(tablePorts(interpreter, messages), referencePorts(image, messages));
       assert.ok((interpreter.mostPasses ?? 0) <= image.resources.passes);
     };
     const inputs = [
@@ -94,7 +61,7 @@ test('so do those of a condition that is spelt out, and reads a field more than 
   const fields = image.program.tests.map(({ field }) => field);
   assert.ok(new Set(fields).size < fields.length, 'nothing was spelt out');
   const [messages] = fc.sample(arbitraryMessages({ minLength: 300, maxLength: 300 }), runs(1));
-  const expected = pipelinePorts(image, messages);
+  const expected = referencePorts(image, messages);
   assert.equal(new Set(expected.map(String)).size, 2);
   assert.deepEqual(tablePorts(loaded(image), messages), expected);
 });
@@ -107,11 +74,11 @@ test('a chain of changes to stateful rules ends as the last rules would', (t) =>
   for (const [text, messages] of cases) {
     image = makeImage(text, { since: image });
     for (const command of image.commands) interpreter.run(command);
-    assert.deepEqual(tablePorts(interpreter, messages), pipelinePorts(image, messages), text);
+    assert.deepEqual(tablePorts(interpreter, messages), referencePorts(image, messages), text);
   }
 });
 
-test('no message is judged by half of each rule set while small changes are applied', (t) => {
+test('no message is matched by half of each rule set while small changes are applied', (t) => {
   const makeImage = imageMaker(t);
   const symbols = SYMBOLS.slice(0, 3);
   const rule = fc
@@ -185,7 +152,7 @@ test('single values match exactly, and shared ranges by narrow codes', (t) => {
   const messages = SYMBOLS.flatMap((stock) =>
     [49, 50, 100, 101, 200, 201].map((shares) => message('A', { stock, shares })),
   );
-  assert.deepEqual(tablePorts(loaded(coded), messages), pipelinePorts(coded, messages));
+  assert.deepEqual(tablePorts(loaded(coded), messages), referencePorts(coded, messages));
 });
 
 test('a range costs the fewest prefixes that cover it', () => {
@@ -215,5 +182,5 @@ test('an image stored with manifest version 1 can still be changed', (t) => {
   const changed = makeImage(`${text.replace('MSFT', 'OR')}shares < 60 : fwd(odd)`, { since: { folder } });
   for (const command of changed.commands) interpreter.run(command);
   const [messages] = fc.sample(arbitraryMessages({ minLength: 200, maxLength: 200 }), runs(1));
-  assert.deepEqual(tablePorts(interpreter, messages), pipelinePorts(changed, messages));
+  assert.deepEqual(tablePorts(interpreter, messages), referencePorts(changed, messages));
 });

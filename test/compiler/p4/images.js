@@ -7,14 +7,14 @@ import { temporaryFolder } from '../../support/environment.js';
 import { itch, rulesFrom } from '../../support/messages.js';
 
 /** Gives a function that writes the image of some rules into a new folder, as the changes from `since` if given. */
-export function imageMaker(t, { format = itch, capacities } = {}) {
+export function imageMaker(t, { format = itch, capacities, profile } = {}) {
   const root = temporaryFolder(t);
   let made = 0;
   return (text, { since, compileOptions } = {}) => {
     const folder = join(root, `image-${made++}`);
     const ruleSet = rulesFrom(text, format);
     const { program } = compile(ruleSet, compileOptions);
-    const resources = writeImage(ruleSet, program, { folder, since: since?.folder, capacities });
+    const resources = writeImage(ruleSet, program, { folder, since: since?.folder, capacities, profile });
     const files = (pattern) =>
       readdirSync(folder)
         .filter((name) => pattern.test(name))
@@ -22,7 +22,7 @@ export function imageMaker(t, { format = itch, capacities } = {}) {
         .map((name) => readFileSync(join(folder, name)));
     const scripts = files(/^(entries|changes-\d)\.txt$/).map(String);
     const commands = scripts.flatMap((script) => script.trimEnd().split('\n'));
-    return { text, folder, program, resources, scripts, commands, requests: files(/^request-/) };
+    return { text, folder, ruleSet, program, resources, scripts, commands, requests: files(/^request-/) };
   };
 }
 
@@ -40,6 +40,16 @@ export function supportedRules(stateful) {
       }),
     },
     { weight: 1, arbitrary: arbitraryRules({ ...options, windows: ['tumbling'] }) },
+  );
+}
+
+/** Random rules of every kind. Most have no time window, since with one the asic profile drops nothing. */
+export function asicRules() {
+  return fc.oneof(
+    arbitraryRules({ transport: true, maxRules: 2 }),
+    arbitraryRules({ book: true, maxRules: 2 }),
+    arbitraryRules({ stateful: true, windows: ['count'], maxRules: 2 }),
+    arbitraryRules({ stateful: true, book: true }),
   );
 }
 

@@ -1,5 +1,15 @@
 import assert from 'node:assert/strict';
 import { readValue } from '#source/format';
+import { referenceFilter } from '../../support/reference.js';
+
+/** The datagram that `udpFrame` builds. */
+export const ORIGIN = {
+  inDatagram: true,
+  sourceAddress: 0x0a000005,
+  destinationAddress: 0xef010101 | 0,
+  sourcePort: 31_000,
+  destinationPort: 26_477,
+};
 
 const signed = (bits) => BigInt.asIntN(128, bits);
 const period = (now, reciprocal) => (now * reciprocal) >> 128n;
@@ -62,17 +72,17 @@ export class Interpreter {
   }
 
   /** Gives the message's switch ports. `transport` has the values of the datagram's fields. */
-  judge(bytes, transport) {
+  match(bytes, transport) {
     const values = this.#decode(bytes, transport);
     if (values === undefined) return [];
     const [bank, diagrams] = this.#find('feed', 0).args;
-    const fed = new Map();
+    const results = new Map();
     let [ports, updates] = [0n, 0n];
     for (let diagram = 0; diagram < diagrams; diagram++) {
-      const leaf = this.#walk(this.#find('roots', bank, diagram).args[0], values, fed);
+      const leaf = this.#walk(this.#find('roots', bank, diagram).args[0], values, results);
       ports |= leaf[0];
       for (const bit of bitsOf(leaf[1]))
-        this.#feed(this.#find('aggregates', 1n << BigInt(bit)).args, values, fed);
+        this.#updateAggregate(this.#find('aggregates', 1n << BigInt(bit)).args, values, results);
       updates |= leaf[2];
     }
     for (const bit of bitsOf(updates)) {
@@ -100,12 +110,12 @@ export class Interpreter {
     const layout = messages.find(({ typeCode }) => typeCode === type);
     if (bytes.length < (layout?.length ?? typeOffset + 1)) return undefined;
     const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    const values = new Map([[BigInt(fields.length), 1n]]);
+    const values = new Map([[BigInt(fields.filter(({ source }) => source !== 'book').length), 1n]]);
     for (const { id, source, spans } of fields) {
       const span = spans.find(({ typeCode }) => typeCode === type);
       if (span) values.set(BigInt(id), BigInt(readValue(view, 0, span)));
       else if (source === 'type') values.set(BigInt(id), BigInt(type));
-      else if (source !== 'message' && layout) values.set(BigInt(id), BigInt(transport[source] >>> 0));
+      else if (source in transport && layout) values.set(BigInt(id), BigInt(transport[source] >>> 0));
     }
     const valueOf = (field) => values.get(BigInt(field ?? -1));
     if (valueOf(timeField) > this.#now) this.#now = valueOf(timeField);
@@ -117,11 +127,11 @@ export class Interpreter {
     return values;
   }
 
-  #walk(root, values, fed) {
+  #walk(root, values, results) {
     for (let state = root, passes = 1; ; passes++) {
       const entered = state;
       for (let stage = 0; stage < this.stages; stage++) state = this.#step(`stage_${stage}`, state, values);
-      state = this.#compare(state, values, fed);
+      state = this.#compare(state, values, results);
       const leaf = this.#find('leaves', state);
       this.mostPasses = Math.max(this.mostPasses ?? 0, passes);
       if (leaf) return leaf.args;
@@ -142,14 +152,15 @@ export class Interpreter {
     return (this.#find(`${stage}.by_value`, state, value) ?? ranged)?.args[0] ?? otherwise;
   }
 
-  #compare(state, values, fed) {
+  #compare(state, values, results) {
     const branch = this.#find('comparisons', state);
     if (!branch) return state;
     const [[a, b], [c, d]] = ['left', 'right'].map((side) => {
       const { action, args } = this.#find(`${side}.operands`, state);
       const [factor, index, instance, reciprocal] = args;
       if (action === 'variable') return [signed(factor) * this.#cell(instance, reciprocal).value, 1n];
-      const fraction = action === 'aggregate' ? fed.get(index) : values.has(index) && [values.get(index), 1n];
+      const fraction =
+        action === 'aggregate' ? results.get(index) : values.has(index) && [values.get(index), 1n];
       return fraction ? [signed(factor) * fraction[0], fraction[1]] : [0n, 0n];
     });
     return branch.args[b * d === 0n ? 0 : 2 + Math.sign(Number(a * d - c * b))];
@@ -162,12 +173,25 @@ export class Interpreter {
     return this.#registers.get(name);
   }
 
-  #feed([slot, instance, kind, value, weight, symbol, , , , length, reciprocal], values, fed) {
+  #updateAggregate([slot, instance, kind, value, weight, symbol, , , , length, reciprocal], values, results) {
     const { samples } = this.#cell(`${instance} ${values.get(symbol)}`, reciprocal);
     samples.push([values.get(value) * values.get(weight), values.get(weight)]);
     if (length > 0 && samples.length > length) samples.shift();
     const amounts = samples.map((sample) => sample[0]).sort((a, b) => Number(a - b));
-    const results = [sum(amounts), sum(amounts), amounts[0], amounts.at(-1)];
-    fed.set(slot, [results[kind], kind === 0n ? sum(samples.map((sample) => sample[1])) : 1n]);
+    const byKind = [sum(amounts), sum(amounts), amounts[0], amounts.at(-1)];
+    results.set(slot, [byKind[kind], kind === 0n ? sum(samples.map((sample) => sample[1])) : 1n]);
   }
+}
+
+/** The switch ports of each message, by the reference evaluator. No two messages may be the same buffer. */
+export function referencePorts({ ruleSet, resources }, messages) {
+  const ports = new Map(messages.map((bytes) => [bytes, []]));
+  for (const [name, received] of referenceFilter(ruleSet, messages, ORIGIN).ports)
+    for (const bytes of received) ports.get(bytes).push(resources.ports[name]);
+  return [...ports.values()].map((numbers) => numbers.sort((a, b) => a - b));
+}
+
+export function tablePorts(interpreter, messages) {
+  interpreter.reset();
+  return messages.map((bytes) => interpreter.match(bytes, ORIGIN));
 }

@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { test } from 'node:test';
-import { runtimeId, WriteRequest } from '#source/compiler';
+import { messageType, P4C_IDS, requestFiles } from '#source/compiler';
 import { needs } from '../../support/environment.js';
 import { imageMaker } from './images.js';
 
+const WriteRequest = messageType('WriteRequest');
 const PROTO_PATH = process.env.P4RUNTIME_PROTO_PATH;
 const NO_PROTO = {
   skip: 'needs P4RUNTIME_PROTO_PATH: the folders with p4/v1/p4runtime.proto and its imports',
@@ -42,9 +43,9 @@ test('the write requests say what the commands say', (t) => {
       const { tableId, match, action, priority } = tableEntry;
       const [verb, table, actionName, ...words] = tableCommands[at].split(' ');
       assert.equal(verb, { INSERT: 'table_add', MODIFY: 'table_modify', DELETE: 'table_delete' }[type]);
-      assert.equal(tableId, runtimeId('table', table));
+      assert.equal(tableId, P4C_IDS.table(table));
       assert.equal(priority, match.some(({ range }) => range) ? 1 : undefined);
-      assert.equal(action?.action.actionId, type === 'DELETE' ? undefined : runtimeId('action', actionName));
+      assert.equal(action?.action.actionId, type === 'DELETE' ? undefined : P4C_IDS.action(actionName));
       if (type === 'DELETE') return;
       const keys = match.map(({ exact, range }) =>
         exact ? number(exact.value) : `${number(range.low)}->${number(range.high)}`,
@@ -62,6 +63,27 @@ test('the write requests say what the commands say', (t) => {
       commands.flatMap((command) => /^mc_node_(?:create|update) 0 (.*)/.exec(command)?.[1] ?? []),
     );
   }
+});
+
+test('a range of all values is left out, as a server demands', () => {
+  const write = (table, range) => ({
+    kind: 'insert',
+    entry: { table: `SwitchIngress.${table}`, keys: [7n, range], action: 'go', args: [8n] },
+  });
+  const writes = [
+    write('by_range', [0n, 2n ** 64n - 1n]),
+    write('by_code', [0n, 4095n]),
+    write('by_range', [0n, 4095n]),
+  ];
+  const entries = updatesOf(requestFiles([writes])[0]).map(({ entity }) => entity.tableEntry);
+  assert.deepEqual(
+    entries.map(({ match, priority }) => [match.length, priority]),
+    [
+      [1, 1],
+      [1, 1],
+      [2, 1],
+    ],
+  );
 });
 
 test('no request outgrows what gRPC takes', (t) => {
@@ -87,7 +109,7 @@ test(
     // A field that the schema lacks would print as a bare number, which --encode refuses.
     texts.forEach((text, at) => assert.deepEqual(updatesOf(protoc('encode', text)), updatesOf(requests[at])));
     const names = new Set(texts.join('').match(/(?<=^ *)\w+(?=:| \{)/gm));
-    const wanted = `action action_id egress_port entity exact field_id high low match multicast_group_entry multicast_group_id
+    const wanted = `action action_id egress_port entity exact field_id high low match metadata multicast_group_entry multicast_group_id
     packet_replication_engine_entry param_id params priority range replicas table_entry table_id type updates value`;
     assert.deepEqual([...names].sort(), wanted.split(/\s+/));
   },

@@ -18,6 +18,8 @@ test('what the target cannot do is refused with its place and the reason', (t) =
     ['port n = udp://127.0.0.1:31001?mtu=1400', /cannot split/],
     ['avg(price, 5s) > 1 : fwd(1)', /avg\(price, 5s\).*sliding/],
     ['max(price, 5) > 1 : fwd(1)', /max\(price, 5\).*search/],
+    ['resting.price > 5 : fwd(1)', /resting.price.*live orders/],
+    ['vwap(fill, 5) > 1 : fwd(1)', /live orders/],
     ['true : fwd(2)', /port 2.*1 switch ports/, { ports: 1 }],
     ['count(2) > count(3) : fwd(1)', /count\(3\).*1 aggregates/, { aggregates: 1 }],
     ['count(101) > 1 : fwd(1)', /101 messages.*samples=N/s, { samples: 100 }],
@@ -87,7 +89,7 @@ test('compile --p4 and --since, used well and badly', async (t) => {
 
   const manifest = readFileSync(join(cwd, 'old/manifest.json'), 'utf8');
   for (const [folder, name, text] of [
-    ['later', 'manifest.json', manifest.replace('"version":1', '"version":2')],
+    ['later', 'manifest.json', manifest.replace('"version":1', '"version":3')],
     ['edited', 'manifest.json', manifest.replace('"number":1', '"number":2')],
     ['cut', 'manifest.json', manifest.slice(0, 200)],
     ['mine', 'switch.p4', 'my own program'],
@@ -100,12 +102,16 @@ test('compile --p4 and --since, used well and badly', async (t) => {
     ['a.rules --p4 old/. --since old', /different folders/],
     ['a.rules --p4 mine', /switch.p4 is in the way/],
     ['a.rules --p4 x --since none', /cannot read none.manifest.json: no such file/],
-    ['a.rules --p4 x --since later', /version 2/],
+    ['a.rules --p4 x --since later', /version 3/],
     ['a.rules --p4 x --since edited', /damaged/],
     ['a.rules --p4 x --since cut', /damaged/],
     ['a.rules --p4 x --since old --format itch41', /another format/],
     ['a.rules --p4 x --since old --p4-capacity ports=9', /ports=8/],
     ['a.rules --p4 x --p4-capacity rooms=9', /NAME=N/],
+    ['a.rules --p4-profile asic', /--p4-profile needs --p4/],
+    ['a.rules --p4 x --since old --p4-profile asic', /profile bmv2/],
+    ['a.rules --p4 x --p4-profile asic --p4-capacity stages=2', /only capacity/],
+    ['a.rules --p4 x --p4-ports 3,4', /needs --p4-profile asic/],
     ['book.rules --p4 x', /book.rules:1:6: error/],
   ]) {
     const { status, stderr } = await compile(line);

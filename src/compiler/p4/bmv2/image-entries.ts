@@ -1,41 +1,27 @@
 import { isMulticast } from '../../../common/ipv4.js';
-import { codesOf, codeValues } from './codebooks.js';
-import type { AggregateSlot, Digits, Image, Side, State, SwitchPort, VariableSlot } from './image.js';
+import { entry, type Digits, type Entry, type Integer, type Key } from '../entries.js';
 import { FACTOR_BITS } from '../limits.js';
-import { FEED_PORT } from './program-text.js';
-import { stageTable, TABLES } from './tables.js';
+import { digest } from '../p4-text.js';
+import { codesOf, codeValues } from './codebooks.js';
+import type { AggregateSlot, Bmv2Image, Side, State, SwitchPort, VariableSlot } from './image.js';
+import { FEED_PORT, stageTable, TABLES } from './tables.js';
 
-/** An exact value, or a range with both ends included. */
-export type Key = bigint | readonly [low: bigint, high: bigint];
-
-/** Keys and arguments are in the order of their declarations. A table's ranges never overlap. */
-export interface Entry {
-  readonly table: string;
-  readonly keys: readonly Key[];
-  readonly action: string;
-  readonly args: readonly bigint[];
-  /** The state that it is a part of, if any. */
-  readonly state: number | undefined;
-}
-
-type Integer = number | bigint | Digits;
-
-const FUNCTION_CODES: Record<AggregateSlot['function'], number> = { mean: 0, total: 1, least: 2, most: 3 };
+/** By the code that the program knows each by. */
+export const FUNCTIONS: readonly AggregateSlot['function'][] = ['mean', 'total', 'least', 'most'];
+const DIGEST_LENGTH = 64;
 const BROADCAST_MAC = 0xffff_ffff_ffff;
 const MULTICAST_MAC = 0x0100_5e00_0000;
 
-function entry(
-  table: string,
-  keys: readonly (Integer | Key)[],
-  action: string,
-  args: readonly Integer[],
-  state?: number,
-): Entry {
-  const exact = (key: Integer | Key): Key => (typeof key === 'object' ? key : BigInt(key));
-  return { table, keys: keys.map(exact), action, args: args.map(BigInt), state };
+/** A key lists the guard's values, so it can be far too long for a label. */
+export function aggregateLabel(key: string): string {
+  return key.length > DIGEST_LENGTH ? digest(key) : key;
 }
 
-function bit(index: number): bigint {
+function variableLabel({ scale, name }: VariableSlot): string {
+  return `${scale} ${name}`;
+}
+
+export function bit(index: number): bigint {
   return 1n << BigInt(index);
 }
 
@@ -55,64 +41,71 @@ function variableArgs({ slot, instance, tumblingNs }: VariableSlot): Integer[] {
 function sideEntry(table: string, id: number, side: Side): Entry {
   const args =
     side.kind === 'variable' ? variableArgs(side.variable) : [side.kind === 'field' ? side.field : side.slot];
-  return entry(table, [id], side.kind, [twosComplement(side.factor), ...args], id);
+  const label = side.kind === 'variable' ? variableLabel(side.variable) : undefined;
+  return entry(table, [id], side.kind, [twosComplement(side.factor), ...args], { state: id, label });
 }
 
 function stateEntries({ id, step, stage, codebook }: State, cuts: readonly Digits[] | undefined): Entry[] {
+  const own = { state: id };
   switch (step.kind) {
     case 'leaf':
-      return [entry(TABLES.leaves, [id], 'collect', [step.ports, step.aggregates, step.updates], id)];
+      return [entry(TABLES.leaves, [id], 'collect', [step.ports, step.aggregates, step.updates], own)];
     case 'comparison':
       return [
         sideEntry(TABLES.left, id, step.left),
         sideEntry(TABLES.right, id, step.right),
-        entry(TABLES.comparisons, [id], 'branch', step.next, id),
+        entry(TABLES.comparisons, [id], 'branch', step.next, own),
       ];
     case 'field':
       return [
         ...step.edges.map((edge) => {
           const [low, high, next] = edge;
-          if (low === high) return entry(stageTable(stage, 'by_value'), [id, low], 'go', [next], id);
+          if (low === high) return entry(stageTable(stage, 'by_value'), [id, low], 'go', [next], own);
           const range: Key = cuts ? codesOf(cuts, edge) : [BigInt(low), BigInt(high)];
-          return entry(stageTable(stage, cuts ? 'by_code' : 'by_range'), [id, range], 'go', [next], id);
+          return entry(stageTable(stage, cuts ? 'by_code' : 'by_range'), [id, range], 'go', [next], own);
         }),
         entry(
           stageTable(stage, 'nodes'),
           [id],
           'test',
           [step.field, step.absent, step.otherwise, codebook],
-          id,
+          own,
         ),
       ];
   }
 }
 
-function portEntry({ number, instance, address }: SwitchPort): Entry {
-  if (address === undefined) return entry(TABLES.ports, [number], 'keep_addresses', [bit(number), instance]);
+function portEntry({ name: label, number, instance, address }: SwitchPort): Entry {
+  if (address === undefined)
+    return entry(TABLES.ports, [number], 'keep_addresses', [bit(number), instance], { label });
   const { source, destination, udpPort, ttl } = address;
   // The switch speaks no ARP, and a port's packets go down that port's cable alone.
   const mac = isMulticast(destination) ? MULTICAST_MAC + (destination & 0x7fffff) : BROADCAST_MAC;
-  return entry(TABLES.ports, [number], 'readdress', [
-    bit(number),
-    instance,
-    mac,
-    source,
-    destination,
-    udpPort,
-    ttl,
-  ]);
+  return entry(
+    TABLES.ports,
+    [number],
+    'readdress',
+    [bit(number), instance, mac, source, destination, udpPort, ttl],
+    { label },
+  );
 }
 
 function aggregateEntry(aggregate: AggregateSlot): Entry {
   const { slot, instance, valueField, weightField, symbolField, firstWindow, windows } = aggregate;
-  return entry(TABLES.aggregates, [bit(slot)], 'feed', [
-    ...[slot, instance, FUNCTION_CODES[aggregate.function], valueField, weightField, symbolField],
-    ...[firstWindow, windows, aggregate.firstSample, aggregate.length, reciprocal(aggregate.tumblingNs)],
-  ]);
+  return entry(
+    TABLES.aggregates,
+    [bit(slot)],
+    'feed',
+    [
+      ...[slot, instance, FUNCTIONS.indexOf(aggregate.function), valueField, weightField, symbolField],
+      ...[firstWindow, windows, aggregate.firstSample, aggregate.length, reciprocal(aggregate.tumblingNs)],
+    ],
+    { label: aggregateLabel(aggregate.key) },
+  );
 }
 
 /** The last one admits the feed, so a switch that is loaded in this order does nothing until it has them all. */
-export function entriesOf(image: Image): Entry[] {
+export function bmv2Entries(image: Bmv2Image): Entry[] {
   const { bank, roots, codebooks } = image;
   const cuts = new Map(codebooks.map((codebook) => [codebook.id, codebook.cuts]));
   return [
@@ -120,22 +113,13 @@ export function entriesOf(image: Image): Entry[] {
     ...image.aggregates.map(aggregateEntry),
     ...image.updates.map(({ variable, adds, field, multiplier }, index) => {
       const args = [...variableArgs(variable), Number(adds), field, twosComplement(multiplier)];
-      return entry(TABLES.updates, [bank, bit(index)], 'change', args);
+      return entry(TABLES.updates, [bank, bit(index)], 'change', args, { label: variableLabel(variable) });
     }),
     ...codebooks.flatMap(({ id, stage, cuts }) =>
       codeValues(cuts).map((range, code) => entry(stageTable(stage, 'codes'), [id, range], 'narrow', [code])),
     ),
     ...image.states.flatMap((state) => stateEntries(state, cuts.get(state.codebook))),
     ...roots.map((root, diagram) => entry(TABLES.roots, [bank, diagram], 'start', [root])),
-    entry(TABLES.feed, [FEED_PORT], 'admit', [bank, roots.length]),
+    entry(TABLES.feed, [FEED_PORT], 'admit', [bank, roots.length], { label: String(image.nextId) }),
   ];
-}
-
-/** As simple_switch_CLI takes them. With the table's name they tell an entry from all others. */
-export function keysText({ keys }: Entry): string {
-  return keys.map((key) => (typeof key === 'bigint' ? key : key.join('->'))).join(' ');
-}
-
-export function rangeOf({ keys }: Entry): readonly [low: bigint, high: bigint] | undefined {
-  return keys.find((key) => typeof key === 'object');
 }

@@ -1,10 +1,8 @@
+import type { Digits } from '../entries.js';
 import type { Capacities } from '../limits.js';
 
-/** An integer of any size, in decimal, since JSON has no bigint. */
-export type Digits = string;
-
 /** All that a loaded switch holds, from which its entries follow. It is stored in the manifest as it is. */
-export interface Image {
+export interface Bmv2Image {
   readonly capacities: Capacities;
   /** The half of the `roots` and `updates` tables that is in force. */
   readonly bank: 0 | 1;
@@ -12,7 +10,7 @@ export interface Image {
   readonly aggregates: readonly AggregateSlot[];
   readonly variables: readonly VariableSlot[];
   readonly updates: readonly UpdateSlot[];
-  /** One for each diagram; those that feed aggregates come first. */
+  /** One for each diagram; those that update aggregates come first. */
   readonly roots: readonly number[];
   /** Each comes after all that it leads to. */
   readonly states: readonly State[];
@@ -90,7 +88,7 @@ export interface ComparisonStep {
 
 export interface LeafStep {
   readonly kind: 'leaf';
-  /** Bit masks: of switch ports, of aggregates' slots, and of places in `Image.updates`. */
+  /** Bit masks: of switch ports, of aggregates' slots, and of places in `Bmv2Image.updates`. */
   readonly ports: Digits;
   readonly aggregates: Digits;
   readonly updates: Digits;

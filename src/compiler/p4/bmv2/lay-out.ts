@@ -1,14 +1,11 @@
 import { UsageError } from '../../../common/errors.js';
-import type { Program } from '../../program.js';
-import type { RuleSet } from '../../../rules/rule-set.js';
-import { chooseCodebooks } from './codebooks.js';
-import type { Context } from './context.js';
-import { findEdits } from './edit-in-place.js';
-import { successors, type Image, type State, type Step } from './image.js';
 import type { Capacities } from '../limits.js';
-import { noRoomIn, refuseUnsupported } from './refusals.js';
+import { chooseCodebooks } from './codebooks.js';
+import type { Context, Demand, Places } from './demand.js';
+import { findEdits } from './edit-in-place.js';
+import { successors, type Bmv2Image, type State, type Step } from './image.js';
+import { noRoomIn } from './refusals.js';
 import { assignAggregates, assignUpdates, assignVariables } from './slots.js';
-import { translateDiagrams, type Places } from './steps.js';
 import { assignPorts } from './switch-ports.js';
 
 const ID_LIMIT = 2 ** 32;
@@ -19,13 +16,12 @@ function same(a: unknown, b: unknown): boolean {
 
 /** The steps by id, each after all that it leads to. One that the switch already holds keeps its id. */
 function numberSteps(
-  { old, newId }: Context,
-  program: Program,
+  { demand, old, newId }: Context,
   places: Places,
 ): { steps: Map<number, Step>; roots: number[] } {
   const ids = new Map(old?.states.map(({ id, step }) => [JSON.stringify(step), id]));
   const steps = new Map<number, Step>();
-  const roots = translateDiagrams(program, places, (step) => {
+  const roots = demand.translate(places, (step) => {
     const text = JSON.stringify(step);
     const id = ids.get(text) ?? newId();
     ids.set(text, id);
@@ -62,24 +58,23 @@ function renumber(step: Step, finalId: (id: number) => number): Step {
 }
 
 /** Finds a place in the switch for everything in the rules, as near as can be to `old`, or refuses them. */
-export function layOut(ruleSet: RuleSet, program: Program, capacities: Capacities, old?: Image): Image {
-  refuseUnsupported(ruleSet);
+export function layOut(demand: Demand, capacities: Capacities, old?: Bmv2Image, atomic = false): Bmv2Image {
   let nextId = old?.nextId ?? 1;
   const newId = (): number => {
     if (nextId === ID_LIMIT)
       throw new UsageError('the P4 image has used up its ids: load one made without --since');
     return nextId++;
   };
-  const context = { ruleSet, capacities, old, newId, noRoom: noRoomIn(capacities, old !== undefined) };
+  const context = { demand, capacities, old, newId, noRoom: noRoomIn(capacities, old !== undefined) };
 
   const ports = assignPorts(context);
   const aggregates = assignAggregates(context);
   const variables = assignVariables(context);
   const updates = assignUpdates(context, variables);
-  const { steps, roots } = numberSteps(context, program, { ports, aggregates, variables });
+  const { steps, roots } = numberSteps(context, { ports, aggregates, variables });
 
   const sameUpdates = old !== undefined && same(old.updates, updates);
-  const edits = sameUpdates ? findEdits(old, steps, roots) : new Map<number, State>();
+  const edits = sameUpdates ? findEdits(old, steps, roots, atomic) : new Map<number, State>();
   const finalId = (id: number): number => edits.get(id)?.id ?? id;
   const placed = new Map([...(old?.states ?? []).map((state) => [state.id, state] as const), ...edits]);
   const staged = placeSteps(steps, placed, capacities.stages);

@@ -2,12 +2,19 @@ import { readFileSync } from 'node:fs';
 import { UsageError } from '../../../common/errors.js';
 import type { FieldSource, Format, MessageLayout } from '../../../format/format.js';
 import { WIDEST_P4_FIELD_BITS, type Capacities } from '../limits.js';
-
-export const FEED_PORT = 0;
-export const ALL_PORTS_GROUP = 1;
+import {
+  banner,
+  comment,
+  formatDigest,
+  identityLines,
+  macro,
+  packetFields,
+  programVersion,
+} from '../p4-text.js';
+import { ALL_PORTS_GROUP, BMV2_EVENTS } from './tables.js';
 
 const ROW_ITEMS = 10;
-const DATAGRAM_SOURCES: Record<Exclude<FieldSource, 'message' | 'type' | 'book'>, string> = {
+const DATAGRAM_SOURCES: Partial<Record<FieldSource, string>> = {
   sourceAddress: 'hdr.ipv4.source',
   destinationAddress: 'hdr.ipv4.destination',
   sourcePort: 'hdr.udp.source_port',
@@ -16,26 +23,11 @@ const DATAGRAM_SOURCES: Record<Exclude<FieldSource, 'message' | 'type' | 'book'>
 
 /** The number of a field that every message has, and whose value is 1. */
 export function oneField(format: Format): number {
-  return format.fields.length;
-}
-
-/** Names from the format appear only in comments, and only with characters that cannot end or continue one. */
-function comment(name: string): string {
-  return `  // ${name.replace(/[^\w.-]/g, '_')}`;
+  return packetFields(format).length;
 }
 
 function part(name: string): string {
   return readFileSync(new URL(`./program/${name}.p4`, import.meta.url), 'utf8').trimEnd();
-}
-
-function banner(title: string): string {
-  return `// ${'-'.repeat(64)} ${title}`;
-}
-
-function macro(name: string, items: readonly string[], rowItems: number): string {
-  const rows = [`#define ${name}`];
-  for (let at = 0; at < items.length; at += rowItems) rows.push(items.slice(at, at + rowItems).join(' '));
-  return rows.join(' \\\n    ');
 }
 
 function countingMacro(name: string, count: number): string {
@@ -100,20 +92,20 @@ function layoutHeader({ name, typeCode, length, members }: MessageLayout): strin
   return [...lines, '}'].join('\n');
 }
 
-function readFieldsControl({ fields, messages }: Format): string {
+function readFieldsControl(format: Format): string {
+  const fields = packetFields(format);
   const setField = (id: number, source: string): string =>
     `SET_FIELD(${id}, ${source});${comment(fields[id].name)}`;
   const lines = [
     ...fields.filter(({ source }) => source === 'type').map(({ id }) => setField(id, 'meta.type_code')),
     'if (meta.known_type) {',
-    ...fields.flatMap(({ id, source }) =>
-      source === 'message' || source === 'type' || source === 'book'
-        ? []
-        : [`    ${setField(id, DATAGRAM_SOURCES[source])}`],
-    ),
+    ...fields.flatMap(({ id, source }) => {
+      const header = DATAGRAM_SOURCES[source];
+      return header === undefined ? [] : [`    ${setField(id, header)}`];
+    }),
     '}',
   ];
-  for (const { name, typeCode } of messages) {
+  for (const { name, typeCode } of format.messages) {
     lines.push(`if (hdr.type_${typeCode}.isValid()) {${comment(name)}`);
     for (const { id, spans } of fields) {
       const span = spans.find((each) => each.typeCode === typeCode);
@@ -131,10 +123,11 @@ function readFieldsControl({ fields, messages }: Format): string {
 }
 
 /** The whole P4_16 program. It knows nothing of the rules. */
-export function programText(format: Format, capacities: Capacities): string {
+export function bmv2Program(format: Format, capacities: Capacities): string {
   const sections = [
     '// Written by itchswitch for v1model. It depends only on the format and the capacities: rules are entries.',
     '#include <core.p4>\n#include <v1model.p4>',
+    identityLines(programVersion('bmv2', formatDigest(format), capacities), BMV2_EVENTS).join('\n'),
     banner('Capacities'),
     capacityLines(format, capacities).join('\n'),
     banner('The format. A header is named for its type byte, and a field for its offset in bits'),

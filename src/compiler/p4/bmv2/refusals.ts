@@ -1,6 +1,8 @@
+import { UsageError, type UserError } from '../../../common/errors.js';
 import { parseAddress } from '../../../common/ipv4.js';
 import { diagnose, SourceError, type Diagnostic, type Place } from '../../../common/source.js';
 import type { Aggregate, Condition, Port, RuleSet } from '../../../rules/rule-set.js';
+import type { Program } from '../../program.js';
 import {
   CAPACITIES,
   FACTOR_BITS,
@@ -9,6 +11,7 @@ import {
   type Capacities,
   type CapacityName,
 } from '../limits.js';
+import { packetFields } from '../p4-text.js';
 
 type Refusal = readonly [reason: string, hint?: string];
 
@@ -47,36 +50,63 @@ function factorRefusal(...factors: bigint[]): Refusal | undefined {
   return fit ? undefined : [`a constant needs more than ${FACTOR_BITS} bits`, 'write it with fewer digits'];
 }
 
-function comparisonsIn(condition: Condition): number[] {
-  if (condition.kind === 'comparison') return [condition.comparison];
-  if (condition.kind === 'not') return comparisonsIn(condition.operand);
-  return 'terms' in condition ? condition.terms.flatMap(comparisonsIn) : [];
+function someTerm(condition: Condition, holds: (term: Condition) => boolean): boolean {
+  if (condition.kind === 'not') return someTerm(condition.operand, holds);
+  return 'terms' in condition ? condition.terms.some((term) => someTerm(term, holds)) : holds(condition);
 }
 
-/** A format may declare counters that no rule names. */
-export function usedVariables({ comparisons, updates }: RuleSet): Set<number> {
-  const operands = comparisons.flatMap(({ left, right }) => [left, right]);
-  const read = operands.flatMap((operand) => (operand.kind === 'variable' ? [operand.index] : []));
-  return new Set([...read, ...updates.map((update) => update.variable)].sort((a, b) => a - b));
+export function ruleOfUpdate(ruleSet: RuleSet | undefined, update: number): Place | undefined {
+  return ruleSet?.rules.find((rule) => rule.updates.includes(update));
 }
 
-/** Throws, with each place and reason, if the rules ask for what no capacity would let the switch do exactly. */
-export function refuseUnsupported(ruleSet: RuleSet): void {
+export function refusal(place: Place | undefined, problem: string, hint: string): UserError {
+  return place ? SourceError.at(place, problem, hint) : new UsageError(`${problem}\n  ${hint}`);
+}
+
+/** Throws, with each reason, if the rules ask for what no capacity would let the switch do exactly. */
+export function refuseUnsupported(program: Program, ruleSet: RuleSet | undefined): void {
   const found: Diagnostic[] = [];
-  const check = (place: Place, subject: string, refusal: Refusal | undefined): void => {
-    if (refusal === undefined || found.length >= MAX_REFUSALS_SHOWN) return;
-    found.push(diagnose('error', place, `the P4 image cannot do ${subject}: ${refusal[0]}`, refusal[1]));
+  const check = (subject: string, why: Refusal | undefined, locate: () => Place | undefined): void => {
+    if (why === undefined || found.length >= MAX_REFUSALS_SHOWN) return;
+    const [reason, hint] = why;
+    const [place, problem] = [locate(), `the P4 image cannot do ${subject}: ${reason}`];
+    if (place === undefined) throw new UsageError(hint ? `${problem}\n  ${hint}` : problem);
+    found.push(diagnose('error', place, problem, hint));
   };
-  for (const port of ruleSet.ports) check(port.place, `port ${port.name}`, portRefusal(port));
-  for (const each of ruleSet.aggregates) check(each.place, each.label, aggregateRefusal(each));
-  for (const rule of ruleSet.rules) {
-    for (const index of comparisonsIn(rule.condition)) {
-      const { label, leftFactor, rightFactor } = ruleSet.comparisons[index];
-      check(rule, label, factorRefusal(leftFactor, rightFactor));
-    }
-    for (const index of rule.updates)
-      check(rule, 'this update', factorRefusal(ruleSet.updates[index].multiplier));
+  const ruleWith = (holds: (term: Condition) => boolean) => (): Place | undefined =>
+    ruleSet?.rules.find((rule) => someTerm(rule.condition, holds));
+  const packetFieldCount = packetFields(program.format).length;
+  const fieldRefusal = (...fields: (number | undefined)[]): Refusal | undefined =>
+    fields.some((field = 0) => field >= packetFieldCount)
+      ? ['it must follow millions of live orders', 'use --p4-profile asic, which leaves that to software']
+      : undefined;
+
+  program.ports.forEach((port, at) =>
+    check(`port ${port.name}`, portRefusal(port), () => ruleSet?.ports[at].place),
+  );
+  program.aggregates.forEach((each, at) => {
+    const why = aggregateRefusal(each) ?? fieldRefusal(each.field, each.weightField);
+    check(each.label, why, () => ruleSet?.aggregates[at].place);
+  });
+  for (const field of new Set(program.tests.flatMap((test) => (test.kind === 'field' ? [test.field] : [])))) {
+    const locate = ruleWith((term) => 'field' in term && term.field === field);
+    // A field that only an aggregate's guard tests has been refused with that aggregate.
+    const why = fieldRefusal(field);
+    if (why && (found.length === 0 || locate())) check(program.format.fields[field].name, why, locate);
   }
+  program.comparisons.forEach(({ label, left, leftFactor, right, rightFactor }, at) => {
+    const fields = [left, right].map((operand) => (operand.kind === 'field' ? operand.index : undefined));
+    const why = factorRefusal(leftFactor, rightFactor) ?? fieldRefusal(...fields);
+    check(
+      label,
+      why,
+      ruleWith((term) => term.kind === 'comparison' && term.comparison === at),
+    );
+  });
+  program.updates.forEach(({ variable, field, multiplier }, at) => {
+    const why = factorRefusal(multiplier) ?? fieldRefusal(field);
+    check(`this update of ${program.variables[variable].name}`, why, () => ruleOfUpdate(ruleSet, at));
+  });
   if (found.length > 0) throw new SourceError(found);
 }
 
@@ -88,11 +118,11 @@ export function capacityHint(name: CapacityName, isChange: boolean): string {
 }
 
 /** Makes the error for something in the rules that finds no room. */
-export type NoRoom = (place: Place, subject: string, name: CapacityName) => SourceError;
+export type NoRoom = (place: Place | undefined, subject: string, name: CapacityName) => UserError;
 
 export function noRoomIn(capacities: Capacities, isChange: boolean): NoRoom {
   return (place, subject, name) =>
-    SourceError.at(
+    refusal(
       place,
       `the P4 image has no room for ${subject}: its capacity is ${capacities[name]} ${CAPACITIES[name].counts}`,
       capacityHint(name, isChange),

@@ -1,19 +1,8 @@
-import type { Aggregate, Condition } from '../../../rules/rule-set.js';
-import type { Context } from './context.js';
+import type { Context } from './demand.js';
+import { aggregateLabel } from './image-entries.js';
 import type { AggregateSlot, UpdateSlot, VariableSlot } from './image.js';
-import { oneField } from './program-text.js';
-import { usedVariables } from './refusals.js';
 
-const FUNCTIONS: Record<Aggregate['function'], AggregateSlot['function']> = {
-  avg: 'mean',
-  vwap: 'mean',
-  sum: 'total',
-  count: 'total',
-  min: 'least',
-  max: 'most',
-};
-/** Windows for each symbol that a guard names. Each collision in their hash table costs a pass. */
-const HASH_SLACK = 1.5;
+const DEFINING = ['function', 'valueField', 'weightField', 'symbolField', 'length', 'tumblingNs'] as const;
 
 type Run = readonly [start: number, length: number];
 
@@ -32,35 +21,18 @@ function freeSlot(taken: readonly { slot: number }[], capacity: number): number 
   return firstFit(runs, 1, capacity);
 }
 
-/** At most this many symbols pass the guard. */
-function mostSymbols(guard: Condition, symbolField: number | undefined): number {
-  switch (guard.kind) {
-    case 'and':
-      return guard.terms.reduce((least, term) => Math.min(least, mostSymbols(term, symbolField)), Infinity);
-    case 'or':
-      return guard.terms.reduce((sum, term) => sum + mostSymbols(term, symbolField), 0);
-    case 'set':
-      return guard.field === symbolField && !guard.excluded ? guard.values.length : Infinity;
-    case 'range':
-      return guard.field === symbolField && guard.low === guard.high ? 1 : Infinity;
-    default:
-      return Infinity;
-  }
-}
-
-/** In the order of the rule set's aggregates. */
-export function assignAggregates({ ruleSet, capacities, old, newId, noRoom }: Context): AggregateSlot[] {
-  const { format } = ruleSet;
+/** In the order of the demand. An aggregate that is loaded keeps its windows. */
+export function assignAggregates({ demand, capacities, old, newId, noRoom }: Context): AggregateSlot[] {
   const taken = [...(old?.aggregates ?? [])];
-  return ruleSet.aggregates.map((aggregate) => {
-    const { key, place, label, window, bySymbol } = aggregate;
-    const kept = taken.find((each) => each.key === key);
-    if (kept) return kept;
+  return demand.aggregates.map((aggregate) => {
+    const { key, place, label, windows, length } = aggregate;
+    const kept = taken.find(
+      (each) =>
+        (each.key === key || each.key === aggregateLabel(key)) &&
+        DEFINING.every((name) => each[name] === aggregate[name]),
+    );
+    if (kept) return { ...kept, key };
 
-    const symbols = bySymbol ? mostSymbols(aggregate.guard, format.symbolField) : 1;
-    if (symbols !== Infinity && symbols > capacities.symbols) throw noRoom(place, label, 'symbols');
-    const windows = Math.max(1, Math.min(capacities.symbols, Math.floor(symbols * HASH_SLACK)));
-    const length = window.kind === 'count' ? window.messages : 0;
     const slot = freeSlot(taken, capacities.aggregates);
     if (slot === undefined) throw noRoom(place, label, 'aggregates');
     const windowRuns = taken.map((each): Run => [each.firstWindow, each.windows]);
@@ -75,32 +47,31 @@ export function assignAggregates({ ruleSet, capacities, old, newId, noRoom }: Co
       key,
       slot,
       instance: newId(),
-      function: FUNCTIONS[aggregate.function],
-      valueField: aggregate.field ?? oneField(format),
-      weightField: aggregate.weightField ?? oneField(format),
-      symbolField: bySymbol ? format.symbolField! : oneField(format),
+      function: aggregate.function,
+      valueField: aggregate.valueField,
+      weightField: aggregate.weightField,
+      symbolField: aggregate.symbolField,
       firstWindow,
       windows,
       firstSample,
       length,
-      tumblingNs: window.kind === 'count' ? 0 : window.durationNs,
+      tumblingNs: aggregate.tumblingNs,
     };
     taken.push(added);
     return added;
   });
 }
 
-/** By index in the rule set. */
+/** By name. A variable that is loaded keeps its value. */
 export function assignVariables({
-  ruleSet,
+  demand,
   capacities,
   old,
   newId,
   noRoom,
-}: Context): Map<number, VariableSlot> {
+}: Context): Map<string, VariableSlot> {
   const taken = [...(old?.variables ?? [])];
-  const assign = (index: number): VariableSlot => {
-    const { name, scale, place, tumblingNs = 0 } = ruleSet.variables[index];
+  const slots = demand.variables.map(({ name, scale, tumblingNs, place }) => {
     const kept = taken.find(
       (each) => each.name === name && each.scale === scale && each.tumblingNs === tumblingNs,
     );
@@ -110,20 +81,20 @@ export function assignVariables({
     const added = { name, scale, tumblingNs, slot, instance: newId() };
     taken.push(added);
     return added;
-  };
-  return new Map([...usedVariables(ruleSet)].map((index) => [index, assign(index)]));
+  });
+  return new Map(slots.map((slot) => [slot.name, slot]));
 }
 
 export function assignUpdates(
-  { ruleSet, capacities, noRoom }: Context,
-  variables: ReadonlyMap<number, VariableSlot>,
+  { demand, capacities, noRoom }: Context,
+  variables: ReadonlyMap<string, VariableSlot>,
 ): UpdateSlot[] {
-  const crowded = ruleSet.rules.find((rule) => rule.updates.some((index) => index >= capacities.updates));
-  if (crowded) throw noRoom(crowded, 'this update', 'updates');
-  return ruleSet.updates.map(({ variable, operation, field, multiplier }) => ({
+  const crowded = demand.updates.at(capacities.updates);
+  if (crowded) throw noRoom(crowded.place, `this update of ${crowded.variable}`, 'updates');
+  return demand.updates.map(({ variable, adds, field, multiplier }) => ({
     variable: variables.get(variable)!,
-    adds: operation === 'add',
-    field: field ?? oneField(ruleSet.format),
-    multiplier: String(multiplier),
+    adds,
+    field,
+    multiplier,
   }));
 }

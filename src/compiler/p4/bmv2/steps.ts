@@ -1,27 +1,11 @@
 import type { Diagram, IndexSets, Program, Test } from '../../program.js';
 import { largestValue } from '../../../format/wire-value.js';
 import type { Comparison, Operand, Operator } from '../../../rules/rule-set.js';
-import type {
-  AggregateSlot,
-  ComparisonStep,
-  Digits,
-  Edge,
-  FieldStep,
-  LeafStep,
-  Side,
-  Step,
-  SwitchPort,
-  VariableSlot,
-} from './image.js';
+import type { Digits } from '../entries.js';
+import type { Places } from './demand.js';
+import type { ComparisonStep, Edge, FieldStep, LeafStep, Side, Step } from './image.js';
 import { oneField } from './program-text.js';
-import { tcamRows } from './tcam.js';
-
-/** Where the program's ports, aggregates and variables are in the switch, by their indexes. */
-export interface Places {
-  readonly ports: readonly SwitchPort[];
-  readonly aggregates: readonly AggregateSlot[];
-  readonly variables: ReadonlyMap<number, VariableSlot>;
-}
+import { tcamRows } from './codebooks.js';
 
 type Branch = { lowCode: number; next: number };
 type Interval = { low: bigint; high: bigint; next: number };
@@ -40,8 +24,8 @@ function mask(sets: IndexSets, set: number, bitOf: (member: number) => number): 
   return String(members.reduce((bits, member) => bits | (1n << BigInt(bitOf(member))), 0n));
 }
 
-function leafStep(program: Program, places: Places, feeds: boolean, leaf: number): LeafStep {
-  if (feeds) {
+function leafStep(program: Program, places: Places, isGuard: boolean, leaf: number): LeafStep {
+  if (isGuard) {
     const aggregates = mask(program.aggregateSets, leaf, (index) => places.aggregates[index].slot);
     return { kind: 'leaf', ports: '0', aggregates, updates: '0' };
   }
@@ -100,7 +84,11 @@ function comparisonStep(
       case 'aggregate':
         return { factor, kind: 'aggregate', slot: places.aggregates[operand.index].slot };
       case 'variable':
-        return { factor, kind: 'variable', variable: places.variables.get(operand.index)! };
+        return {
+          factor,
+          kind: 'variable',
+          variable: places.variables.get(program.variables[operand.index].name)!,
+        };
     }
   };
   const target = (holds: boolean): number => branches[holds ? branches.length - 1 : 0].next;
@@ -113,16 +101,16 @@ function comparisonStep(
   };
 }
 
-/** Words each node and leaf of the diagrams as a step, from the bottom up, and gives the state of each root. */
+/** Turns each node and leaf of the diagrams into a step, from the bottom up, and gives the state of each root. */
 export function translateDiagrams(
   program: Program,
   places: Places,
   stateFor: (step: Step) => number,
 ): number[] {
-  const translate = (diagram: Diagram, feeds: boolean): number => {
+  const translate = (diagram: Diagram, isGuard: boolean): number => {
     const states = new Map<number, number>();
     const stateOf = (target: number): number => {
-      if (!states.has(target)) states.set(target, stateFor(leafStep(program, places, feeds, ~target)));
+      if (!states.has(target)) states.set(target, stateFor(leafStep(program, places, isGuard, ~target)));
       return states.get(target)!;
     };
     // Tests ascend along every path, so this order meets a node after all that it leads to.

@@ -1,32 +1,30 @@
 import { UsageError } from '../../../common/errors.js';
-import { entriesOf, keysText, type Entry } from './image-entries.js';
-import type { Image } from './image.js';
+import {
+  byIdentity,
+  difference,
+  planOf,
+  type Contents,
+  type Entry,
+  type Plan,
+  type Write,
+} from '../entries.js';
+import { bmv2Entries } from './image-entries.js';
+import type { Bmv2Image } from './image.js';
 import { capacityHint } from './refusals.js';
 import { TABLES } from './tables.js';
-
-export type Write =
-  | { readonly kind: 'insert' | 'modify' | 'delete'; readonly entry: Entry }
-  /** Sets the switch ports of the one multicast group. */
-  | { readonly kind: 'insert' | 'modify'; readonly group: readonly number[] };
-
-/** Writes that are safe in any order, once those of the batch before are done and the packets then inside have left. */
-export type Batch = readonly Write[];
 
 /** The sizes of these follow from other capacities, which laying out has checked. */
 const SLOT_TABLES: readonly string[] = [TABLES.feed, TABLES.aggregates, TABLES.updates, TABLES.ports];
 
-function entriesByName(image: Image | undefined): Map<string, Entry> {
-  return new Map(
-    (image ? entriesOf(image) : []).map((entry) => [`${entry.table} ${keysText(entry)}`, entry]),
-  );
-}
-
-function groupOf(...images: Image[]): number[] {
-  const numbers = images.flatMap((image) => image.ports.map((port) => port.number));
+function ascending(numbers: Iterable<number>): number[] {
   return [...new Set(numbers)].sort((a, b) => a - b);
 }
 
-function checkRoom(entries: Iterable<Entry>, capacity: number, isChange: boolean): void {
+function groupOf(image: Bmv2Image): number[] {
+  return ascending(image.ports.map((port) => port.number));
+}
+
+function checkRoom(entries: readonly Entry[], capacity: number, isChange: boolean): void {
   const counts = new Map<string, number>();
   for (const { table } of entries) counts.set(table, (counts.get(table) ?? 0) + 1);
   for (const table of SLOT_TABLES) counts.delete(table);
@@ -38,34 +36,47 @@ function checkRoom(entries: Iterable<Entry>, capacity: number, isChange: boolean
   );
 }
 
-/** The writes that take a switch from `old`, or from nothing, to `image`, while the feed runs. */
-export function planWrites(image: Image, old?: Image): Batch[] {
-  const [before, after] = [entriesByName(old), entriesByName(image)];
-  checkRoom(new Map([...before, ...after]).values(), image.capacities.entries, old !== undefined);
+/** Splits what a device holds into the entries of its image, and those that an interrupted change left behind. */
+function splitLeftovers(image: ReadonlyMap<string, Entry>, held: Contents): [Map<string, Entry>, Entry[]] {
+  const [inUse, leftovers] = [new Map<string, Entry>(), [] as Entry[]];
+  for (const [identity, entry] of byIdentity(held.entries)) {
+    const known = image.get(identity);
+    if (known) inUse.set(identity, { ...entry, state: known.state });
+    else leftovers.push(entry);
+  }
+  return [inUse, leftovers];
+}
+
+/**
+ * The writes that take a switch from `old`, or from nothing, to `image`, while the feed runs. `held` is what was read
+ * from the device, if `old` was recovered from that.
+ */
+export function planBmv2(image: Bmv2Image, old?: Bmv2Image, held?: Contents): Plan {
+  const oldEntries = byIdentity(old ? bmv2Entries(old) : []);
+  const [before, leftovers] = held ? splitLeftovers(oldEntries, held) : [oldEntries, []];
+  const writes = difference(before, byIdentity(bmv2Entries(image)));
+  const added = writes.flatMap(({ kind, entry }) => (kind === 'insert' ? [entry] : []));
+  checkRoom([...before.values(), ...added], image.capacities.entries, before.size > 0);
   const oldStates = new Set<number | undefined>(old?.states.map((state) => state.id));
   const newStates = new Set<number | undefined>(image.states.map((state) => state.id));
 
   // Add what no message reaches yet, lead messages to it, take out the entries that it replaces in states that were
   // edited in place, and then clear away what no message reaches any more.
   const [prepare, switchOver, uncover, clear]: Write[][] = [[], [], [], []];
-  if (old === undefined) {
-    prepare.push({ kind: 'insert', group: groupOf(image) });
+  const [was, group] = [held ? held.group : old && groupOf(old), groupOf(image)];
+  if (was === undefined) {
+    prepare.push({ kind: 'insert', group, was: [] });
   } else {
-    const both = groupOf(old, image);
-    if (both.length > old.ports.length) prepare.push({ kind: 'modify', group: both });
-    if (both.length > image.ports.length) clear.push({ kind: 'modify', group: groupOf(image) });
+    const both = ascending([...was, ...group]);
+    if (both.length > was.length) prepare.push({ kind: 'modify', group: both, was });
+    if (both.length > group.length) clear.push({ kind: 'modify', group, was: both });
   }
-  for (const [name, entry] of after) {
-    const loaded = before.get(name);
-    if (loaded === undefined) {
-      const takesEffect = oldStates.has(entry.state) || entry.table === TABLES.feed;
-      (takesEffect ? switchOver : prepare).push({ kind: 'insert', entry });
-    } else if (loaded.action !== entry.action || loaded.args.join() !== entry.args.join()) {
-      switchOver.push({ kind: 'modify', entry });
-    }
+  for (const write of writes) {
+    const { table, state } = write.entry;
+    const takesEffect = write.kind === 'modify' || oldStates.has(state) || table === TABLES.feed;
+    if (write.kind === 'delete') (newStates.has(state) ? uncover : clear).push(write);
+    else (takesEffect ? switchOver : prepare).push(write);
   }
-  for (const [name, entry] of before) {
-    if (!after.has(name)) (newStates.has(entry.state) ? uncover : clear).push({ kind: 'delete', entry });
-  }
-  return [prepare, switchOver, uncover, clear].filter((batch) => batch.length > 0);
+  const sweep = leftovers.map((entry): Write => ({ kind: 'delete', entry }));
+  return planOf([sweep, prepare, switchOver, uncover], [clear]);
 }

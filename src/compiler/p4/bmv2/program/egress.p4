@@ -41,6 +41,7 @@ control SwitchEgress(inout headers_t hdr, inout metadata_t meta, inout standard_
             exit;
         }
 
+        bit<32> port = (bit<32>)standard.egress_port;
         bit<16> count = 0;
         bit<16> bytes = MOLD_BYTES;
 #if SEQUENCED
@@ -49,23 +50,23 @@ control SwitchEgress(inout headers_t hdr, inout metadata_t meta, inout standard_
 #define BLOCK_LENGTH(i) meta.length
         hdr.mold.setValid();
         hdr.mold.count = 1;
-        if (meta.verdict_0 & port_bit != 0) {
+        if (meta.result_0 & port_bit != 0) {
             hdr.prefix.setValid();
             hdr.prefix.length = meta.length;
         }
 #endif
 #define PRUNE(i)                                                 \
         if (hdr.blocks[i].isValid()) {                           \
-            if (meta.verdict_##i & port_bit == 0) {              \
+            if (meta.result_##i & port_bit == 0) {              \
                 hdr.blocks[i].setInvalid();                      \
             } else {                                             \
                 count = count + 1;                               \
+                port_messages.count(port);                       \
                 bytes = bytes + PREFIX_BYTES + BLOCK_LENGTH(i);  \
             }                                                    \
         }
         EACH_MESSAGE(PRUNE)
 
-        bit<32> port = (bit<32>)standard.egress_port;
         bit<48> clock_us = standard.egress_global_timestamp;
         bit<64> holder;
         bit<32> last_packet;
@@ -91,7 +92,7 @@ control SwitchEgress(inout headers_t hdr, inout metadata_t meta, inout standard_
             port_sent_us.write(port, clock_us);
         } else if (meta.packet_number != last_packet + 1) {
             // The queue dropped packets before they were numbered. Skipping a number shows the subscriber a gap.
-            COUNT(queue_drops, meta.packet_number - last_packet - 1)
+            COUNT(QUEUE_OVERFLOW, queue_drops, meta.packet_number - last_packet - 1)
             hdr.mold.sequence = hdr.mold.sequence + 1;
         }
         port_last_packet.write(port, meta.packet_number);
@@ -103,6 +104,7 @@ control SwitchEgress(inout headers_t hdr, inout metadata_t meta, inout standard_
             exit;
         }
         port_sent_us.write(port, clock_us);
+        port_packets.count(port);
 
         if (meta.message_count > 0) hdr.mold.count = count;
         hdr.udp.length = UDP_BYTES + bytes;
@@ -151,4 +153,5 @@ control Deparse(packet_out packet, in headers_t hdr) {
     }
 }
 
+PACKAGE_INFO
 V1Switch(Parse(), TrustChecksums(), SwitchIngress(), SwitchEgress(), UpdateChecksums(), Deparse()) main;

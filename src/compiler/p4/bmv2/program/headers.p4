@@ -13,7 +13,7 @@ const bit<16> END_OF_SESSION = 0xffff;
 
 // A packet passes through ingress once to be checked, at least once for each message, and once to be sent.
 const bit<2> CHECK = 0;
-const bit<2> JUDGE = 1;
+const bit<2> MATCH = 1;
 const bit<2> SEND = 2;
 const bit<8> KEPT = 1;
 
@@ -93,10 +93,10 @@ struct metadata_t {
     @field_list(KEPT) bit<16> first_new;  // The messages before this one are duplicates.
     @field_list(KEPT) bit<16> index;
     @field_list(KEPT) bit<32> offset_bits;
-#define DECLARE_VERDICT(i) @field_list(KEPT) ports_t verdict_##i;
-    EACH_MESSAGE(DECLARE_VERDICT)
+#define DECLARE_RESULT(i) @field_list(KEPT) ports_t result_##i;
+    EACH_MESSAGE(DECLARE_RESULT)
 
-    // The message being judged.
+    // The message being matched.
     @field_list(KEPT) bit<64> serial;  // Counts messages from 1. It is 0 between two of them.
     @field_list(KEPT) bit<16> diagram;
     @field_list(KEPT) state_t state;
@@ -111,7 +111,7 @@ struct metadata_t {
     bit<16> blocks_left;
     bit<32> blocks_bytes;
     bit<16> length;
-    bit<16> least_length;
+    bit<16> min_length;
     bit<8> type_code;
     bool known_type;
     bit<32> packet_number;
@@ -143,4 +143,19 @@ register<bit<64>>(1) stray_packets;
 register<bit<64>>(1) queue_drops;
 register<bit<64>>(1) symbol_overflows;
 register<bit<64>>(1) missing_entries;
-#define COUNT(counts, amount) { bit<64> so_far; counts.read(so_far, 0); counts.write(0, so_far + (bit<64>)(amount)); }
+
+// P4Runtime servers need not read registers, so counters stand beside them. A counter can only add one at a time.
+counter(EVENT_KINDS, CounterType.packets) events;
+counter(PORT_BITS, CounterType.packets) port_packets;
+counter(PORT_BITS, CounterType.packets) port_messages;
+// A controller waits until the second has caught up with the first, to know that older packets have left ingress.
+counter(1, CounterType.packets) packets_received;
+counter(1, CounterType.packets) packets_finished;
+
+#define COUNT(event, total, amount) {           \
+        bit<64> added = (bit<64>)(amount);      \
+        bit<64> so_far;                         \
+        total.read(so_far, 0);                  \
+        total.write(0, so_far + added);         \
+        if (added != 0) events.count(event);    \
+    }

@@ -7,7 +7,7 @@ control Decode(in headers_t hdr, inout metadata_t meta) {
 #endif
 
     apply {
-        COUNT(messages, 1)
+        COUNT(MATCHED_MESSAGE, messages, 1)
         messages.read(meta.serial, 0);
         SET_FIELD(ONE, 1);
         ReadFields.apply(hdr, meta);
@@ -38,30 +38,30 @@ control Decode(in headers_t hdr, inout metadata_t meta) {
     }
 }
 
-// One pass over the message at `meta.index`. With the last, its ports become its verdict and the next one is up.
-control Judge(in headers_t hdr, inout metadata_t meta) {
+// One pass over the message at `meta.index`. With the last, its ports are kept as its result, and the next message is up.
+control MatchMessage(in headers_t hdr, inout metadata_t meta) {
     Decode() decode;
     Match() match;
-    Feed() feeder;
-    Update() updater;
+    @name("feeder") UpdateAggregate() update_aggregate;
+    @name("updater") UpdateVariable() update_variable;
 
     apply {
         bool done = true;
         if (meta.index >= meta.first_new) {
-            if (meta.length < meta.least_length) {
-                COUNT(malformed, 1)
+            if (meta.length < meta.min_length) {
+                COUNT(MALFORMED_MESSAGE, malformed, 1)
             } else {
                 if (meta.serial == 0) decode.apply(hdr, meta);
                 if (meta.due_aggregates == 0 && meta.diagram < meta.diagram_count) match.apply(meta);
-                if (meta.due_aggregates != 0) feeder.apply(meta);
-                else if (meta.diagram == meta.diagram_count && meta.due_updates != 0) updater.apply(meta);
+                if (meta.due_aggregates != 0) update_aggregate.apply(meta);
+                else if (meta.diagram == meta.diagram_count && meta.due_updates != 0) update_variable.apply(meta);
                 done = meta.diagram == meta.diagram_count && meta.due_aggregates == 0 && meta.due_updates == 0;
             }
         }
         if (done) {
             if (meta.ports != 0) {
-#define KEEP_VERDICT(i) if (meta.index == i) meta.verdict_##i = meta.ports;
-                EACH_MESSAGE(KEEP_VERDICT)
+#define KEEP_RESULT(i) if (meta.index == i) meta.result_##i = meta.ports;
+                EACH_MESSAGE(KEEP_RESULT)
             }
             meta.serial = 0;
             meta.diagram = 0;
@@ -81,7 +81,7 @@ control SwitchIngress(inout headers_t hdr, inout metadata_t meta, inout standard
 #if SEQUENCED
     Sequence() sequence;
 #endif
-    Judge() judge;
+    @name("judge") MatchMessage() match_message;
 
     action admit(bit<1> bank, bit<16> diagram_count) {
         meta.bank = bank;
@@ -97,22 +97,23 @@ control SwitchIngress(inout headers_t hdr, inout metadata_t meta, inout standard
 
     apply {
         bool wanted = true;
-        if (meta.phase == JUDGE) {
-            judge.apply(hdr, meta);
+        if (meta.phase == MATCH) {
+            match_message.apply(hdr, meta);
             resubmit_preserving_field_list(KEPT);
             exit;
         }
         if (meta.phase == CHECK) {
+            packets_received.count(0);
             wanted = false;
             if (feed.apply().miss || !hdr.udp.isValid()) {
-                COUNT(stray_packets, 1)
+                COUNT(STRAY_PACKET, stray_packets, 1)
             } else if (meta.message_count > MAX_MESSAGES) {
-                COUNT(oversized_packets, 1)
+                COUNT(OVERSIZED_PACKET, oversized_packets, 1)
             } else if (standard.parser_error != error.NoError || hdr.ipv4.fragment != 0) {
-                COUNT(bad_packets, 1)
+                COUNT(BAD_PACKET, bad_packets, 1)
 #if SEQUENCED
             } else if ((bit<32>)(UDP_BYTES + MOLD_BYTES) + meta.blocks_bytes != (bit<32>)hdr.udp.length) {
-                COUNT(bad_packets, 1)
+                COUNT(BAD_PACKET, bad_packets, 1)
             } else {
                 sequence.apply(hdr.mold, standard.ingress_global_timestamp, meta, wanted);
 #else
@@ -124,11 +125,12 @@ control SwitchIngress(inout headers_t hdr, inout metadata_t meta, inout standard
 #ifndef TIME_FIELD
                 now.write(0, (bit<64>)standard.ingress_global_timestamp * 1000);
 #endif
-                meta.phase = JUDGE;
+                meta.phase = MATCH;
                 resubmit_preserving_field_list(KEPT);
                 exit;
             }
         }
+        packets_finished.count(0);
         if (wanted) {
             packet_numbers.read(meta.packet_number, 0);
             meta.packet_number = meta.packet_number + 1;

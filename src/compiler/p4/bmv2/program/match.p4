@@ -181,7 +181,7 @@ control Match(inout metadata_t meta) {
         meta.state = 0;
     }
 
-    // The diagrams that find the aggregates to feed come before those that find the ports.
+    // The diagrams that find the aggregates to update come before those that find the ports.
     table roots {
         key = { meta.bank: exact; meta.diagram: exact; }
         actions = { start; }
@@ -203,7 +203,7 @@ control Match(inout metadata_t meta) {
         if (leaves.apply().miss) {
             // No table knows this state, so the entries were loaded only in part. Another pass would not help.
             if (meta.state == entered) {
-                COUNT(missing_entries, 1)
+                COUNT(MISSING_ENTRY, missing_entries, 1)
                 meta.diagram = meta.diagram_count;
             }
         }

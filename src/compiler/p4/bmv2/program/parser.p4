@@ -43,7 +43,7 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta, inout s
         meta.message_count = hdr.mold.count;
         meta.blocks_left = hdr.mold.count;
         transition select(meta.phase) {
-            JUDGE: one_message;
+            MATCH: one_message;
             default: all_messages;
         }
     }
@@ -71,7 +71,7 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta, inout s
         meta.message_count = 1;
         meta.length = hdr.udp.length - UDP_BYTES;
         transition select(meta.phase) {
-            JUDGE: one_message;
+            MATCH: one_message;
             default: all_messages;
         }
     }
@@ -85,7 +85,7 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta, inout s
 #endif
         // A short message may end the parse with an error. Ingress knows it by its length.
 #ifdef TYPE_END_BITS
-        meta.least_length = TYPE_END_BITS / 8;
+        meta.min_length = TYPE_END_BITS / 8;
         meta.type_code = (bit<8>)packet.lookahead<bit<TYPE_END_BITS>>();
 #endif
         transition select(meta.type_code) {
@@ -98,7 +98,7 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta, inout s
 #define PARSE_LAYOUT(name, type_code, bytes) \
     state name {                             \
         meta.known_type = true;              \
-        meta.least_length = bytes;           \
+        meta.min_length = bytes;           \
         packet.extract(hdr.name);            \
         transition accept;                   \
     }

@@ -37,7 +37,7 @@ control Sequence(in mold_t mold, in bit<48> clock_us, inout metadata_t meta, out
             wanted = meta.message_count > 0;  // Unsequenced packets pass as they come.
         } else if (status != UNHEARD && mold.session != session
                    && (mold.session == ended || (status == OPEN && clock_us - heard < SILENCE_US))) {
-            COUNT(stray_packets, 1)
+            COUNT(STRAY_PACKET, stray_packets, 1)
         } else {
             if (status == UNHEARD || mold.session != session) {
                 if (status != UNHEARD) {
@@ -54,16 +54,16 @@ control Sequence(in mold_t mold, in bit<48> clock_us, inout metadata_t meta, out
             heard_us.write(0, clock_us);
 
             if (after < expected || (after == expected && meta.message_count > 0)) {
-                COUNT(duplicates, meta.message_count)
+                COUNT(DUPLICATE_PACKET, duplicates, meta.message_count)
             } else if (status == ENDED && mold.count != END_OF_SESSION) {
-                COUNT(stray_packets, 1)
+                COUNT(STRAY_PACKET, stray_packets, 1)
             } else if ((mold.sequence |-| expected) > LARGEST_JUMP && mold.sequence != after_jump) {
-                COUNT(stray_packets, 1)
+                COUNT(STRAY_PACKET, stray_packets, 1)
                 jump_next.write(0, after);
             } else {
                 meta.first_new = (bit<16>)(expected |-| mold.sequence);
-                COUNT(duplicates, meta.first_new)
-                COUNT(lost, mold.sequence |-| expected)
+                COUNT(DUPLICATE_PACKET, duplicates, meta.first_new)
+                COUNT(FEED_GAP, lost, mold.sequence |-| expected)
                 expected = after;
                 if (mold.count == END_OF_SESSION) status = ENDED;
                 wanted = true;

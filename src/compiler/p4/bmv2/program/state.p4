@@ -1,7 +1,7 @@
 // ---------------------------------------------------------------- Aggregates and variables
 
-// Feeds the message to the first aggregate that is due.
-control Feed(inout metadata_t meta) {
+// Adds the message to the first aggregate that is due.
+control UpdateAggregate(inout metadata_t meta) {
     const bit<2> MEAN = 0;
     const bit<2> LEAST = 2;
     const bit<2> MOST = 3;
@@ -68,7 +68,7 @@ control Feed(inout metadata_t meta) {
             if (holder[127:64] == owner && holder[63:0] != symbol) {
                 meta.probes = meta.probes + 1;
                 done = meta.probes == window_count;
-                if (done) COUNT(symbol_overflows, 1)
+                if (done) COUNT(SYMBOL_OVERFLOW, symbol_overflows, 1)
             } else {
                 bit<128> place;
                 bit<384> sums;
@@ -113,7 +113,7 @@ control Feed(inout metadata_t meta) {
                 aggregate_values.write(slot, meta.serial ++ weights ++ total);
             }
         } else {
-            COUNT(missing_entries, 1)
+            COUNT(MISSING_ENTRY, missing_entries, 1)
         }
         if (done) {
             meta.due_aggregates = meta.due_aggregates ^ aggregate_bit;
@@ -123,7 +123,7 @@ control Feed(inout metadata_t meta) {
 }
 
 // Applies the first update that is due. Their bits are in file order.
-control Update(inout metadata_t meta) {
+control UpdateVariable(inout metadata_t meta) {
     updates_t update_bit;
     bit<32> slot = 0;
     bit<128> due_stamp = 0;
@@ -153,7 +153,7 @@ control Update(inout metadata_t meta) {
         update_bit = meta.due_updates & (~meta.due_updates + 1);
         meta.due_updates = meta.due_updates ^ update_bit;
         if (updates.apply().miss) {
-            COUNT(missing_entries, 1)
+            COUNT(MISSING_ENTRY, missing_entries, 1)
         } else if (source[127:64] == meta.serial) {
             bit<128> stamp;
             bit<256> value;

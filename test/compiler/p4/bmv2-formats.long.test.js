@@ -2,7 +2,6 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { loadFormat } from '#source/format';
-import { needs } from '../../support/environment.js';
 import { message } from '../../support/messages.js';
 import { assertSameAsFilter, runP4c, startBmv2, TOOLS } from './bmv2.js';
 import { udpFrame } from './frames.js';
@@ -46,15 +45,3 @@ test('a format of one message a datagram, with fields that are not whole bytes',
   }
   assert.deepEqual(forwarded, [0, 1, 1]);
 });
-
-test(
-  'p4c takes the program for ITCH 4.1, which has no directory and no time',
-  needs({ tools: ['p4c-bm2-ss'] }),
-  async (t) => {
-    const { folder } = imageMaker(t, {
-      format: loadFormat('itch41'),
-      capacities: { stages: 1, messages: 2 },
-    })('');
-    assert.equal((await runP4c(t, folder)).p4info.tables.length, 14);
-  },
-);

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
-import { runtimeId } from '#source/compiler';
+import { P4C_IDS } from '#source/compiler';
 import { arbitraryMessages, SYMBOLS } from '../../support/arbitrary-messages.js';
 import { needs, sharedPath } from '../../support/environment.js';
 import { fromBlocks, message } from '../../support/messages.js';
@@ -69,7 +69,7 @@ test('the ITCH 5.0 image on p4c and bmv2', TOOLS, async (t) => {
       ['action', actions],
     ]) {
       for (const { preamble, matchFields, params } of items) {
-        assert.equal(runtimeId(kind, preamble.name), preamble.id, preamble.name);
+        assert.equal(P4C_IDS[kind](preamble.name), preamble.id, preamble.name);
         (matchFields ?? params).forEach(({ id }, index) => assert.equal(id, index + 1));
       }
     }
@@ -186,7 +186,7 @@ test('the ITCH 5.0 image on p4c and bmv2', TOOLS, async (t) => {
     await collect(heartbeat('QUEUE', 2));
     await bmv2.run('set_queue_depth 0 1\n');
     const { messages } = await bmv2.counts('messages');
-    // The second packet is judged only after the first has met the queue.
+    // The second packet is matched only after the first has met the queue.
     bmv2.send([udpFrame(moldPacket('QUEUE', 2, orders(2))), udpFrame(moldPacket('QUEUE', 3, orders(3)))]);
     while ((await bmv2.counts('messages')).messages < messages + 2);
     await bmv2.run('set_queue_depth 100000\n');

@@ -1,0 +1,36 @@
+import { createHash } from 'node:crypto';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { chooseSettings, programText } from '#source/compiler';
+import { loadFormat } from '#source/format';
+
+const RECORD = new URL('compiled-digests.json', import.meta.url);
+
+function forBmv2(format, choices) {
+  return { compiler: 'p4c-bm2-ss', text: programText(loadFormat(format), chooseSettings(choices)) };
+}
+
+/** Between them they take every branch of the emitters. Small capacities compile much faster. */
+export const PROGRAMS = {
+  'itch50 bmv2': forBmv2('itch50', {}),
+  'itch41 bmv2': forBmv2('itch41', { capacities: { stages: 1, messages: 2 } }),
+  'telemetry bmv2': forBmv2('telemetry', { capacities: { stages: 1 } }),
+  'itch50 asic': forBmv2('itch50', { profile: 'asic' }),
+  'itch41 asic': forBmv2('itch41', { profile: 'asic' }),
+};
+
+/** Comments make no difference to a compiler. */
+export function digestOf(text) {
+  return createHash('sha256')
+    .update(text.replace(/\s*\/\/.*/g, ''))
+    .digest('hex');
+}
+
+export function recordedDigests() {
+  return JSON.parse(readFileSync(RECORD, 'utf8'));
+}
+
+export function recordDigest(name, text) {
+  const recorded = recordedDigests();
+  if (recorded[name] === digestOf(text)) return;
+  writeFileSync(RECORD, `${JSON.stringify({ ...recorded, [name]: digestOf(text) }, undefined, 2)}\n`);
+}
