@@ -1,3 +1,4 @@
+import { parentPort } from 'node:worker_threads';
 import { UserError } from '../../common/errors.js';
 import { Batch } from './batch.js';
 import { Shard, type ShardPlan } from './shard.js';
@@ -15,8 +16,7 @@ export interface Reply {
 
 let shard: Shard | undefined;
 
-/** Runs in a piscina pool of one thread, so that every task finds the state that the last one left. */
-export default function work(task: Task): Reply {
+function work(task: Task): Reply {
   try {
     if (task.kind === 'start') shard = new Shard(task.plan);
     else if (task.kind === 'finish') return { portCounts: shard?.finish() };
@@ -28,3 +28,5 @@ export default function work(task: Task): Reply {
     return { failure: { message: error.message, exitStatus: error.exitStatus } };
   }
 }
+
+parentPort?.on('message', (task: Task) => parentPort?.postMessage(work(task)));

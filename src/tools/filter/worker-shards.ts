@@ -1,4 +1,5 @@
-import { Piscina } from 'piscina';
+import { once } from 'node:events';
+import { Worker } from 'node:worker_threads';
 import type { Origin } from '../../common/blocks.js';
 import { UserError } from '../../common/errors.js';
 import { Batch } from './batch.js';
@@ -9,20 +10,22 @@ import type { ShardPlan } from './shard.js';
 /** A thread that does its tasks in order. After a failure it skips all but the last, which closes its files. */
 class ShardThread {
   failure: Error | undefined;
-  private readonly pool = new Piscina<Task, Reply>({
-    filename: new URL('./shard-worker.js', import.meta.url).href,
-    minThreads: 1,
-    maxThreads: 1,
-    idleTimeout: Infinity,
-  });
+  private readonly thread = new Worker(new URL('./shard-worker.js', import.meta.url));
+  private crash: Error | undefined;
   private last: Promise<Reply> = Promise.resolve({});
+
+  constructor() {
+    this.thread.on('error', (error) => (this.crash = error));
+  }
 
   /** Never rejects. */
   run(task: Task): Promise<Reply> {
     return (this.last = this.last.then(async () => {
       if (this.failure !== undefined && task.kind !== 'finish') return {};
       try {
-        const reply = await this.pool.run(task);
+        if (this.crash) throw this.crash;
+        this.thread.postMessage(task);
+        const [reply] = (await once(this.thread, 'message')) as [Reply];
         if (reply.failure) throw new UserError(reply.failure.message, reply.failure.exitStatus);
         return reply;
       } catch (error) {
@@ -34,7 +37,7 @@ class ShardThread {
 
   async finish(): Promise<Float64Array | undefined> {
     const { portCounts } = await this.run({ kind: 'finish' });
-    await this.pool.destroy();
+    await this.thread.terminate();
     return portCounts;
   }
 }

@@ -12,7 +12,7 @@ async function forEachSeed(count, check) {
 }
 
 test('through kill -9 and torn writes, a feed that comes again gives the streams of an unbroken switch', () =>
-  forEachSeed(10, async (seed) => {
+  forEachSeed(40, async (seed) => {
     const world = await simulate(seed, true);
     assert.deepEqual(world.witness.sent, (await unbroken(world.next - 1)).sent);
     assert.deepEqual(
@@ -23,7 +23,7 @@ test('through kill -9 and torn writes, a feed that comes again gives the streams
 
 test('no crash, power cut, full disk, damage, loss or change of rules makes a number name two messages', async () => {
   const kinds = new Set();
-  await forEachSeed(30, async (seed) => {
+  await forEachSeed(160, async (seed) => {
     for (const { kind } of (await simulate(seed, false)).events) kinds.add(kind);
   });
   assert.deepEqual([...kinds].sort(), ['journal-back', 'journal-damaged', 'journal-failed', 'journal-torn']);
