@@ -73,7 +73,7 @@ int main(int argc, char **argv) {
   check(argc == 7, "usage");
   header = map_file(argv[1], &header_bytes);
   before = listen_on(atoi(argv[2]), 1 << 20);
-  relay = loopback(atoi(argv[3]));
+  relay = address_in("PEER_ADDRESS", atoi(argv[3]));
   after = listen_on(atoi(argv[4]), 32 << 20);
   prepare_batch(&incoming);
   heard_ns = now_ns();

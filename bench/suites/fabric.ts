@@ -16,7 +16,7 @@ import { loopbackUrl, newPort, onCore, Server } from '../support/servers.js';
 import { alternate, count, figure, median } from '../support/statistics.js';
 
 const [NODES, PORTS] = [160, 1000];
-const [TRIPS, PACKETS] = [20_000, 400_000];
+const [TRIPS, PACKETS] = [20_000, 600_000];
 
 /** A relay `b` between `a` and `c`, with two more links and a host that its packets do not match. */
 function writeLine(folder: string): { file: string; header: string; ports: number[] } {
@@ -36,9 +36,7 @@ function writeLine(folder: string): { file: string; header: string; ports: numbe
 }
 
 async function measureHop({ folder }: Context, rounds: number): Promise<Row[]> {
-  const [load, relay, batchRelay] = ['fabric-load', 'relay', 'batch-relay'].map((name) =>
-    buildC(name, folder),
-  );
+  const [load, relay] = ['fabric-load', 'relay'].map((name) => buildC(name, folder));
   const { file, header, ports } = writeLine(folder);
   const through =
     (command: (string | number)[], ...work: (string | number)[]) =>
@@ -49,9 +47,9 @@ async function measureHop({ folder }: Context, rounds: number): Promise<Row[]> {
   const node = [...ITCHSWITCH, 'fabric', 'node', file, 'b'];
   const results = await alternate(rounds, {
     trip: through([...node, '--spin'], 'ping', TRIPS),
-    cTrip: through([relay, ...ports.slice(1)], 'ping', TRIPS),
+    cTrip: through([relay, ...ports.slice(1), 'spin'], 'ping', TRIPS),
     rate: through(node, 'flood', PACKETS),
-    cRate: through([batchRelay, ...ports.slice(1)], 'flood', PACKETS),
+    cRate: through([relay, ...ports.slice(1)], 'flood', PACKETS),
   });
   const [trip, cTrip, rate, cRate] = Object.values(results).map(median);
   return [

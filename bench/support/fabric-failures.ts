@@ -62,17 +62,6 @@ async function fail(relays: ReadonlyMap<string, Server>): Promise<Outages> {
   return { calm, cut, killed, missed: seen.missed };
 }
 
-function withRelays([name, ...rest]: string[], relays = new Map<string, Server>()): Promise<Outages> {
-  if (name !== undefined) {
-    const command = [...ITCHSWITCH, 'fabric', 'node', fabricFile, name];
-    return Server.during(command, (relay) => withRelays(rest, relays.set(name, relay)));
-  }
-  const rules = 'port 1 = fabric://desk\ntrue : fwd(1)';
-  return Server.during(switchCommand(folder, rules, feed, '--fabric', fabricFile, '--node', 'ny'), () =>
-    fail(relays),
-  );
-}
-
 if (Object.keys(networkInterfaces()).length > 0)
   throw new Error('it changes routes, so run it under unshare --net');
 // A rule can block loopback traffic only if it comes before the one for local addresses.
@@ -87,4 +76,20 @@ writeFileSync(
     `host desk = ${loopbackUrl(host)} at zh`,
   ].join('\n'),
 );
-console.log(JSON.stringify(await withRelays([...ports.keys()].slice(1))));
+const names = [...ports.keys()].slice(1);
+const commands = [
+  ...names.map((name) => [...ITCHSWITCH, 'fabric', 'node', fabricFile, name]),
+  switchCommand(
+    folder,
+    'port 1 = fabric://desk\ntrue : fwd(1)',
+    feed,
+    '--fabric',
+    fabricFile,
+    '--node',
+    'ny',
+  ),
+];
+const outages = await Server.duringAll(commands, (servers) =>
+  fail(new Map(names.map((name, at) => [name, servers[at]]))),
+);
+console.log(JSON.stringify(outages));

@@ -15,7 +15,7 @@ export const MAX_DEPTH = MAX_HOPS / 2;
 export const DEFAULT_HEARTBEAT_MS = 5;
 export const MAX_HEARTBEAT_MS = 1000;
 /** A link is down after this many heartbeat periods without a packet. */
-export const MISSED_HEARTBEATS = 5;
+export const MISSED_HEARTBEATS = 4;
 
 /** How far back a relay can tell a repeated packet from a new one, in packets of one source. */
 export const DUPLICATE_WINDOW = 2 ** 18;

@@ -9,8 +9,6 @@ import { type Outcome, Walk } from './walk.js';
 
 /** Less than any link, so that it only decides between plans that cost the same. */
 const FILTER_COST = 2 ** -13;
-/** A filter that fails seldom recovers by taking more links, so a run stops growing after this many failures. */
-const PATIENCE = 2;
 
 /** One route of a port, and what it does when the relays forward it. */
 export interface PlannedTree {
@@ -78,8 +76,11 @@ export class Planner {
   private forks: number[] = [];
   /** By host, its leaf. */
   private readonly leafOf: Int32Array;
-  /** The leaves that are in the candidates, and the cost of their tree. */
-  private readonly run = { start: 0, end: 0, cost: 0 };
+  /**
+   * The leaves that are in the candidates, and the cost of their tree. More leaves seldom make a filter better, so it
+   * also has what each table of links wasted when last tried, and the first table of hosts that has not failed.
+   */
+  private readonly run = { start: 0, end: 0, cost: 0, wastes: new Array<number>(TABLES), hostTable: 0 };
   private readonly isInRun = (host: number): boolean =>
     this.leafOf[host] >= this.run.start && this.leafOf[host] < this.run.end;
 
@@ -158,17 +159,18 @@ export class Planner {
 
   private tryRunsFrom(start: number, cuts: Cut[]): void {
     const last = this.leaves.length;
+    const before = cuts[start].waste + FILTER_COST;
     this.beginRun(start);
-    for (let end = start + 1, failures = 0; end <= last && failures < PATIENCE; end++) {
+    for (let end = start + 1; end <= last && before + this.leastWaste() < cuts[last].waste; end++) {
       this.growRun();
-      const shared = end < last ? this.tree.distances[this.forks[end]] : 0;
-      const least = cuts[start].waste + shared + FILTER_COST;
-      if (least >= Math.min(cuts[end].waste, cuts[last].waste)) continue;
-      const choice = this.chooseCandidates();
-      const waste = least + choice.waste;
-      failures = waste === Infinity ? failures + 1 : 0;
-      if (waste < cuts[end].waste) cuts[end] = { waste, start, choice, isSettled: false };
+      const least = before + (end < last ? this.tree.distances[this.forks[end]] : 0);
+      const choice = this.chooseCandidates(Math.min(cuts[end].waste, cuts[last].waste) - least);
+      if (choice !== NO_CHOICE) cuts[end] = { waste: least + choice.waste, start, choice, isSettled: false };
     }
+  }
+
+  private leastWaste(): number {
+    return this.run.hostTable < 0 ? Infinity : Math.min(...this.run.wastes);
   }
 
   private beginRun(start: number): void {
@@ -176,6 +178,8 @@ export class Planner {
     this.hostFilters.clear();
     this.run.start = this.run.end = start;
     this.run.cost = 0;
+    this.run.wastes.fill(0);
+    this.run.hostTable = TABLES - 1;
   }
 
   private growRun(): void {
@@ -190,18 +194,21 @@ export class Planner {
   }
 
   /** The paper's fpr choice, weighted by the links' costs. Each fault rules out a table of the filter that has caused it. */
-  private chooseCandidates(): Choice {
+  private chooseCandidates(budget: number): Choice {
+    const { run } = this;
     let best = NO_CHOICE;
-    for (
-      let linkTable = TABLES - 1, hostTable = TABLES - 1;
-      linkTable >= 0 && hostTable >= 0 && best.waste > 0;
-    ) {
-      const outcome = this.tryTables(linkTable, hostTable);
-      const waste = this.walk.cost - this.run.cost;
-      if (outcome === 'done' && waste < best.waste && this.reachedAll())
-        best = { linkTable, hostTable, waste };
-      if (outcome === 'wrong host' || outcome === 'too many hosts') hostTable--;
-      else linkTable--;
+    for (let linkTable = TABLES - 1; linkTable >= 0; linkTable--) {
+      if (run.wastes[linkTable] >= budget) continue;
+      let outcome = this.tryTables(linkTable, run.hostTable);
+      while (outcome === 'wrong host' || outcome === 'too many hosts') {
+        if (--run.hostTable < 0) return best;
+        outcome = this.tryTables(linkTable, run.hostTable);
+      }
+      const waste = outcome === 'done' && this.reachedAll() ? this.walk.cost - run.cost : Infinity;
+      run.wastes[linkTable] = waste;
+      if (waste >= budget) continue;
+      best = { linkTable, hostTable: run.hostTable, waste };
+      budget = waste;
     }
     return best;
   }

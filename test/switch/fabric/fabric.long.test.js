@@ -31,9 +31,9 @@ async function survive(t, lan, failures) {
     await eventually(() => rig.read('zurich.itch').length > (index + 1) * quarter, 'the stream');
     await fail(relays);
   }
-  await replayed;
+  await replayed.done;
   for (const [host, port] of Object.entries(PORTS)) await rig.expectRecording(host, subscribers[host], port);
-  assert.equal((await countsOf(subscribers.geneva)).messages ?? 0, 0);
+  await subscribers.geneva.stop();
   assert.equal(rig.read('geneva.itch').length, 0);
   assert.ok((await countsOf(run)).fabric.rerouted > 0);
 }
@@ -56,6 +56,37 @@ test('nor when a link is cut, and then a relay killed', needs({ namespaces: true
     await relays.zh.waitFor(/the link from zh to fr is down/);
   };
   await survive(t, lan, [cut, (relays) => relays.ld.stop('SIGKILL')]);
+});
+
+test('a host that comes late builds the same book from a snapshot', async (t) => {
+  const rules = 'port a = fabric://early,late book\nstock == AAPL : fwd(a)';
+  const rig = await createFabric(t, {
+    links: ['ny ld'],
+    hosts: { early: 'ld', late: 'ld' },
+    rules,
+    messages: 100_000,
+  });
+  const [ld, early] = await Promise.all([rig.relay('ld', ['--metrics', 0]), rig.record('early')]);
+  const run = await rig.run('--serve-snapshot', 'soup://127.0.0.1:0');
+  const [[snapshot], [, metrics]] = await Promise.all([
+    run.waitFor(/soup:[\w/.:]+/),
+    ld.waitFor(/metrics (\S+)/),
+  ]);
+  const replay = rig.replay('20k');
+  await eventually(
+    async () => /delivered_total \d{4}/.test(await (await fetch(metrics)).text()),
+    'the stream',
+  );
+  replay.child.kill('SIGSTOP');
+  const late = await rig.record('late', '--snapshot', snapshot);
+  replay.child.kill('SIGCONT');
+  await rig.expectRecording('early', early, 'a');
+  assert.equal((await late.done).status, 0);
+  const bookOf = async (file) =>
+    JSON.parse((await runCli(t, ['book', file, '--stock', 'AAPL', '--json'], { cwd: rig.cwd })).stdout);
+  const [got, expected] = await Promise.all(['late.itch', 'out/a.itch'].map(bookOf));
+  assert.ok(expected.orders > 0 && !rig.read('late.itch').equals(rig.read('out/a.itch')));
+  assert.deepEqual(got, expected);
 });
 
 test('a relay with a different fabric file is named', async (t) => {

@@ -37,7 +37,7 @@ test('listed hosts get plain MoldUDP64 within the mtu, others nothing, and relay
   ]);
   const run = await rig.run();
   desk3.socket.send('not from a neighbour', Number(new URL(rig.urls.ld).port), '127.0.0.1');
-  await rig.replay('50k');
+  await rig.replay('50k').done;
   await rig.expectRecording('desk2', desk2, 'a');
   const [, metrics] = await ld.waitFor(/metrics (\S+)/);
   assert.match(await (await fetch(metrics)).text(), /^itchswitch_fabric_from_strangers_total 1$/m);

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { generateDay } from '#source/tools';
-import { freeUdpPort, runCli, startReady } from '../../support/cli.js';
+import { freeUdpPort, runCli, startCli, startReady } from '../../support/cli.js';
 import { temporaryFolder } from '../../support/environment.js';
 
 /**
@@ -39,6 +39,7 @@ export async function createFabric(t, { links, hosts, rules, messages, lan = {} 
   assert.equal(filtered.status, 0, filtered.stderr);
   const patience = ['--gap-timeout', 30_000];
   return {
+    cwd,
     nodes,
     urls,
     text,
@@ -62,21 +63,11 @@ export async function createFabric(t, { links, hosts, rules, messages, lan = {} 
     record: (host, ...flags) =>
       startReady(
         t,
-        [
-          'subscribe',
-          urls[host],
-          '--out',
-          `${host}.itch`,
-          '--rewind',
-          urls.rewind,
-          ...patience,
-          '--json',
-          ...flags,
-        ],
+        ['subscribe', urls[host], '--out', `${host}.itch`, '--rewind', urls.rewind, ...patience, ...flags],
         on(host),
       ),
     replay: (rate) =>
-      runCli(
+      startCli(
         t,
         ['replay', 'day.itch', '--to', urls.feed, '--rate', rate, '--serve-rewind', urls.mend],
         on(source),

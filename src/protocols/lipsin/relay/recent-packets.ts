@@ -40,10 +40,13 @@ export class RecentPackets {
   /** Oldest first. */
   repeatSince(sinceNs: number, visit: Visitor): void {
     const oldest = this.lapPosition + this.offset - RECENT_BYTES;
-    for (let age = 0; age < RECENT_PACKETS; age++) {
-      const slot = (this.next + age) & (RECENT_PACKETS - 1);
-      if (this.times[slot] < sinceNs || this.positions[slot] < oldest || this.repeats[slot] === MAX_REPEATS)
-        continue;
+    const slotAt = (age: number): number => (this.next - age) & (RECENT_PACKETS - 1);
+    const isWanted = (slot: number): boolean => this.times[slot] >= sinceNs && this.positions[slot] >= oldest;
+    let age = 0;
+    while (age < RECENT_PACKETS && isWanted(slotAt(age + 1))) age++;
+    for (; age > 0; age--) {
+      const slot = slotAt(age);
+      if (this.repeats[slot] === MAX_REPEATS) continue;
       this.repeats[slot]++;
       const start = this.positions[slot] % RECENT_BYTES;
       visit(this.view, start, start + this.lengths[slot], this.previous[slot]);
