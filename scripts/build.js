@@ -1,11 +1,21 @@
 // Builds dist from src. It strips types without checking them, so it takes about a second; `tsc` adds the declarations.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import {
+  chmodSync,
+  cpSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { join, relative } from 'node:path';
 import { build } from 'esbuild';
 import { buildKernel, KERNEL_SOURCE } from './build-kernel.js';
 
 const COMMAND = 'dist/cli/itchswitch.cjs';
+const BUNDLE = 'dist/cli/bundle.cjs';
 const LAUNCHER = join('src', 'cli', 'launcher.ts');
 const COMMON = { target: 'node20', logLevel: 'warning', sourcemap: true };
 
@@ -45,6 +55,11 @@ const keepModuleUrls = {
   },
 };
 
+/** esbuild leaves other characters in regular expressions, and one is enough to make V8 hold the text in two bytes each. */
+function toAscii(code) {
+  return code.replace(/[\u0080-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
 /**
  * Node spends about a millisecond on each ES module, which came to a third of a short command's time. In a CommonJS
  * bundle, a module and the libraries that it needs still load only when they are first imported.
@@ -54,13 +69,14 @@ async function bundleCommand() {
   await build({
     ...COMMON,
     entryPoints: ['src/cli/main.ts'],
-    outfile: 'dist/cli/bundle.cjs',
+    outfile: BUNDLE,
     bundle: true,
     format: 'cjs',
     platform: 'node',
     packages: 'external',
     plugins: [keepModuleUrls],
   });
+  writeFileSync(BUNDLE, toAscii(readFileSync(BUNDLE, 'utf8')));
   await build({ ...COMMON, entryPoints: [LAUNCHER], outfile: COMMAND, format: 'cjs', platform: 'node' });
   chmodSync(COMMAND, 0o755);
   // If this fails, the command only starts more slowly.

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createSha256 } from '../common/sha256.js';
 import { UserError } from '../common/errors.js';
 import { Instance, kernelModule } from './instance.js';
 import { PAGE_BYTES, Region } from './layout.js';
@@ -27,7 +27,7 @@ export class CheckpointError extends UserError {}
 
 /** It changes with any change to the kernel, and so with any to the layout of its memory. 32 hexadecimal digits. */
 export function layoutDigest(): string {
-  return createHash('sha256').update(kernelModule().code).digest('hex').slice(0, 32);
+  return createSha256().update(kernelModule().code).digest('hex').slice(0, 32);
 }
 
 export function saveMemory(instance: Instance): Uint8Array {

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createSha256 } from '../common/sha256.js';
 import type { Format } from '../format/format.js';
 import { join, TRUE } from './field-conditions.js';
 import type { Condition } from './rule-set.js';
@@ -8,7 +8,7 @@ const LONGEST_PLAIN_KEY = 120;
 const MAX_COPIED_TERMS = 32;
 
 function shorten(key: string): string {
-  return key.length <= LONGEST_PLAIN_KEY ? key : `#${createHash('sha256').update(key).digest('base64url')}`;
+  return key.length <= LONGEST_PLAIN_KEY ? key : `#${createSha256().update(key).digest('base64url')}`;
 }
 
 function joinKeys(kind: 'and' | 'or', keys: Iterable<string>): string {

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createSha256 } from '../common/sha256.js';
 import type { Condition, RuleSet } from './rule-set.js';
 
 function spell(condition: Condition, ruleSet: RuleSet): string {
@@ -35,7 +35,7 @@ export function portDigests(ruleSet: RuleSet): BigUint64Array {
   return BigUint64Array.from(conditions, (texts) =>
     texts === undefined
       ? 0n
-      : createHash('sha256')
+      : createSha256()
           .update([...texts].sort().join('\n'))
           .digest()
           .readBigUInt64LE(),

@@ -26,22 +26,23 @@ function typesWhere(format: Format, holds: (typeCode: number) => boolean): Types
 function presence(format: Format, id: number): { has: Types; lacks: Types } {
   const { source, spans } = format.fields[id];
   if (source !== 'message') return { has: ALL, lacks: source === 'type' ? 0 : ALL };
-  const carries = (typeCode: number): boolean => spans.some((span) => span.typeCode === typeCode);
+  const carriers = new Set(spans.map(({ typeCode }) => typeCode));
   const indirect = id === format.symbolField ? (format.directory?.indirectTypes ?? []) : [];
   return {
-    has: typesWhere(format, (typeCode) => carries(typeCode) || indirect.includes(typeCode)),
-    lacks: typesWhere(format, (typeCode) => !carries(typeCode)) | UNKNOWN,
+    has: typesWhere(format, (typeCode) => carriers.has(typeCode) || indirect.includes(typeCode)),
+    lacks: typesWhere(format, (typeCode) => !carriers.has(typeCode)) | UNKNOWN,
   };
 }
 
 /** For each node, the types of message that can get from it to an action. */
 function typesThatMatch(ruleSet: RuleSet, bdd: Bdd, tests: readonly Test[]): (target: number) => Types {
   const { format, aggregates, comparisons } = ruleSet;
-  const fields = format.fields.map(({ id }) => presence(format, id));
+  const presences: ReturnType<typeof presence>[] = [];
+  const field = (id: number): ReturnType<typeof presence> => (presences[id] ??= presence(format, id));
   const typesWith = (operand: Operand): Types => {
-    if (operand.kind === 'field') return fields[operand.index].has;
+    if (operand.kind === 'field') return field(operand.index).has;
     if (operand.kind !== 'aggregate') return ALL;
-    return neededFields(aggregates[operand.index], format).reduce((types, id) => types & fields[id].has, ALL);
+    return neededFields(aggregates[operand.index], format).reduce((types, id) => types & field(id).has, ALL);
   };
   const edgeTypes = tests.map((test): ((lowCode: number, endCode: number) => Types) => {
     if (test.kind === 'comparison') {
@@ -49,7 +50,7 @@ function typesThatMatch(ruleSet: RuleSet, bdd: Bdd, tests: readonly Test[]): (ta
       const types = typesWith(left) & typesWith(right);
       return (lowCode) => (lowCode === 0 ? ALL : types);
     }
-    if (format.fields[test.field].source !== 'type') return () => fields[test.field].has;
+    if (format.fields[test.field].source !== 'type') return () => field(test.field).has;
     const typesOfCode = test.cuts.map((cut, code) => {
       const end = Number(test.cuts.at(code + 1) ?? 256);
       const within = (typeCode: number): boolean => typeCode >= cut && typeCode < end;
@@ -64,7 +65,7 @@ function typesThatMatch(ruleSet: RuleSet, bdd: Bdd, tests: readonly Test[]): (ta
   for (let node = 0; node < nodeTypes.length; node++) {
     const level = bdd.level(node);
     const test = tests[level];
-    let types = test.kind === 'field' ? typesAt(bdd.absentTarget(node)) & fields[test.field].lacks : 0;
+    let types = test.kind === 'field' ? typesAt(bdd.absentTarget(node)) & field(test.field).lacks : 0;
     for (let edge = bdd.edgeCount(node) - 1, endCode = 256; edge >= 0; edge--) {
       const lowCode = bdd.edgeLowCode(node, edge);
       types |= typesAt(bdd.edgeTarget(node, edge)) & edgeTypes[level](lowCode, endCode);

@@ -1,5 +1,5 @@
 // The records of aggregates, variables and book ports, and of the comparisons and updates that use them.
-import { createHash } from 'node:crypto';
+import { createSha256 } from '../../common/sha256.js';
 import type { Program } from '../../compiler/program.js';
 import type * as rules from '../../rules/rule-set.js';
 import {
@@ -149,7 +149,7 @@ export class StateTables {
     const { writer, bindings } = this;
     writer.set(Tables.BindingCount, bindings.length);
     this.writeArray(Tables.Bindings, Binding.Bytes, bindings, (at, { kind, name, owner }) => {
-      const digest = createHash('sha256').update(`${kind} ${name}`).digest();
+      const digest = createSha256().update(`${kind} ${name}`).digest();
       for (let byte = 0; byte < DIGEST_BYTES; byte += 4)
         writer.set(at + Binding.Digest + byte, digest.readUInt32LE(byte));
       writer.set(at + Binding.Kind, kind);
