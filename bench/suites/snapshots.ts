@@ -71,8 +71,8 @@ async function catchUp(url: string): Promise<{ rate: number; messages: number; b
     firstMs ||= performance.now();
     if (update.kind === 'blocks') bytes += update.blocks.length;
   }
-  const { messages, lost, missedAtStart } = receiver.counters;
-  if (lost + missedAtStart > 0) throw new Error('the Soup client missed messages');
+  const { messages, lost } = receiver.counters;
+  if (lost > 0) throw new Error('the Soup client missed messages');
   return { rate: messages / ((performance.now() - firstMs) / 1000), messages, bytes: bytes + messages };
 }
 

@@ -5,6 +5,7 @@ import * as records from '../../common/log-record.js';
 import type { Decision } from '../../common/log-record.js';
 import { skipBlocks } from '../../protocols/mold/packet.js';
 import { randomSeed } from '../log/session-names.js';
+import type { FeedPosition } from '../../protocols/mold/sequencer-types.js';
 import type { LogSink } from '../log/source.js';
 import type { Occurrence } from '../telemetry/events.js';
 import { SWITCH } from '../telemetry/shared-counters.js';
@@ -35,8 +36,8 @@ export interface GateOptions {
   readonly channel: MessagePort;
   readonly counters: Float64Array;
   readonly report: (event: Occurrence) => void;
-  /** The feed's session, if the log goes on with one. */
-  readonly session?: string;
+  /** Where a journal left the feed. */
+  readonly resume: FeedPosition | undefined;
 }
 
 /** A late start or a mend that is under way. */
@@ -61,13 +62,14 @@ export class SnapshotGate implements LogSink {
   private readonly origin = new Origin();
   private wait: Wait | undefined = undefined;
   private lastId = 0;
-  private session: string;
+  /** The session whose state the engine has. */
+  private session: string | undefined;
   /** The messages before this number are part of the snapshot. */
   private liveFrom = 0;
   private snapshot: Uint8Array[] = [];
 
   constructor(private readonly options: GateOptions) {
-    this.session = options.session ?? '';
+    this.session = options.resume?.ended === false ? options.resume.session : undefined;
   }
 
   get isWaiting(): boolean {
@@ -147,15 +149,19 @@ export class SnapshotGate implements LogSink {
     } else if (this.wait !== undefined) return false;
     else if (decision.kind === 'session-start') {
       const { session, first } = decision;
+      const isLate = first > 1 && session !== this.session;
       [this.session, this.liveFrom] = [session, 0];
-      if (first <= 1) log.decide(decision);
+      if (!isLate) log.decide(decision);
       else
         channel.postMessage({
           id: this.beginWait(decision),
           session,
           notBefore: first,
         } satisfies FetchRequest);
-    } else log.decide(decision);
+    } else {
+      if (decision.kind === 'session-end') this.session = undefined;
+      log.decide(decision);
+    }
     return true;
   }
 

@@ -78,7 +78,7 @@ export class Intake {
         channel: setup.gateChannel,
         counters: setup.feed.switchCells,
         report: (event) => context.reporter.events.report(event),
-        session: setup.saved?.feed?.session,
+        resume: setup.saved?.feed,
       });
   }
 

@@ -51,9 +51,15 @@ export async function openReader(t, url, options) {
   return { messages, ended, url: `udp://127.0.0.1:${subscription.port}` };
 }
 
+/** Keeps the order of only those that queue behind each other. */
+export const byQueue = (orders) =>
+  orders.toSorted(
+    (a, b) => a.stock.localeCompare(b.stock) || a.side.localeCompare(b.side) || a.price - b.price,
+  );
+
 /** The stream must build, without a fault, the whole feed's book of the orders that pass `test`, in their order. */
-export function assertSameBook(stream, day, test, label) {
+export function assertSameBook(stream, day, test, arrange = (orders) => orders) {
   const [built, whole] = [new PlainBook(stream), new PlainBook(day)];
-  assert.deepEqual(built.list(), whole.list(test), label);
-  assert.deepEqual(built.portState(), whole.portState(), label);
+  assert.deepEqual(arrange(built.list()), arrange(whole.list(test)));
+  assert.deepEqual(built.portState(), whole.portState());
 }

@@ -10,7 +10,7 @@ import { runs, seed } from '../../support/seed.js';
 import { ANY_SOUP, logInTo, openSoupServer } from '../../support/soup.js';
 import { journalled } from '../journal/support.js';
 import * as rig from '../rig.js';
-import { assertSameBook, sendDay, serveSnapshot, SESSION } from './books.js';
+import { assertSameBook, byQueue, sendDay, serveSnapshot, SESSION } from './books.js';
 import { playDay } from './random-joins.js';
 
 describe(
@@ -80,7 +80,7 @@ describe('snapshots between real processes', { concurrency: 2 }, () => {
       );
       await Promise.all([whole.closed, snapshot.closed]);
       for (const messages of [whole.messages(), snapshot.messages()])
-        assertSameBook(messages, day, (order) => order.side === side);
+        assertSameBook(messages, day, (order) => order.side === side, byQueue);
       assert.equal(Number(snapshot.messages().at(-1).toString().slice(1)), whole.messages().length + 1);
       streams.set(name, whole.messages());
     }

@@ -4,7 +4,7 @@ import { BookRepair, FlatBook, HeldPort } from '#source/switch';
 import { PlainBook, randomDay, seededDraw } from '../../support/book.js';
 import { toBlocks } from '../../support/messages.js';
 import { runs, seed } from '../../support/seed.js';
-import { snapshotOf } from './books.js';
+import { byQueue, snapshotOf } from './books.js';
 
 function eachBlock(messages, take) {
   const blocks = toBlocks(messages);
@@ -17,11 +17,6 @@ const bySymbol = (messages) =>
   messages.toSorted(
     (a, b) =>
       (a[0] === 65 || a[0] === 70) * a.readUInt16BE(1) - (b[0] === 65 || b[0] === 70) * b.readUInt16BE(1),
-  );
-
-const byQueue = (orders) =>
-  orders.toSorted(
-    (a, b) => a.stock.localeCompare(b.stock) || a.side.localeCompare(b.side) || a.price - b.price,
   );
 
 test('a repair makes the book right, in time priority too, however far the feed has moved on', async () => {
