@@ -16,6 +16,8 @@ import { join, resolve } from 'node:path';
 export const KERNEL_SOURCE = 'src/engine/kernel';
 const KERNEL = 'dist/engine/kernel.wasm';
 const CACHE = 'node_modules/.cache/itchswitch';
+/** In instructions. */
+const ACCESSOR_SIZE = 6;
 const FLAGS = [
   ...['--optimizeLevel', '3', '--shrinkLevel', '0', '--noAssert', '--runtime', 'stub', '--use', 'abort='],
   ...[
@@ -52,6 +54,21 @@ function readFile(name, folder) {
   return existsSync(path) ? readFileSync(path, 'utf8').replaceAll('// @inline', '@inline') : null;
 }
 
+/**
+ * Binaryen would put every function with one caller into that caller. The hot loops would then carry all their rare cases
+ * and run out of registers, so only `@inline` functions, and the accessors of fields, are inlined.
+ */
+const inlineOnlyWhereAsked = {
+  async afterCompile(module) {
+    const { default: binaryen } = await import('assemblyscript/binaryen');
+    binaryen.setAlwaysInlineMaxSize(ACCESSOR_SIZE);
+    binaryen.setFlexibleInlineMaxSize(0);
+    binaryen.setOneCallerInlineMaxSize(0);
+    binaryen.setPassArgument('no-inline', 'src/*');
+    module.runPasses(['inlining', 'no-inline']);
+  },
+};
+
 async function compile(path) {
   const { main } = await import('assemblyscript/asc');
   const draft = `${path}.${process.pid}`;
@@ -60,6 +77,7 @@ async function compile(path) {
     readFile,
     writeFile,
     stderr: process.stderr,
+    transforms: [inlineOnlyWhereAsked],
   });
   if (error) throw new Error(`the kernel does not compile: ${error.message}`);
   renameSync(draft, path);

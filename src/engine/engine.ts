@@ -46,9 +46,6 @@ export class Engine {
   readonly resultSets: Int32Array;
   /** Each one's symbol id, or 0 if it has no symbol. */
   readonly resultSymbols: Int32Array;
-  /** After `matchRecords`: where each one's record starts, and its place among that record's messages. */
-  readonly resultRecords: Int32Array;
-  readonly resultIndexes: Int32Array;
   /** Whether the last call stopped early. It must then be repeated, from the offset that it returned. */
   paused = false;
   private current: PreparedProgram;
@@ -80,8 +77,6 @@ export class Engine {
     this.resultOffsets = results(Result.Offset);
     this.resultSets = results(Result.Set);
     this.resultSymbols = results(Result.Symbol);
-    this.resultRecords = results(Result.Record);
-    this.resultIndexes = results(Result.Index);
     setLimits(this.instance, limits);
     this.hasFault = this.kernel.fault() !== Fault.None;
     this.stage((this.current = program));

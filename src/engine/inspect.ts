@@ -84,8 +84,7 @@ export function inspectBlock(
   if (fieldOffsets === undefined) throw new Error('the program was not prepared for inspection');
   const block = instance.word(Control.Block);
   const type = format.typeOffset === undefined ? 0 : instance.bytes[block + 2 + format.typeOffset];
-  const entry = kernel.beginInspection();
-  if (entry === 0) return undefined;
+  if (kernel.beginInspection() === 0) return undefined;
   instance.refresh();
   const fields = fieldOffsets.map((offset, id) => {
     const isKnown = kernel.keepsBooks() !== 0 || format.fields[id].source !== 'book';
@@ -106,7 +105,7 @@ export function inspectBlock(
     aggregates: program.aggregates.map((_, index) => readAggregate(instance, index)),
     variablesBefore: readVariables(instance, program),
   };
-  kernel.endInspection(entry);
+  kernel.endInspection();
   instance.refresh();
   return {
     ...seen,

@@ -40,7 +40,7 @@ export interface Kernel {
   isScanning(): number;
 
   beginInspection(): number;
-  endInspection(entry: number): void;
+  endInspection(): void;
   inspectStep(target: number): number;
   inspectComparison(index: number): number;
   inspectField(offset: number): number;

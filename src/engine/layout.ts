@@ -13,7 +13,15 @@ export const enum Region {
   Wide = 0x200,
   /** The decoded messages of one round. */
   Messages = 0x1000,
-  /** Five arrays of `RESULT_CAPACITY` words, in the order of `Result`. */
+  /** Lists of their addresses: those that a rule may want, those at a node, and those that must be taken in order. */
+  Wanted = 0x6000,
+  Walking = 0x6800,
+  InOrder = 0x7000,
+  /** By width in bytes, the shuffle that reads a big-endian field. */
+  Shuffles = 0x7800,
+  /** A copy of `Tables.Types`, at an address that needs no register. */
+  Types = 0x8000,
+  /** Three arrays of `RESULT_CAPACITY` words, in the order of `Result`. */
   Results = 0x10000,
   /** One bit for each port and each update, to unite sets with. */
   Marks = 0x40000,
@@ -75,8 +83,6 @@ export const enum Result {
   Offset = 0,
   Set = 0x4000,
   Symbol = 0x8000,
-  Record = 0xc000,
-  Index = 0x10000,
 }
 
 /** The limit that stopped the kernel. */
@@ -117,9 +123,10 @@ export const enum Tables {
   /** It reads as the empty list. */
   Empty = 0,
   Bytes = 4,
-  /** From the start of a block to its type, and the mask of that byte: 0 for a format with one layout. */
+  /** From the start of a block to its type. In a format with one layout, any byte there leads to that layout. */
   TypeOffset = 8,
-  TypeMask = 12,
+  /** The last row of the dispatch table: 1 if the rules ask only whether a message has a symbol, and else all ones. */
+  LastRow = 12,
   /** 1 if the clock is the time of arrival. */
   UsesArrival = 16,
   ColumnCount = 20,
@@ -139,7 +146,7 @@ export const enum Tables {
   BookPorts = 64,
   /** 1 if the rules need every order kept. */
   NeedsBooks = 68,
-  /** The `Type` of the message that stands for an order, and for one with an MPID. */
+  /** The address of the `Type` of the message that stands for an order, and for one with an MPID. */
   AddType = 72,
   AttributedAddType = 76,
   // The kernel writes the rest.
@@ -153,49 +160,54 @@ export const enum Tables {
   Plans = 96,
   /** The address of the next tables that wait to be freed. */
   NextRetired = 100,
+  /** Where most types have their index, in two bytes, and their time. */
+  IndexOffset = 104,
+  TimeOffset = 108,
+  /** 64 less the width of that time. */
+  TimeSpareBits = 112,
   /** One `Type` for each of the 256 type codes. */
   Types = 128,
 }
 
 /** What the kernel knows of one type of message. Offsets of fields count from the start of the block. */
 export const enum Type {
-  /** 16 bytes: the shuffle that turns those at `HeadOffset` into two u64, the time and the index. */
-  Shuffle = 0,
   /** u64: the bytes of the symbol among the eight at `SymbolOffset`, or 0 if it carries none. */
-  SymbolMask = 16,
-  SymbolOffset = 24,
-  HeadOffset = 28,
-  /** `RegularLength`, or `NO_LENGTH` if the shuffle cannot read this type. */
-  ShuffleLength = 32,
-  /** Its column's bit in the directory, or 0 for a column that is never skipped. */
-  ColumnBit = 36,
+  SymbolMask = 0,
+  SymbolOffset = 8,
+  /** The bits of those at `Tables.IndexOffset` that lead to its symbol, times the size of an entry of the directory. */
+  IndexMask = 12,
+  /** The prefix of a regular block as a little-endian u16, or `NO_LENGTH` if this type is not laid out as most are. */
+  QuickPrefix = 16,
+  /** Its column's bit in the directory, or 0 if it is never skipped. The kernel writes it. */
+  ColumnBit = 20,
   /** Types that the rules cannot tell apart share a column of the dispatch table. */
-  Column = 40,
-  Code = 44,
+  Column = 24,
+  Code = 28,
   /** `BookEffect` while orders are followed, and else 0. The kernel writes it. */
-  Effect = 48,
-  RefOffset = 52,
-  SharesOffset = 56,
-  NewRefOffset = 60,
+  Effect = 32,
+  RefOffset = 36,
+  SharesOffset = 40,
+  NewRefOffset = 44,
   /** Each is an `Access`. */
-  Time = 64,
-  Index = 68,
-  Symbol = 72,
-  Price = 76,
-  Side = 80,
-  Mpid = 84,
-  Printable = 88,
+  Time = 48,
+  Index = 52,
+  Symbol = 56,
+  Price = 60,
+  Side = 64,
+  Mpid = 68,
+  Printable = 72,
   /** The least that is not malformed. */
-  Length = 92,
-  BookEffect = 96,
-  Keep = 100,
+  Length = 76,
+  BookEffect = 80,
+  Keep = 84,
   /** The address of the last plan that was made for this type. The kernel writes it. */
-  LastPlan = 104,
+  LastPlan = 88,
   /** That of its layout, or `NO_LENGTH` for an unknown type. */
-  RegularLength = 108,
+  RegularLength = 92,
   Bytes = 128,
 }
 
+export const DIRECTORY_ENTRY_BYTES = 16;
 export const NO_LENGTH = 0x10000;
 
 /** What a message does to the book. */
@@ -235,10 +247,9 @@ export const enum Access {
 
 export const enum Source {
   Absent,
-  /** Big-endian, within eight bytes of the block. */
-  Block,
-  /** The same, but it reaches into a ninth. */
-  NineBytes,
+  /** Big-endian, in the block: whole bytes, or any bits. */
+  Bytes,
+  Bits,
   /** The symbol that the directory gave. */
   Directory,
   /** Little-endian, in the `LogRecord` or in the `Order` that the message refers to. */
@@ -383,9 +394,11 @@ export const enum Aggregate {
   Slot = 28,
   /** u64: the serial number of that message. */
   Serial = 32,
-  /** f64: the nearest to the value's parts. The denominator is 0 if there is no value. */
+  /** f64: the nearest to the value's parts. The denominator is NaN if there is no value. */
   Numerator = 40,
   Denominator = 48,
+  /** u64: when the tumbling window of that message began. */
+  Since = 56,
   Bytes = 64,
 }
 

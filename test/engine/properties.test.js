@@ -159,7 +159,6 @@ test("the log's records are matched in one call, each with its own origin, up to
       const log = isInPlace ? engine.allocate(1 << 16) : new Uint8Array(1 << 16);
       const view = viewOf(log);
       const expected = new Map();
-      const numbers = new Map();
       let [end, sequence] = [8, 0];
       for (const { size, origin, fromSnapshot } of drafts) {
         const part = feed.slice(sequence, sequence + size);
@@ -168,7 +167,7 @@ test("the log's records are matched in one call, each with its own origin, up to
         for (const bytes of part) {
           const ports = reference.judge(bytes, from)?.ports ?? [];
           if (ports.length > 0) expected.set(at, ports);
-          numbers.set(at, sequence++);
+          sequence++;
           at += 2 + bytes.length;
         }
         const blocks = toBlocks(part);
@@ -182,10 +181,6 @@ test("the log's records are matched in one call, each with its own origin, up to
         [actual, engine.paused, engine.messages + engine.malformed],
         [expected, false, sequence],
       );
-      for (let i = 0; i < engine.resultCount; i++) {
-        const first = view.getFloat64(engine.resultRecords[i] + 8, true);
-        assert.equal(first + engine.resultIndexes[i], numbers.get(engine.resultOffsets[i]));
-      }
     }),
     RUNS,
   );

@@ -4,7 +4,6 @@ import { Control, Fault, Newness, Region } from '../layout';
 import { portState } from './book/groups';
 import { keptOf } from './book/kept';
 import { decode } from './decode/decode';
-import { MESSAGE_BYTES } from './decode/message';
 import { matchMessages } from './match/match';
 import { clearResults, roomForMessages } from './match/results';
 import { state } from './state';
@@ -15,7 +14,7 @@ export * from './inspect';
 export { bind, freeRetired, reset, stage, switchOver, unstage } from './lifecycle';
 
 /** Few enough that a round's messages stay in the first-level cache between its passes. */
-const ROUND_MESSAGES: u32 = 256;
+const ROUND_MESSAGES: u32 = 192;
 
 /** Points the kernel at a run of blocks, whose origin is in `Region.Header`. Results give addresses less `shift`. */
 export function openBlocks(start: usize, end: usize, shift: usize, takesOnlyRegular: bool): void {
@@ -24,7 +23,6 @@ export function openBlocks(start: usize, end: usize, shift: usize, takesOnlyRegu
   store<usize>(Control.Block, start);
   state.blocksEnd = end;
   state.recordsEnd = 0;
-  state.index = 0;
   state.shift = shift;
 }
 
@@ -39,13 +37,13 @@ export function match(): Fault {
   clearResults();
   let count = min(ROUND_MESSAGES, roomForMessages());
   while (count > 0) {
-    const end = decode(count);
+    const decoded = decode(count);
     // The messages before one that the decoder could not take are still matched.
     const decodeFault = state.fault;
     state.fault = Fault.None;
-    matchMessages(end);
+    state.messages += min(decoded, matchMessages());
     if (state.fault === Fault.None) state.fault = decodeFault;
-    if (state.fault !== Fault.None || end - Region.Messages < count * MESSAGE_BYTES) break;
+    if (state.fault !== Fault.None || decoded < count) break;
     count = min(ROUND_MESSAGES, roomForMessages());
   }
   store<u32>(Control.Paused, u32(count === 0));

@@ -3,10 +3,11 @@ import { Aggregate, Region, Tables, Variable } from '../layout';
 import { exactDenominator, exactNumerator } from './aggregates/slot';
 import { publishCurrent } from './aggregates/update';
 import { decodeOne } from './decode/decode';
-import { accessTo, hasField, Message, readField } from './decode/message';
+import { accessTo, append, hasField, Message, readField } from './decode/message';
 import { holds } from './match/compare';
-import { beginMessage, endMessage } from './match/match';
-import { clearResults } from './match/results';
+import { fitDispatch, lookUp } from './match/dispatch';
+import { beginMessage, endMessage } from './match/in-order';
+import { addResults, clearResults } from './match/results';
 import { memberOf } from './match/sets';
 import { currentValue, exactValue } from './match/variables';
 import { step } from './match/walk';
@@ -15,16 +16,22 @@ import { LEFT, RIGHT, setUnsigned } from './wide';
 
 const message = changetype<Message>(Region.Messages);
 
-/** Decodes the next block and updates its aggregates. Returns what `endInspection` takes, or 0 if it is malformed. */
-export function beginInspection(): u32 {
+/** Decodes the next block and updates its aggregates. Returns false if it is malformed. */
+export function beginInspection(): bool {
   clearResults();
-  if (!decodeOne(message)) return 0;
+  if (!decodeOne(message)) return false;
+  if (!fitDispatch()) return false;
   state.messages++;
-  return beginMessage(state.tables, message);
+  state.wantedEnd = append(Region.Wanted, message, true);
+  message.slot = 0;
+  message.target = lookUp(state.tables, message);
+  beginMessage(state.tables, message);
+  return true;
 }
 
-export function endInspection(entry: u32): void {
-  endMessage(state.tables, message, entry);
+export function endInspection(): void {
+  endMessage(state.tables, message);
+  addResults();
 }
 
 export function inspectStep(target: u32): u32 {

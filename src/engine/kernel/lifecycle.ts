@@ -17,6 +17,7 @@ import { forgetGroups, freeIfUnused, PORT_STATE_BYTES, portState, PortState } fr
 import { forgetKept } from './book/kept';
 import { forgetOrders } from './book/orders';
 import { forgetDirectory, skipNothing } from './decode/directory';
+import { writeShuffles } from './decode/message';
 import { forgetSymbols } from './decode/symbols';
 import { free, tryAllocateDirty } from './heap';
 import { clearDispatch, freePlan } from './match/dispatch';
@@ -113,13 +114,21 @@ export function freeRetired(count: u32): bool {
   return state.retired !== 0;
 }
 
-/** Orders are followed for as long as any is left, so that none goes stale in the table. */
-function setEffects(keepsBooks: bool): void {
+/**
+ * Sets the types up for the tables in force. Orders are followed for as long as any is left, so that none goes stale.
+ * A type that bears on them is then never skipped.
+ */
+function installTypes(keepsBooks: bool): void {
   state.keepsBooks = state.keepsBooks || keepsBooks || tableWord(Tables.NeedsBooks) !== 0;
   const follows = state.keepsBooks || state.orderCount !== 0 || tableWord(Tables.BookPorts) !== 0;
+  memory.copy(Region.Types, state.tables + Tables.Types, 256 * Type.Bytes);
+  writeShuffles();
   for (let code = 0; code < 256; code++) {
-    const type = state.tables + Tables.Types + code * Type.Bytes;
-    store<Effect>(type, follows ? load<Effect>(type, Type.BookEffect) : Effect.None, Type.Effect);
+    const type: usize = Region.Types + code * Type.Bytes;
+    const effect = follows ? load<Effect>(type, Type.BookEffect) : Effect.None;
+    const column = load<u32>(type, Type.Column);
+    store<Effect>(type, effect, Type.Effect);
+    store<u32>(type, effect === Effect.None && column < 32 ? 1 << column : 0, Type.ColumnBit);
   }
 }
 
@@ -151,7 +160,7 @@ export function switchOver(keepsBooks: bool): void {
   for (let at = load<usize>(tables, Tables.Rescaled); at !== 0; at = load<usize>(at, Variable.NextRescaled))
     rescale(at);
   skipNothing();
-  setEffects(keepsBooks);
+  installTypes(keepsBooks);
 }
 
 function clearPiece(at: usize): void {
@@ -177,5 +186,5 @@ export function reset(keepsBooks: bool): void {
   state.order = 0;
   state.fault = Fault.None;
   state.keepsBooks = false;
-  setEffects(keepsBooks);
+  installTypes(keepsBooks);
 }

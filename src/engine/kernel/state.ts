@@ -27,13 +27,13 @@ export class State {
   recordsEnd: usize;
   /** A block is taken only if it and the next have just the lengths of their types. */
   takesOnlyRegular: bool;
-  /** The place of the next block in its record. */
-  index: u32;
-  /** The blocks decoded in this round. */
-  decoded: u32;
+  /** The end of the list in `Region.Wanted`. */
+  wantedEnd: usize;
   /** An address in the input, less its offset in the host's view. */
   shift: usize;
   unionsEnd: usize;
+  /** Takes what was loaded only to bring it into the cache, since a load whose value goes nowhere is left out. */
+  touched: u32;
   /** The live order that the message in hand refers to. */
   order: usize;
 

@@ -2,7 +2,7 @@
 // code with the table that looks the code up.
 import type { Diagram, Program, Test } from '../../compiler/program.js';
 import type { Field, Format } from '../../format/format.js';
-import { Branch, Decider, Edge, Node, Target } from '../layout.js';
+import { Branch, Decider, Edge, Node, Tables, Target } from '../layout.js';
 import type { FieldTable } from './fields.js';
 import type { LeafTargets } from './leaves.js';
 import type { TableWriter } from './writer.js';
@@ -35,6 +35,7 @@ export class DiagramWriter {
     private readonly comparisons: readonly number[],
     private readonly program: Program,
   ) {
+    writer.set(Tables.LastRow, 1);
     const diagrams = [...program.guardDiagrams, ...program.matchDiagrams];
     const edgeCount = diagrams.reduce((sum, { edgeTarget }) => sum + edgeTarget.length, 1);
     this.bucketsAnEdge = Math.max(1, Math.min(MAX_BUCKETS_AN_EDGE, Math.floor(BUCKET_BUDGET / edgeCount)));
@@ -76,7 +77,9 @@ export class DiagramWriter {
     writer.set(at + Node.Field, this.fields.offsetOf(test.field));
     writer.set(at + Node.Absent, targetOf(diagram.nodeAbsentTarget[node]));
     writer.set(at + Node.LastEdge, at + Node.Edges + (count - 1) * Edge.Bytes);
-    writer.view.setUint8(at + Node.Decider, this.deciderOf(this.program.format.fields[test.field], count));
+    const decider = this.deciderOf(this.program.format.fields[test.field], count);
+    writer.view.setUint8(at + Node.Decider, decider);
+    if (decider === Decider.Symbol && count > 1) writer.set(Tables.LastRow, ALL_ONES);
     for (let index = 0, edge = at + Node.Edges; index < count; index++, edge += Edge.Bytes) {
       const nextLow = index + 1 < count ? lowOf(index + 1) : undefined;
       if (typeof nextLow === 'number') writer.setLong(edge + Edge.High, nextLow - 1);

@@ -34,7 +34,7 @@ function pack(source: Source, needs: Needs, offset: number, bitWidth: number, sk
 export function accessTo(span: Span | undefined, needs = Needs.Nothing): number {
   if (span === undefined) return 0;
   const skip = span.bitOffset & 7;
-  const source = skip + span.bitWidth > 64 ? Source.NineBytes : Source.Block;
+  const source = (skip | span.bitWidth) % 8 === 0 ? Source.Bytes : Source.Bits;
   return pack(source, needs, BLOCK_PREFIX_BYTES + (span.bitOffset >> 3), span.bitWidth, skip);
 }
 

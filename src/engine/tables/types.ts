@@ -1,14 +1,11 @@
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 import type { Program } from '../../compiler/program.js';
 import type { BookLayout, Format, MessageLayout, Span } from '../../format/format.js';
-import { Effect, Keep, NO_LENGTH, Tables, Type } from '../layout.js';
+import { DIRECTORY_ENTRY_BYTES, Effect, Keep, NO_LENGTH, Region, Tables, Type } from '../layout.js';
 import { accessTo, TYPE_CODES, type FieldTable } from './fields.js';
 import type { TableWriter } from './writer.js';
 
-const SHUFFLE_BYTES = 16;
-/** In a shuffle, it picks zero. */
-const NO_BYTE = 0xff;
-const COLUMN_BITS = 32;
+const MAX_QUICK_LENGTH = 255;
 const EFFECTS = { add: Effect.Add, reduce: Effect.Reduce, delete: Effect.Delete, replace: Effect.Replace };
 
 const recordOf = (type: number): number => Tables.Types + type * Type.Bytes;
@@ -17,20 +14,38 @@ function spanOf({ fields }: Format, field: number | undefined, type: number): Sp
   return fields[field ?? -1]?.spans.find(({ typeCode }) => typeCode === type);
 }
 
-/** Returns false if one shuffle cannot read the spans: they are not whole bytes, or too far apart. */
-function writeShuffle(writer: TableWriter, record: number, spans: readonly (Span | undefined)[]): boolean {
-  const present = spans.filter((span) => span !== undefined);
-  const first = Math.min(...present.map(({ bitOffset }) => bitOffset / 8));
-  const fits = ({ bitOffset, bitWidth }: Span): boolean =>
-    (bitOffset | bitWidth) % 8 === 0 && (bitOffset + bitWidth) / 8 <= first + SHUFFLE_BYTES;
-  if (!present.every(fits)) return false;
-  const shuffle = new Uint8Array(writer.words.buffer, record + Type.Shuffle, SHUFFLE_BYTES).fill(NO_BYTE);
-  spans.forEach((span, lane) => {
-    for (let byte = 0; span !== undefined && byte < span.bitWidth / 8; byte++)
-      shuffle[lane * 8 + byte] = (span.bitOffset + span.bitWidth) / 8 - 1 - byte - first;
-  });
-  writer.set(record + Type.HeadOffset, present.length > 0 ? BLOCK_PREFIX_BYTES + first : 0);
-  return true;
+const endOf = ({ bitOffset, bitWidth }: Span): number => BLOCK_PREFIX_BYTES + (bitOffset + bitWidth) / 8;
+
+/** The place that most types have a field at, if it is whole bytes. */
+function commonSpan({ fields }: Format, field: number | undefined): Span | undefined {
+  const spans = (fields[field ?? -1]?.spans ?? []).filter(
+    ({ bitOffset, bitWidth }) => (bitOffset | bitWidth) % 8 === 0,
+  );
+  const likes = spans.map((span) => spans.filter((other) => isSame(span, other)).length);
+  return spans[likes.indexOf(Math.max(...likes))];
+}
+
+function isSame(a: Span | undefined, b: Span | undefined): boolean {
+  return a !== undefined && a.bitOffset === b?.bitOffset && a.bitWidth === b.bitWidth;
+}
+
+/** Marks the types that the decoder's quick loop can take: those with the time, and any index, where most have them. */
+function writeQuickTypes(writer: TableWriter, fields: FieldTable, format: Format): void {
+  const { symbolField, timeField, directory } = format;
+  const time = commonSpan(format, timeField);
+  const index = commonSpan(format, directory?.indexField);
+  if (time === undefined) return;
+  writer.set(Tables.TimeOffset, BLOCK_PREFIX_BYTES + time.bitOffset / 8);
+  writer.set(Tables.TimeSpareBits, 64 - time.bitWidth);
+  writer.set(Tables.IndexOffset, index === undefined ? 0 : endOf(index) - 2);
+  for (const { typeCode, length } of format.messages) {
+    const hasSymbol = fields.accessOf(symbolField, typeCode) !== 0;
+    if (length > MAX_QUICK_LENGTH || !isSame(time, spanOf(format, timeField, typeCode))) continue;
+    if (hasSymbol && !isSame(index, spanOf(format, directory?.indexField, typeCode))) continue;
+    writer.set(recordOf(typeCode) + Type.QuickPrefix, length << 8);
+    if (hasSymbol && index !== undefined)
+      writer.set(recordOf(typeCode) + Type.IndexMask, (2 ** index.bitWidth - 1) * DIRECTORY_ENTRY_BYTES);
+  }
 }
 
 function writeLayout(writer: TableWriter, fields: FieldTable, format: Format, layout: MessageLayout): void {
@@ -39,11 +54,8 @@ function writeLayout(writer: TableWriter, fields: FieldTable, format: Format, la
   const { symbolField, timeField, directory } = format;
   const indexField = fields.accessOf(symbolField, typeCode) === 0 ? undefined : directory?.indexField;
   const symbol = spanOf(format, symbolField, typeCode);
-  const spans = [spanOf(format, timeField, typeCode), spanOf(format, indexField, typeCode)];
-  const canShuffle = timeField !== undefined && writeShuffle(writer, record, spans);
   writer.set(record + Type.Length, Math.max(length, (format.typeOffset ?? 0) + 1));
   writer.set(record + Type.RegularLength, length);
-  if (canShuffle && (symbol?.bitOffset ?? 0) % 8 === 0) writer.set(record + Type.ShuffleLength, length);
   writer.set(record + Type.Time, fields.accessOf(timeField, typeCode));
   writer.set(record + Type.Index, fields.accessOf(indexField, typeCode));
   writer.set(record + Type.Symbol, fields.accessOf(symbolField, typeCode));
@@ -72,10 +84,11 @@ function writeBook(writer: TableWriter, { alwaysTypes, historyTypes, stateTypes,
     if (step.effect === 'replace')
       writer.set(record + Type.NewRefOffset, BLOCK_PREFIX_BYTES + step.newRefOffset);
   }
-  const adds = steps.filter(({ effect }) => effect === 'add').map(({ typeCode }) => recordOf(typeCode));
-  const hasMpid = (record: number): boolean => writer.words[(record + Type.Mpid) / 4] !== 0;
-  writer.set(Tables.AddType, adds.find((record) => !hasMpid(record)) ?? 0);
-  writer.set(Tables.AttributedAddType, adds.find(hasMpid) ?? 0);
+  const adds = steps.filter(({ effect }) => effect === 'add').map(({ typeCode }) => typeCode);
+  for (const type of adds.reverse()) {
+    const hasMpid = writer.words[(recordOf(type) + Type.Mpid) / 4] !== 0;
+    writer.set(hasMpid ? Tables.AttributedAddType : Tables.AddType, Region.Types + type * Type.Bytes);
+  }
 }
 
 /** Types share a column if they have the same fields among those that the tables use, and pass the same tests of type. */
@@ -91,7 +104,6 @@ function writeColumns(writer: TableWriter, fields: FieldTable, { tests, format }
     const column = columns.get(traits) ?? columns.size;
     columns.set(traits, column);
     writer.set(recordOf(type) + Type.Column, column);
-    writer.set(recordOf(type) + Type.ColumnBit, column < COLUMN_BITS ? 2 ** column : 0);
   }
   writer.set(Tables.ColumnCount, columns.size);
 }
@@ -100,15 +112,17 @@ function writeColumns(writer: TableWriter, fields: FieldTable, { tests, format }
 export function writeTypes(writer: TableWriter, fields: FieldTable, program: Program): void {
   const { format } = program;
   writer.set(Tables.TypeOffset, BLOCK_PREFIX_BYTES + (format.typeOffset ?? 0));
-  writer.set(Tables.TypeMask, format.typeOffset === undefined ? 0 : TYPE_CODES - 1);
   writer.set(Tables.UsesArrival, Number(format.timeField === undefined));
   for (let type = 0; type < TYPE_CODES; type++) {
     writer.set(recordOf(type) + Type.Code, type);
     writer.set(recordOf(type) + Type.Length, (format.typeOffset ?? 0) + 1);
     writer.set(recordOf(type) + Type.RegularLength, NO_LENGTH);
-    writer.set(recordOf(type) + Type.ShuffleLength, NO_LENGTH);
+    writer.set(recordOf(type) + Type.QuickPrefix, NO_LENGTH);
   }
   for (const layout of format.messages) writeLayout(writer, fields, format, layout);
+  writeQuickTypes(writer, fields, format);
   if (format.book !== undefined) writeBook(writer, format.book);
   writeColumns(writer, fields, program);
+  for (let type = 1; type < TYPE_CODES && format.typeOffset === undefined; type++)
+    writer.words.copyWithin(recordOf(type) / 4, recordOf(0) / 4, recordOf(1) / 4);
 }

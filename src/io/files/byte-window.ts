@@ -1,33 +1,48 @@
 import type { ByteSource } from './byte-source.js';
 import { READ_BYTES, CHUNK_BYTES } from './limits.js';
 
+/** Room before each read, for the cut record that the one before it ended with. */
+const HEADROOM_BYTES = 128 * 1024;
 /**
  * A large buffer starts 16 bytes into a page, and on some AMD processors the kernel's copy is five times slower to
  * just there. This much further on, a cache line starts.
  */
 const TO_CACHE_LINE_BYTES = 48;
-/** Room before each read, for the cut record that the one before it ended with. */
-const HEADROOM_BYTES = 128 * 1024 + TO_CACHE_LINE_BYTES;
+
+function ownMemory(bytes: number): Uint8Array {
+  return Buffer.allocUnsafeSlow(TO_CACHE_LINE_BYTES + bytes).subarray(TO_CACHE_LINE_BYTES);
+}
+
+const viewOf = ({ buffer, byteOffset, length }: Uint8Array): DataView =>
+  new DataView(buffer, byteOffset, length);
+const bufferOf = ({ buffer, byteOffset, length }: Uint8Array): Buffer =>
+  Buffer.from(buffer, byteOffset, length);
 
 /**
  * The bytes of a source that have been read and not yet used: [start, end). It grows to hold the longest record.
  * The next read is always under way into a second buffer, so that another core does the copying from the kernel.
  */
 export class ByteWindow {
-  bytes = Buffer.allocUnsafeSlow(HEADROOM_BYTES + READ_BYTES);
-  view = new DataView(this.bytes.buffer);
+  bytes: Buffer;
+  view: DataView;
   start = 0;
   end = 0;
   /** The offset in the source that `bytes[0]` stands for. */
   base = 0;
   /** What lies between `end` and here has been read, and is shown a chunk at a time. */
   private filled = 0;
-  private spare = Buffer.allocUnsafeSlow(HEADROOM_BYTES + READ_BYTES);
+  private spare: Buffer;
   private reading: Promise<number>;
   private hasRead = false;
   private onRead = (): void => undefined;
 
-  constructor(readonly source: ByteSource) {
+  constructor(
+    readonly source: ByteSource,
+    allocate = ownMemory,
+  ) {
+    this.bytes = bufferOf(allocate(HEADROOM_BYTES + READ_BYTES));
+    this.spare = bufferOf(allocate(HEADROOM_BYTES + READ_BYTES));
+    this.view = viewOf(this.bytes);
     this.reading = this.readAhead();
   }
 
@@ -104,11 +119,11 @@ export class ByteWindow {
     this.spare.copy(this.bytes, this.end, HEADROOM_BYTES, HEADROOM_BYTES + count);
   }
 
-  private moveUnread(to: Buffer<ArrayBuffer>, at: number): void {
+  private moveUnread(to: Buffer, at: number): void {
     this.end = at + this.bytes.copy(to, at, this.start, this.end);
     this.base += this.start - at;
     this.start = at;
     this.bytes = to;
-    this.view = new DataView(to.buffer);
+    this.view = viewOf(to);
   }
 }

@@ -37,7 +37,7 @@ export class FeedFile {
     options: FeedOptions,
     earlier?: Capture,
   ): Promise<FeedFile> {
-    let window = new ByteWindow(source);
+    let window = new ByteWindow(source, source.totalBytes === undefined ? undefined : options.allocate);
     try {
       for (let layers = 1, inner; (inner = await decompressed(window)) !== undefined; layers++) {
         window = new ByteWindow(inner);

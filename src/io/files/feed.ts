@@ -8,6 +8,8 @@ export interface FeedOptions {
   readonly feed?: readonly string[];
   /** Told of what does not stop the reading: gaps, feeds that were left out, a capture of heartbeats alone. */
   readonly onWarning?: (message: string) => void;
+  /** Gives the memory that a regular file is read into, for a sink that would otherwise have to copy it. */
+  readonly allocate?: (bytes: number) => Uint8Array;
 }
 
 export interface FeedSink extends BlockSink {

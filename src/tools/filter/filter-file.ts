@@ -11,7 +11,7 @@ import { createPortFiles, portPath } from './port-files.js';
 import { Shard, type ShardPlan } from './shard.js';
 import type { WorkerShards } from './worker-shards.js';
 
-export interface FilterOptions extends Omit<FeedOptions, 'format'> {
+export interface FilterOptions extends Omit<FeedOptions, 'format' | 'allocate'> {
   /** A feed file or capture of any kind, or `-` for standard input. Several are read in order. */
   readonly input: string | readonly string[];
   /** The folder that gets `<port>.itch` for every port. Without it, messages are only counted. */
@@ -24,7 +24,7 @@ export interface FilterOptions extends Omit<FeedOptions, 'format'> {
 }
 
 export interface FilterResult {
-  /** Those that the rules matched. */
+  /** Those that the rules were tried on. */
   readonly messages: number;
   /** Messages that are empty or shorter than their type, and packets whose blocks do not add up. */
   readonly malformed: number;
@@ -93,19 +93,9 @@ class Fanout implements FeedSink {
   }
 }
 
-async function startShards(
-  program: Program,
-  paths: string[] | undefined,
-  options: FilterOptions,
-): Promise<Fanout> {
-  const shards = Math.max(1, Math.min(options.workers ?? 1, program.ports.length));
-  const [own, ...others] = Array.from({ length: shards }, (_, shard): ShardPlan => ({
-    program,
-    shard,
-    shards,
-    paths,
-  }));
-  const ownShard = new Shard(own);
+async function startShards(ownShard: Shard, own: ShardPlan, options: FilterOptions): Promise<Fanout> {
+  const { program, shards } = own;
+  const others = Array.from({ length: shards - 1 }, (_, index): ShardPlan => ({ ...own, shard: index + 1 }));
   // Threads and their library are loaded only when asked for, to keep start-up short.
   const threads =
     others.length > 0 ? new (await import('./worker-shards.js')).WorkerShards(others) : undefined;
@@ -138,10 +128,13 @@ export async function filterFile(program: Program, options: FilterOptions): Prom
     throw new UsageError('workers must be a whole number of at least 1');
   const paths = out === undefined ? undefined : program.ports.map(({ name }) => portPath(out, name));
   refuseToOverwrite([input].flat(), paths ?? []);
-  const reader = await openFeed(input, { format: program.format, feed, onWarning });
+  const plan = { program, shard: 0, shards: Math.max(1, Math.min(workers, program.ports.length)), paths };
+  const shard = new Shard(plan);
+  const allocate = (bytes: number): Uint8Array => shard.engine.allocate(bytes);
+  const reader = await openFeed(input, { format: program.format, feed, onWarning, allocate });
   try {
     if (out !== undefined) createPortFiles(out, paths ?? []);
-    const fanout = await startShards(program, paths, options);
+    const fanout = await startShards(shard, plan, options);
     const counts = await pump(reader, fanout, options);
     const { sequencing, damage } = reader.summary();
     const { messages, malformed } = fanout.own.engine;

@@ -60,9 +60,15 @@ export function takeFrom(slot: Slot, value: u64, weight: u64): void {
   slot.weight -= weight;
 }
 
+/** Empties a tumbling slot unless it is in the window that began at `since`. Which it will be is a coin toss. */
 // @inline
-export function clearSums(slot: Slot): void {
-  slot.total = slot.totalMiddle = slot.totalHigh = slot.weight = slot.weightHigh = 0;
+export function enterWindow(slot: Slot, since: u64): void {
+  const kept = -u64(slot.clock === since);
+  slot.clock = since;
+  slot.total &= kept;
+  slot.weight &= kept;
+  if ((slot.totalMiddle | slot.totalHigh | slot.weightHigh) !== 0 && kept === 0)
+    slot.totalMiddle = slot.totalHigh = slot.weightHigh = 0;
 }
 
 // @inline
@@ -81,7 +87,9 @@ export function publish(aggregate: usize, slot: Slot): void {
   }
   store<usize>(aggregate, changetype<usize>(slot), Aggregate.Slot);
   store<f64>(aggregate, total, Aggregate.Numerator);
-  store<f64>(aggregate, isQuotient(aggregate) ? weight : 1, Aggregate.Denominator);
+  if (!isQuotient(aggregate)) weight = 1;
+  else if (slot.weight === 0 && slot.weightHigh === 0) weight = NaN;
+  store<f64>(aggregate, weight, Aggregate.Denominator);
 }
 
 /** Of the slot that was last published. */

@@ -1,10 +1,10 @@
 import { Aggregate, Fault, Reducer, Tables, Window } from '../../layout';
-import { accessTo, Message, readField } from '../decode/message';
+import { accessTo, isPlain, Message, readField, readPlain } from '../decode/message';
 import { onOverflow } from '../host';
 import { fail, state, tableWord } from '../state';
 import { addToExtremes, addToTumblingExtreme, expireExtremes } from './extremes';
 import { oldestEntry } from './ring';
-import { addTo, clearSums, publish, Slot } from './slot';
+import { addTo, enterWindow, publish, Slot } from './slot';
 import { ALL, clearSome, findSlot, makeSlot, stateOf } from './storage';
 import { addToCountWindow, addToQueue, expireQueue } from './totals';
 
@@ -31,9 +31,10 @@ function readOrOne(tables: usize, field: u32, message: Message): u64 {
 // @inline
 function tumble(aggregate: usize, slot: Slot, now: u64): void {
   const span = load<u64>(aggregate, Aggregate.Span);
-  if (now - slot.clock < span) return;
-  slot.clock = now - (now % span);
-  clearSums(slot);
+  // After a reset the clock is before the old start, and the difference wraps.
+  if (now - load<u64>(aggregate, Aggregate.Since) >= span)
+    store<u64>(aggregate, now - (now % span), Aggregate.Since);
+  enterWindow(slot, load<u64>(aggregate, Aggregate.Since));
 }
 
 /** Returns false if there is no room. */
@@ -72,15 +73,48 @@ function hasRefilled(aggregate: usize, slot: Slot, now: u64): bool {
   return now >= stateOf(aggregate).exactFrom;
 }
 
+/**
+ * Notes in the message what it brings to an aggregate, and its slot if it has one yet. That needs nothing of the messages
+ * before it, so it can be done ahead. It gives up on a field that may need more than the message's own bytes.
+ */
+// @inline
+export function readAhead(tables: usize, aggregate: usize, message: Message): void {
+  const field = load<u32>(aggregate, Aggregate.Field);
+  const weightField = load<u32>(aggregate, Aggregate.WeightField);
+  message.value = message.weight = 1;
+  if (field !== 0) {
+    const access = accessTo(tables + field, message);
+    if (!isPlain(access)) return;
+    message.value = readPlain(message.block, access);
+  }
+  if (weightField !== 0) {
+    const access = accessTo(tables + weightField, message);
+    if (!isPlain(access)) return;
+    message.weight = readPlain(message.block, access);
+  }
+  message.slot = findSlot(stateOf(aggregate), keyOf(aggregate, message));
+}
+
+/** The same in its turn, for any field. It makes the slot, unless there is no room. */
+function readInTurn(aggregate: usize, message: Message): void {
+  const key = keyOf(aggregate, message);
+  message.value = readOrOne(state.tables, load<u32>(aggregate, Aggregate.Field), message);
+  message.weight = readOrOne(state.tables, load<u32>(aggregate, Aggregate.WeightField), message);
+  message.slot = findSlot(stateOf(aggregate), key) || makeSlot(aggregate, key);
+}
+
 /** The message must have all the fields that the aggregate needs. */
 // @inline
-export function updateAggregate(tables: usize, aggregate: usize, message: Message): void {
+export function updateAggregate(aggregate: usize, message: Message): void {
   const owner = stateOf(aggregate);
-  const key = keyOf(aggregate, message);
-  const slot = changetype<Slot>(findSlot(owner, key) || makeSlot(aggregate, key));
-  const value = readOrOne(tables, load<u32>(aggregate, Aggregate.Field), message);
-  const weight = readOrOne(tables, load<u32>(aggregate, Aggregate.WeightField), message);
-  if (changetype<usize>(slot) === 0 || !addToWindow(aggregate, slot, value, weight, message.now))
+  // An overflow frees the slots that were found ahead.
+  if (message.slot === 0 || owner.hasOverflowed) readInTurn(aggregate, message);
+  const slot = changetype<Slot>(message.slot);
+  message.slot = 0;
+  if (
+    changetype<usize>(slot) === 0 ||
+    !addToWindow(aggregate, slot, message.value, message.weight, message.now)
+  )
     return overflow(aggregate, message.now);
   if (owner.hasOverflowed && !hasRefilled(aggregate, slot, message.now)) return;
   publish(aggregate, slot);
@@ -105,5 +139,5 @@ export function publishCurrent(aggregate: usize, message: Message): bool {
     expireQueue(aggregate, owner, message.now);
   }
   publish(aggregate, slot);
-  return load<f64>(aggregate, Aggregate.Denominator) !== 0;
+  return !isNaN(load<f64>(aggregate, Aggregate.Denominator));
 }

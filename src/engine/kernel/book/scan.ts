@@ -34,8 +34,9 @@ const SPARE_BLOCK: usize = Region.OrderMessage + 64;
 
 /** Writes the block that adds an order, and makes it `standIn`. */
 function writeAdd(order: Order, block: usize): void {
-  const type =
-    state.tables + tableWord((order.details & ATTRIBUTED) === 0 ? Tables.AddType : Tables.AttributedAddType);
+  const type: usize = tableWord(
+    (order.details & ATTRIBUTED) === 0 ? Tables.AddType : Tables.AttributedAddType,
+  );
   const length = load<u32>(type, Type.Length);
   for (let at: usize = 0; at < PREFIX_BYTES + length; at += 16) v128.store(block + at, i64x2.splat(0));
   store<u16>(block, bswap<u16>(u16(length)));

@@ -12,8 +12,17 @@ import {
   Type,
 } from '../../layout';
 import { state, tableWord } from '../state';
-import { ENTRY_BYTES, entryAt, teach } from './directory';
-import { Message, MESSAGE_BYTES, readField, readOrZero, sourceOf } from './message';
+import { Entry, ENTRY_BYTES, entryAt, teach } from './directory';
+import {
+  append,
+  loadShuffled,
+  Message,
+  MESSAGE_BYTES,
+  readField,
+  readOrZero,
+  shuffleFor,
+  sourceOf,
+} from './message';
 import { internSymbol } from './symbols';
 
 export const PREFIX_BYTES: usize = 2;
@@ -24,9 +33,8 @@ export function lengthAt(block: usize): u32 {
 }
 
 // @inline
-function typeAt(block: usize): usize {
-  const code = u32(load<u8>(block + tableWord(Tables.TypeOffset))) & tableWord(Tables.TypeMask);
-  return state.tables + Tables.Types + code * Type.Bytes;
+function typeAt(block: usize, typeOffset: u32 = tableWord(Tables.TypeOffset)): usize {
+  return Region.Types + u32(load<u8>(block + typeOffset)) * Type.Bytes;
 }
 
 function isRegular(block: usize): bool {
@@ -40,70 +48,75 @@ function hasBlock(): bool {
   return next <= state.blocksEnd && (!state.takesOnlyRegular || (isRegular(block) && isRegular(next)));
 }
 
+/** The end of the record of messages at `record`, or 0 if the input has none there. */
+// @inline
+function endOfRecord(record: usize): usize {
+  const end = u64(record + LogRecord.Origin) + u64(load<u32>(record, LogRecord.Length));
+  if (end > state.recordsEnd) return 0;
+  return load<u32>(record, LogRecord.Kind) === MESSAGES_RECORD ? usize(end) : 0;
+}
+
 /**
  * Decodes from `first` until it reaches `limit`, the end of the input, or a block that needs `decodeOne`. It has no branch
  * on the type, or on whether a message is wanted: types come in no order, and a wrong guess costs more than a message.
  */
 function decodeQuickly(first: usize, limit: usize): usize {
-  const types = state.tables + Tables.Types;
   const typeOffset = tableWord(Tables.TypeOffset);
-  const typeMask = tableWord(Tables.TypeMask);
+  const indexOffset = tableWord(Tables.IndexOffset);
+  const timeOffset = tableWord(Tables.TimeOffset);
+  const timeShuffle = shuffleFor(tableWord(Tables.TimeSpareBits));
   let block = load<usize>(Control.Block);
-  let end = state.blocksEnd;
   let now = state.now;
-  let index = state.index;
+  let wantedEnd = state.wantedEnd;
   let at = first;
-  let length = lengthAt(block);
-  let type = typeAt(block);
-  state.decoded -= index;
   while (at < limit) {
-    const next = block + PREFIX_BYTES + length;
-    if (next > end) {
-      const record = (end + 7) & ~7;
-      const recordEnd = u64(record + LogRecord.Origin) + u64(load<u32>(record, LogRecord.Length));
-      if (recordEnd > state.recordsEnd || load<u32>(record, LogRecord.Kind) !== MESSAGES_RECORD) break;
+    // The length's high byte is checked below, which keeps it off the path from one block to the next.
+    const next = block + PREFIX_BYTES + load<u8>(block, 1);
+    if (next > state.blocksEnd) {
+      const record = (state.blocksEnd + 7) & ~7;
+      const end = endOfRecord(record);
+      if (end === 0) break;
       store<usize>(Control.Record, record);
-      state.decoded += index;
-      index = 0;
+      state.blocksEnd = end;
       block = record + LogRecord.Body;
-      end = usize(recordEnd);
-      length = lengthAt(block);
-      type = types + (u32(load<u8>(block + typeOffset)) & typeMask) * Type.Bytes;
       continue;
     }
-    if (length !== load<u32>(type, Type.ShuffleLength)) break;
-    const nextType = types + (u32(load<u8>(next + typeOffset)) & typeMask) * Type.Bytes;
-    length = lengthAt(next);
-    if (length !== load<u32>(nextType, Type.RegularLength) && state.takesOnlyRegular) break;
-    const head = i8x16.swizzle(
-      v128.load(block + load<u32>(type, Type.HeadOffset)),
-      v128.load(type, Type.Shuffle),
-    );
-    const offset = u32(i32x4.extract_lane(head, 2)) * ENTRY_BYTES;
-    const entry = entryAt(offset);
-    const carried = load<u64>(block + load<u32>(type, Type.SymbolOffset));
-    const news = (carried ^ entry.bytes) | u64(entry.symbol === 0);
-    if ((news & load<u64>(type, Type.SymbolMask)) !== 0) break;
-    now = max(now, u64(i64x2.extract_lane(head, 0)));
+    const type = u32(load<u8>(block + typeOffset)) * Type.Bytes;
+    if (u32(load<u16>(block)) !== load<u32>(type, Region.Types + Type.QuickPrefix)) break;
+    const index = (u32(load<u8>(block + indexOffset)) << 8) | u32(load<u8>(block + indexOffset, 1));
+    const entry = (index * ENTRY_BYTES) & load<u32>(type, Region.Types + Type.IndexMask);
+    const symbol = load<u32>(entry, Region.Directory + offsetof<Entry>('symbol'));
+    const carried = load<u64>(block + load<u32>(type, Region.Types + Type.SymbolOffset));
+    const isUntaught = u64((symbol - 1) >> 31);
+    const news = (carried ^ load<u64>(entry, Region.Directory + offsetof<Entry>('bytes'))) | isUntaught;
+    if ((news & load<u64>(type, Region.Types + Type.SymbolMask)) !== 0) break;
+    const skipped = load<u32>(entry, Region.Directory + offsetof<Entry>('skipped'));
+    const isWanted = (skipped & load<u32>(type, Region.Types + Type.ColumnBit)) === 0;
     const message = changetype<Message>(at);
-    message.now = now;
     message.block = block;
-    message.type = type;
-    message.symbol = entry.symbol;
-    message.entry = offset;
+    message.type = Region.Types + type;
+    message.symbol = symbol;
+    message.entry = entry;
+    message.now = now = max(now, loadShuffled(block + timeOffset, timeShuffle));
     message.record = load<usize>(Control.Record);
-    message.index = index++;
-    const isSkipped = (entry.skipped & load<u32>(type, Type.ColumnBit)) !== 0;
-    at += MESSAGE_BYTES * (u32(!isSkipped) | u32(load<u32>(type, Type.Effect) !== Effect.None));
+    wantedEnd = append(wantedEnd, message, isWanted);
+    at += MESSAGE_BYTES;
     block = next;
-    type = nextType;
   }
   store<usize>(Control.Block, block);
-  state.blocksEnd = end;
   state.now = now;
-  state.index = index;
-  state.decoded += index;
+  state.wantedEnd = wantedEnd;
   return at;
+}
+
+/**
+ * Takes back a block of `decodeQuickly`, since the one after it is not regular. The clock stays: that block is either the
+ * last before damage, or is offered again.
+ */
+function takeBack(message: Message): void {
+  if (state.wantedEnd > usize(Region.Wanted) && load<Message>(state.wantedEnd - 4) === message)
+    state.wantedEnd -= 4;
+  store<usize>(Control.Block, message.block);
 }
 
 function findSymbolOf(message: Message): void {
@@ -127,7 +140,6 @@ export function decodeOne(message: Message): bool {
   message.block = block;
   message.type = typeAt(block);
   message.record = load<usize>(Control.Record);
-  message.index = state.index;
   const isWhole = lengthAt(block) >= load<u32>(message.type, Type.Length);
   if (isWhole) {
     findSymbolOf(message);
@@ -136,25 +148,30 @@ export function decodeOne(message: Message): bool {
       ? u64(max<f64>(0, load<f64>(message.record, LogRecord.ArrivalNs)))
       : readOrZero(message, load<u32>(message.type, Type.Time));
     message.now = state.now = max(state.now, time);
-    state.decoded++;
   } else {
     state.malformed++;
   }
-  state.index++;
   store<usize>(Control.Block, block + PREFIX_BYTES + lengthAt(block));
   return isWhole;
 }
 
-/** Fills `Region.Messages` with at most `count` messages, and returns the address after the last. */
-export function decode(count: u32): usize {
+/** Decodes at most `count` messages into `Region.Messages`, lists the wanted ones, and returns how many it decoded. */
+export function decode(count: u32): u32 {
   const limit: usize = Region.Messages + count * MESSAGE_BYTES;
   let at: usize = Region.Messages;
-  state.decoded = 0;
+  state.wantedEnd = Region.Wanted;
   while (state.fault === Fault.None) {
-    at = decodeQuickly(at, limit);
+    const first = at;
+    at = decodeQuickly(first, limit);
+    if (state.takesOnlyRegular && at !== first && !isRegular(load<usize>(Control.Block))) {
+      at -= MESSAGE_BYTES;
+      takeBack(changetype<Message>(at));
+      break;
+    }
     if (at === limit || !hasBlock()) break;
-    if (decodeOne(changetype<Message>(at))) at += MESSAGE_BYTES;
+    if (!decodeOne(changetype<Message>(at))) continue;
+    state.wantedEnd = append(state.wantedEnd, changetype<Message>(at), true);
+    at += MESSAGE_BYTES;
   }
-  state.messages += state.decoded;
-  return at;
+  return u32((at - Region.Messages) / MESSAGE_BYTES);
 }

@@ -1,4 +1,4 @@
-import { Region, Type } from '../../layout';
+import { DIRECTORY_ENTRY_BYTES, Region, Type } from '../../layout';
 import { state } from '../state';
 import { Message } from './message';
 
@@ -13,7 +13,7 @@ export class Entry {
   skipped: u32;
 }
 
-export const ENTRY_BYTES: u32 = 16;
+export const ENTRY_BYTES: u32 = DIRECTORY_ENTRY_BYTES;
 
 // @inline
 export function entryAt(offset: u32): Entry {

@@ -1,4 +1,4 @@
-import { Access, FROM_SNAPSHOT, IN_DATAGRAM, LogRecord, Needs, Source, Type } from '../../layout';
+import { Access, FROM_SNAPSHOT, IN_DATAGRAM, LogRecord, Needs, Region, Source, Type } from '../../layout';
 import { ATTRIBUTED, KNOWN, Order } from '../book/order';
 import { state } from '../state';
 import { symbolValue } from './symbols';
@@ -14,23 +14,55 @@ export class Message {
   symbol: u32;
   /** The offset of its entry in the directory. */
   entry: u32;
-  /** Its `LogRecord`, and its place there. */
+  /** Its `LogRecord`. */
   record: usize;
-  index: u32;
+  /** How far it has come: its entry in the dispatch table, or a target beyond that. */
+  target: u32;
+  /** The sets that get it, as offsets from the start of the tables, or 0. */
+  plainPorts: u32;
+  bookPorts: u32;
+  /** What the first aggregate of its plan takes from it, and the slot for that, or 0 if they are yet to be found. */
+  value: u64;
+  weight: u64;
+  slot: usize;
 }
 
-export const MESSAGE_BYTES: usize = 32;
+export const MESSAGE_BYTES: usize = 64;
 const YES: u64 = 0x59;
+
+/** Adds a message to the list that ends at `end`, if it belongs there, without a branch. Returns the list's end. */
+// @inline
+export function append(end: usize, message: Message, belongs: bool): usize {
+  store<Message>(end, message);
+  return end + 4 * u32(belongs);
+}
 
 // @inline
 export function isFromSnapshot(message: Message): bool {
   return (load<u32>(message.record, LogRecord.Flags) & FROM_SNAPSHOT) !== 0;
 }
 
-/** WebAssembly has no instruction for this, and a shuffle is the shortest way. */
+/** WebAssembly has no instruction that swaps bytes, and a shuffle is the shortest way. */
+export function writeShuffles(): void {
+  for (let width = 1; width <= 8; width++)
+    for (let byte = 0; byte < 16; byte++)
+      store<i8>(Region.Shuffles + (8 - width) * 16 + byte, width - 1 - byte);
+}
+
+/** `spareBits` is 64 less the width. */
 // @inline
-export function loadBigEndian(at: usize): u64 {
-  return i64x2.extract_lane(i8x16.swizzle(v128.load64_zero(at), i64x2(0x0001020304050607, 0)), 0);
+export function shuffleFor(spareBits: u32): v128 {
+  return v128.load(spareBits * 2, Region.Shuffles);
+}
+
+// @inline
+export function loadShuffled(at: usize, shuffle: v128): u64 {
+  return i64x2.extract_lane(i8x16.swizzle(v128.load(at), shuffle), 0);
+}
+
+// @inline
+export function loadBigEndian(at: usize, spareBits: u32 = 0): u64 {
+  return loadShuffled(at, shuffleFor(spareBits));
 }
 
 // @inline
@@ -43,17 +75,15 @@ export function sourceOf(access: u32): Source {
   return (access >> Access.SourceShift) & 7;
 }
 
-/** Whether the field is in the block, within eight bytes and whatever else holds. */
+/** Whether the field is whole bytes of the block, and is there whatever else holds. */
 // @inline
 export function isPlain(access: u32): bool {
-  return (access & (63 << Access.SourceShift)) === Source.Block << Access.SourceShift;
+  return (access & (63 << Access.SourceShift)) === Source.Bytes << Access.SourceShift;
 }
 
 // @inline
 export function readPlain(block: usize, access: u32): u64 {
-  return (
-    (loadBigEndian(block + (access >> Access.OffsetShift)) << ((access >> Access.SkipShift) & 7)) >> access
-  );
+  return loadBigEndian(block + (access >> Access.OffsetShift), access & 63);
 }
 
 /** The `Access` to a field, which is given by its address. */
@@ -71,6 +101,13 @@ export function hasField(message: Message, access: u32): bool {
 // @inline
 export function readField(message: Message, access: u32): u64 {
   return isPlain(access) ? readPlain(message.block, access) : readOtherField(message, access);
+}
+
+/** The nearest double, or NaN if the message lacks the field. */
+// @inline
+export function approximateField(message: Message, access: u32): f64 {
+  if (isPlain(access)) return f64(readPlain(message.block, access));
+  return hasOtherField(message, access) ? f64(readOtherField(message, access)) : NaN;
 }
 
 /** 0 if the type lacks the field. */
@@ -94,7 +131,7 @@ function hasOtherField(message: Message, access: u32): bool {
     case Needs.AttributedOrder:
       return orderHas(ATTRIBUTED);
     case Needs.Printable:
-      return readPlain(message.block, load<u32>(message.type, Type.Printable)) === YES;
+      return readOtherField(message, load<u32>(message.type, Type.Printable)) === YES;
     default:
       return sourceOf(access) !== Source.Absent;
   }

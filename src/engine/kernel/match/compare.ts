@@ -2,7 +2,7 @@
 // if the products are close.
 import { Aggregate, Comparison, Operand } from '../../layout';
 import { exactDenominator, exactNumerator } from '../aggregates/slot';
-import { accessTo, hasField, isFromSnapshot, Message, readField } from '../decode/message';
+import { accessTo, approximateField, isFromSnapshot, Message, readField } from '../decode/message';
 import { state } from '../state';
 import { LEFT, multiply, order, RIGHT, setConstant, setUnsigned, TERM } from '../wide';
 import { currentValue, exactValue } from './variables';
@@ -17,27 +17,25 @@ function recordOf(tables: usize, operand: u32): usize {
   return tables + (operand & ~Operand.KindMask);
 }
 
-/** NaN if the message lacks the field. */
+/** NaN if it has no value. */
 // @inline
 function numeratorOf(tables: usize, operand: u32, message: Message): f64 {
   const kind = operand & Operand.KindMask;
   const record = recordOf(tables, operand);
-  if (kind === Operand.Aggregate) return load<f64>(record, Aggregate.Numerator);
+  if (kind === Operand.Aggregate) {
+    if (load<u64>(record, Aggregate.Serial) !== state.serial) return NaN;
+    return load<f64>(record, Aggregate.Numerator);
+  }
   if (kind === Operand.One) return 1;
   if (kind === Operand.Variable)
     return isFromSnapshot(message) ? NaN : currentValue(record, message.now).nearest;
-  const access = accessTo(record, message);
-  return hasField(message, access) ? f64(readField(message, access)) : NaN;
+  return approximateField(message, accessTo(record, message));
 }
 
-/** 0 for an aggregate that the message did not update, or that has no value. */
 // @inline
-function denominatorOf(tables: usize, operand: u32): f64 {
-  if ((operand & Operand.KindMask) !== Operand.Aggregate) return 1;
-  const aggregate = recordOf(tables, operand);
-  return load<u64>(aggregate, Aggregate.Serial) === state.serial
-    ? load<f64>(aggregate, Aggregate.Denominator)
-    : 0;
+function timesDenominator(value: f64, tables: usize, operand: u32): f64 {
+  if ((operand & Operand.KindMask) !== Operand.Aggregate) return value;
+  return value * load<f64>(recordOf(tables, operand), Aggregate.Denominator);
 }
 
 function multiplyOut(product: usize, operand: u32, opposite: u32, factor: u32, message: Message): usize {
@@ -68,20 +66,15 @@ function exactOrder(comparison: usize, message: Message): u32 {
 export function holds(tables: usize, comparison: usize, message: Message): u32 {
   const leftOperand = load<u32>(comparison, Comparison.Left);
   const rightOperand = load<u32>(comparison, Comparison.Right);
-  const leftDenominator = denominatorOf(tables, leftOperand);
-  const rightDenominator = denominatorOf(tables, rightOperand);
-  if (leftDenominator * rightDenominator === 0) return 0;
-  const left =
-    numeratorOf(tables, leftOperand, message) *
-    rightDenominator *
-    load<f64>(comparison, Comparison.LeftFactor);
-  const right =
-    numeratorOf(tables, rightOperand, message) *
-    leftDenominator *
-    load<f64>(comparison, Comparison.RightFactor);
+  const leftFactor = timesDenominator(load<f64>(comparison, Comparison.LeftFactor), tables, rightOperand);
+  const rightFactor = timesDenominator(load<f64>(comparison, Comparison.RightFactor), tables, leftOperand);
+  const left = numeratorOf(tables, leftOperand, message) * leftFactor;
+  const right = numeratorOf(tables, rightOperand, message) * rightFactor;
   const size = abs(left) + abs(right);
-  if (isNaN(size)) return 0;
-  const isSure = u32(size < SURELY_EXACT) | u32(abs(left - right) > size * MARGIN);
-  const outcome = isSure ? u32(left >= right) + u32(left > right) : exactOrder(comparison, message);
+  let outcome = u32(left >= right) + u32(left > right);
+  if (!(size < SURELY_EXACT)) {
+    if (size !== size) return 0;
+    if (abs(left - right) <= size * MARGIN) outcome = exactOrder(comparison, message);
+  }
   return (load<u32>(comparison, Comparison.Outcomes) >> outcome) & 1;
 }

@@ -1,22 +1,25 @@
 // The dispatch table holds, for each symbol and column of types, all that those two decide. An entry is worked out when
 // its first message comes. It is the target at which the one match diagram goes on, or else a plan.
 import {
+  AggregateLeaf,
   Branch,
   Comparison,
   Decider,
   Edge,
   EMPTY_LEAF,
+  Leaf,
   Node,
   Operand,
   Region,
   Tables,
   Target,
   Type,
+  Update,
 } from '../../layout';
 import { accessTo, Message } from '../decode/message';
 import { symbolValue } from '../decode/symbols';
 import { allocate, enlarge, free } from '../heap';
-import { state } from '../state';
+import { state, tableWord } from '../state';
 import { memberOf, sizeOf } from './sets';
 import { follow, isLeaf } from './walk';
 
@@ -25,11 +28,16 @@ import { follow, isLeaf } from './walk';
 export class Plan {
   /** The one that was made before it. */
   older: usize;
+  /** The list of aggregates of a guard diagram that needs no more walking, or 0. */
+  aggregates: u32;
   guardCount: u32;
   matchCount: u32;
 }
 
-export const PLAN_TARGETS: usize = 12;
+export const PLAN_TARGETS: usize = 16;
+/** Two entries that look like plans: one that is not yet worked out, and one for messages that no rule wants. */
+export const UNKNOWN: u32 = Target.Plan;
+export const UNWANTED: u32 = Target.Plan + 4;
 
 function bytesOf(plan: Plan): usize {
   return PLAN_TARGETS + (plan.guardCount + plan.matchCount) * 4;
@@ -67,21 +75,43 @@ function decide(target: u32, message: Message, hasGuards: bool): u32 {
   }
 }
 
-/** Adds to the plan where each of a list of diagrams goes on, and returns how many do. */
-function addTargets(plan: Plan, roots: usize, message: Message): u32 {
-  const first = changetype<usize>(plan) + bytesOf(plan);
-  let count: u32 = 0;
-  for (let index: u32 = 0; index < sizeOf(roots); index++) {
-    let target = memberOf(roots, index);
-    for (
-      let last: u32 = 0;
-      !isLeaf(target) && target !== last;
-      target = decide(last, message, plan.guardCount > 0)
-    )
-      last = target;
-    if (target !== EMPTY_LEAF) store<u32>(first + count++ * 4, target);
+/** A leaf does nothing to a column if it has no ports, and the column lacks the field of each of its updates. */
+function isIdle(target: u32, message: Message): bool {
+  if (!isLeaf(target)) return false;
+  const tables = state.tables;
+  const leaf = tables + target - Target.Leaf;
+  const updates = tables + load<u32>(leaf, Leaf.Updates);
+  for (let index: u32 = 0; index < sizeOf(updates); index++) {
+    const field = tableWord(
+      tableWord(Tables.Updates) + memberOf(updates, index) * Update.Bytes + Update.Field,
+    );
+    if (field === 0 || accessTo(tables + field, message) !== 0) return false;
   }
-  return count;
+  return (load<u32>(leaf, Leaf.PlainPorts) | load<u32>(leaf, Leaf.BookPorts)) === 0;
+}
+
+function decideAll(root: u32, message: Message, hasGuards: bool): u32 {
+  let target = root;
+  for (let last: u32 = 0; !isLeaf(target) && target !== last; target = decide(last, message, hasGuards))
+    last = target;
+  return target;
+}
+
+function draftPlan(plan: Plan, message: Message): void {
+  const guardRoots = state.tables + tableWord(Tables.GuardRoots);
+  const matchRoots = state.tables + tableWord(Tables.MatchRoots);
+  const targets = changetype<usize>(plan) + PLAN_TARGETS;
+  plan.aggregates = plan.guardCount = plan.matchCount = 0;
+  for (let index: u32 = 0; index < sizeOf(guardRoots); index++) {
+    const target = decideAll(memberOf(guardRoots, index), message, false);
+    if (isLeaf(target) && plan.aggregates === 0)
+      plan.aggregates = tableWord(target - Target.Leaf + AggregateLeaf.Aggregates);
+    else if (target !== EMPTY_LEAF) store<u32>(targets + plan.guardCount++ * 4, target);
+  }
+  for (let index: u32 = 0; index < sizeOf(matchRoots); index++) {
+    const target = decideAll(memberOf(matchRoots, index), message, (plan.aggregates | plan.guardCount) !== 0);
+    if (!isIdle(target, message)) store<u32>(targets + (plan.guardCount + plan.matchCount++) * 4, target);
+  }
 }
 
 /** Most symbols have the same plan for a type, and sharing it keeps it in the cache. */
@@ -98,10 +128,13 @@ function keepPlan(draft: Plan, type: usize): usize {
   return plan;
 }
 
-function makeRoom(tables: usize, offset: usize): bool {
+/** Gives every symbol so far its row. Returns false if the memory is full. */
+export function fitDispatch(): bool {
+  const tables = state.tables;
   const bytes = load<usize>(tables, Tables.DispatchBytes);
-  if (offset < bytes) return true;
-  const wanted = max<usize>(1, state.symbolCapacity) * load<u32>(tables, Tables.ColumnCount) * 4;
+  const wanted: usize =
+    (min(state.symbolCapacity, tableWord(Tables.LastRow)) + 1) * tableWord(Tables.ColumnCount) * 4;
+  if (wanted <= bytes) return true;
   const dispatch = enlarge(load<usize>(tables, Tables.Dispatch), bytes, wanted);
   if (dispatch === 0) return false;
   store<usize>(tables, dispatch, Tables.Dispatch);
@@ -109,28 +142,30 @@ function makeRoom(tables: usize, offset: usize): bool {
   return true;
 }
 
-function fillEntry(message: Message, offset: usize): u32 {
-  const tables = state.tables;
-  const draft = changetype<Plan>(Region.Drafts);
-  draft.guardCount = draft.matchCount = 0;
-  draft.guardCount = addTargets(draft, tables + load<u32>(tables, Tables.GuardRoots), message);
-  draft.matchCount = addTargets(draft, tables + load<u32>(tables, Tables.MatchRoots), message);
-  let entry: u32 = draft.matchCount === 0 ? EMPTY_LEAF : load<u32>(Region.Drafts + PLAN_TARGETS);
-  if (draft.guardCount > 0 || draft.matchCount > 1) entry = u32(keepPlan(draft, message.type)) | Target.Plan;
-  if (entry === Target.Plan || !makeRoom(tables, offset)) return EMPTY_LEAF;
-  store<u32>(load<usize>(tables, Tables.Dispatch) + offset, entry);
-  return entry;
+// @inline
+function cellOf(tables: usize, message: Message): usize {
+  const row = min(message.symbol, load<u32>(tables, Tables.LastRow));
+  const cell = row * load<u32>(tables, Tables.ColumnCount) + load<u32>(message.type, Type.Column);
+  return load<usize>(tables, Tables.Dispatch) + cell * 4;
 }
 
+/** Entries are stored so that a zero reads as `UNKNOWN`. */
 // @inline
-export function dispatch(tables: usize, message: Message): u32 {
-  const offset =
-    (message.symbol * load<u32>(tables, Tables.ColumnCount) + load<u32>(message.type, Type.Column)) * 4;
-  if (offset < load<usize>(tables, Tables.DispatchBytes)) {
-    const entry = load<u32>(load<usize>(tables, Tables.Dispatch) + offset);
-    if (entry !== 0) return entry;
-  }
-  return fillEntry(message, offset);
+export function lookUp(tables: usize, message: Message): u32 {
+  return load<u32>(cellOf(tables, message)) ^ UNKNOWN;
+}
+
+/** The message's entry, which is worked out unless an earlier message of the round has seen to that. */
+export function fillEntry(message: Message): u32 {
+  let entry = lookUp(state.tables, message);
+  if (entry !== UNKNOWN) return entry;
+  const draft = changetype<Plan>(Region.Drafts);
+  draftPlan(draft, message);
+  if ((draft.aggregates | draft.guardCount) !== 0 || draft.matchCount > 1)
+    entry = u32(keepPlan(draft, message.type)) | Target.Plan;
+  else entry = draft.matchCount === 0 ? UNWANTED : load<u32>(Region.Drafts + PLAN_TARGETS);
+  store<u32>(cellOf(state.tables, message), entry ^ UNKNOWN);
+  return entry === UNKNOWN ? UNWANTED : entry;
 }
 
 // @inline
@@ -151,6 +186,4 @@ export function clearDispatch(tables: usize): void {
   while (freePlan(tables));
   free(load<usize>(tables, Tables.Dispatch), load<usize>(tables, Tables.DispatchBytes));
   store<usize>(tables, 0, Tables.DispatchBytes);
-  for (let code = 0; code < 256; code++)
-    store<usize>(tables + Tables.Types + code * Type.Bytes, 0, Type.LastPlan);
 }

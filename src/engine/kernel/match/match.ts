@@ -1,91 +1,111 @@
-// The second pass of a round. Each message updates its aggregates, walks the match diagrams, updates variables, and
-// then takes its effect on the book.
-import { AggregateLeaf, Control, Effect, EMPTY_LEAF, Fault, Leaf, Region, Target, Type } from '../../layout';
-import { updateAggregate } from '../aggregates/update';
-import { referredOrder, route } from '../book/route';
-import { skipLike } from '../decode/directory';
-import { isFromSnapshot, Message, MESSAGE_BYTES } from '../decode/message';
-import { state } from '../state';
-import { dispatch, isPlan, Plan, PLAN_TARGETS } from './dispatch';
-import { addResult } from './results';
-import { bookPorts, finish, finishAt, include, memberOf, plainPorts, setAt, sizeOf, updates } from './sets';
-import { applyUpdates } from './variables';
-import { walk } from './walk';
+// The passes of a round that follow the decoder. Taking one message from start to end is a long chain of loads, each of
+// which waits for the last. Short loops over many messages let the processor follow several such chains at once.
+import { EMPTY_LEAF, Leaf, Node, Region, Tables, Target, Type } from '../../layout';
+import { oldestEntry } from '../aggregates/ring';
+import { Slot } from '../aggregates/slot';
+import { readAhead } from '../aggregates/update';
+import { bucketOf } from '../book/orders';
+import { refOf } from '../book/route';
+import { accessTo, append, isPlain, Message, MESSAGE_BYTES, readPlain } from '../decode/message';
+import { state, tableWord } from '../state';
+import { fitDispatch, isPlan, lookUp, Plan } from './dispatch';
+import { matchInOrder } from './in-order';
+import { addResults } from './results';
+import { memberOf } from './sets';
+import { follow, isLeaf } from './walk';
 
 // @inline
-function updateAggregates(tables: usize, message: Message, plan: Plan): void {
-  state.serial++;
-  if (isFromSnapshot(message)) return;
-  for (let guard: u32 = 0; guard < plan.guardCount; guard++) {
-    const leaf = walk(tables, message, load<u32>(changetype<usize>(plan) + guard * 4, PLAN_TARGETS));
-    const list = tables + load<u32>(leaf, AggregateLeaf.Aggregates);
-    for (let index: u32 = 0; index < sizeOf(list); index++)
-      updateAggregate(tables, tables + memberOf(list, index), message);
-  }
+function isFieldNode(target: u32): bool {
+  return (target & Target.KindMask) === Target.Field;
 }
 
-/** Does all that comes before the match diagrams, and returns the message's entry in the dispatch table. */
-// @inline
-export function beginMessage(tables: usize, message: Message): u32 {
-  const effect = load<Effect>(message.type, Type.Effect);
-  if (effect >= Effect.Add) state.order = referredOrder(message);
-  const entry = dispatch(tables, message);
-  if (isPlan(entry)) updateAggregates(tables, message, changetype<Plan>(entry - Target.Plan));
-  else state.serial++;
-  return entry;
-}
-
-// @inline
-function conclude(message: Message, plainSet: usize, bookSet: usize, updateSet: usize): void {
-  if (updateSet !== 0 && !isFromSnapshot(message)) applyUpdates(updateSet, message);
-  const routed = load<u32>(message.type, Type.Effect) === Effect.None ? bookSet : route(message, bookSet);
-  if (state.fault !== Fault.None) return;
-  addResult(message, plainSet);
-  if (routed !== 0) addResult(message, routed);
-  state.matched += u64((plainSet | routed) !== 0);
-}
-
-function matchSeveral(tables: usize, message: Message, plan: Plan): void {
-  const first = changetype<usize>(plan) + PLAN_TARGETS + plan.guardCount * 4;
-  for (let index: u32 = 0; index < plan.matchCount; index++) {
-    const leaf = walk(tables, message, load<u32>(first + index * 4));
-    include(plainPorts, setAt(tables, load<u32>(leaf, Leaf.PlainPorts)));
-    include(bookPorts, setAt(tables, load<u32>(leaf, Leaf.BookPorts)));
-    include(updates, setAt(tables, load<u32>(leaf, Leaf.Updates)));
-  }
-  conclude(message, finish(plainPorts), finish(bookPorts), finishAt(updates, Region.Drafts));
-}
-
-// @inline
-export function endMessage(tables: usize, message: Message, entry: u32): void {
-  let target = entry;
-  if (isPlan(entry)) {
-    const plan = changetype<Plan>(entry - Target.Plan);
-    if (plan.matchCount !== 1) return matchSeveral(tables, message, plan);
-    target = load<u32>(changetype<usize>(plan) + plan.guardCount * 4, PLAN_TARGETS);
-  } else if (entry === EMPTY_LEAF && load<u32>(message.type, Type.Effect) === Effect.None) {
-    return skipLike(message);
-  }
-  const leaf = walk(tables, message, target);
-  conclude(
-    message,
-    setAt(tables, load<u32>(leaf, Leaf.PlainPorts)),
-    setAt(tables, load<u32>(leaf, Leaf.BookPorts)),
-    setAt(tables, load<u32>(leaf, Leaf.Updates)),
-  );
-}
-
-function stopAt(message: Message): void {
-  store<usize>(Control.Record, message.record);
-  store<usize>(Control.Block, message.block);
-}
-
-/** Matches the decoded messages before `end`. */
-export function matchMessages(end: usize): void {
+/** Looks each wanted message up in the dispatch table, and returns the end of the list of those at a field's node. */
+function dispatchAll(): usize {
   const tables = state.tables;
-  for (let at: usize = Region.Messages; at < end; at += MESSAGE_BYTES) {
-    const message = changetype<Message>(at);
-    endMessage(tables, message, beginMessage(tables, message));
-    if (state.fault !== Fault.None) return stopAt(message);
+  let walkingEnd: usize = Region.Walking;
+  for (let place: usize = Region.Wanted, end = state.wantedEnd; place < end; place += 4) {
+    const message = load<Message>(place);
+    const target = lookUp(tables, message);
+    message.target = target;
+    walkingEnd = append(walkingEnd, message, isFieldNode(target));
   }
+  return walkingEnd;
+}
+
+/** Takes each listed message across one node, if its own bytes decide that, and keeps those that are then at another. */
+function stepAll(end: usize): usize {
+  const tables = state.tables;
+  let walkingEnd: usize = Region.Walking;
+  for (let place: usize = Region.Walking; place < end; place += 4) {
+    const message = load<Message>(place);
+    const node = tables + message.target;
+    const access = accessTo(tables + load<u32>(node, Node.Field), message);
+    let target: u32;
+    if (isPlain(access)) target = follow(tables, node, readPlain(message.block, access));
+    else if (access === 0) target = load<u32>(node, Node.Absent);
+    else continue;
+    message.target = target;
+    walkingEnd = append(walkingEnd, message, isFieldNode(target));
+  }
+  return walkingEnd;
+}
+
+/** Gives each message that is at a leaf its ports, and returns the end of the list of those that have more to do. */
+function readLeaves(): usize {
+  const tables = state.tables;
+  let inOrderEnd: usize = Region.InOrder;
+  for (let place: usize = Region.Wanted, end = state.wantedEnd; place < end; place += 4) {
+    const message = load<Message>(place);
+    const target = message.target;
+    const leaf = tables + select<u32>(target, EMPTY_LEAF, isLeaf(target)) - Target.Leaf;
+    const more = u32(!isLeaf(target)) | load<u32>(leaf, Leaf.Updates) | load<u32>(message.type, Type.Effect);
+    store<u64>(changetype<usize>(message), load<u64>(leaf, Leaf.PlainPorts), offsetof<Message>('plainPorts'));
+    inOrderEnd = append(inOrderEnd, message, more !== 0);
+  }
+  return inOrderEnd;
+}
+
+function readSamples(end: usize): void {
+  const tables = state.tables;
+  for (let place: usize = Region.InOrder; place < end; place += 4) {
+    const message = load<Message>(place);
+    message.slot = 0;
+    if (!isPlan(message.target)) continue;
+    const list = changetype<Plan>(message.target - Target.Plan).aggregates;
+    if (list !== 0) readAhead(tables, tables + memberOf(tables + list, 0), message);
+  }
+}
+
+/** Brings the slots that `readSamples` found into the cache, with their oldest entries. */
+function touchSlots(end: usize): void {
+  let touched: u32 = 0;
+  for (let place: usize = Region.InOrder; place < end; place += 4)
+    touched |= load<u32>(oldestEntry(changetype<Slot>(load<Message>(place).slot)));
+  state.touched = touched;
+}
+
+/** The same for the bucket of each message's order, and the first order in it. Other types touch some bucket in vain. */
+function touchOrders(end: usize): void {
+  let touched: u32 = 0;
+  for (let place: usize = Region.InOrder; place < end; place += 4)
+    touched |= load<u32>(load<usize>(bucketOf(refOf(load<Message>(place)))));
+  state.touched = touched;
+}
+
+/** Matches the wanted messages. If a limit stops the kernel, it returns how many of the round came before that. */
+export function matchMessages(): u32 {
+  if (!fitDispatch()) return 0;
+  let walkingEnd = dispatchAll();
+  while (walkingEnd !== Region.Walking) walkingEnd = stepAll(walkingEnd);
+  const inOrderEnd = readLeaves();
+  if (tableWord(tableWord(Tables.GuardRoots)) !== 0) {
+    readSamples(inOrderEnd);
+    touchSlots(inOrderEnd);
+  }
+  if (state.orderCount !== 0) touchOrders(inOrderEnd);
+  const failed = matchInOrder(inOrderEnd);
+  while (failed !== 0 && state.wantedEnd !== Region.Wanted && load<usize>(state.wantedEnd - 4) >= failed)
+    state.wantedEnd -= 4;
+  addResults();
+  return failed === 0 ? u32.MAX_VALUE : u32((failed - Region.Messages) / MESSAGE_BYTES);
 }

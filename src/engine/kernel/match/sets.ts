@@ -34,6 +34,12 @@ export function setAt(tables: usize, offset: u32): usize {
   return (tables + offset) & -usize(offset !== 0);
 }
 
+/** The other way round. A set outside the tables gets an offset that wraps. */
+// @inline
+export function offsetOf(tables: usize, set: usize): u32 {
+  return u32((set - tables) & -usize(set !== 0));
+}
+
 export function includeMember(union: Union, member: u32): void {
   const word = changetype<usize>(union) + UNION_BYTES + (member >> 6) * 8;
   store<u64>(word, load<u64>(word) | (u64(1) << member));

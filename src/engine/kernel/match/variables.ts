@@ -72,8 +72,8 @@ function apply(tables: usize, update: usize, message: Message): void {
   else addExactly(value, update, operand);
 }
 
-export function applyUpdates(set: usize, message: Message): void {
-  const tables = state.tables;
+// @inline
+export function applyUpdates(tables: usize, set: usize, message: Message): void {
   const first = tables + load<u32>(tables, Tables.Updates);
   for (let index: u32 = 0; index < sizeOf(set); index++)
     apply(tables, first + memberOf(set, index) * Update.Bytes, message);

@@ -3,6 +3,7 @@ import { Branch, Edge, Node, Target } from '../../layout';
 import { accessTo, hasField, Message, readField } from '../decode/message';
 import { holds } from './compare';
 
+// @inline
 function searchEdges(first: usize, last: usize, value: u64): usize {
   let edge = first;
   for (let count = (last - first) / Edge.Bytes + 1; count > 1; count -= count >> 1) {
@@ -31,7 +32,7 @@ export function follow(tables: usize, node: usize, value: u64): u32 {
 
 // @inline
 export function isLeaf(target: u32): bool {
-  return (target & Target.Leaf) !== 0;
+  return (target & Target.KindMask) === Target.Leaf;
 }
 
 /** Takes the message across one node. */
