@@ -114,11 +114,23 @@ class Receiving implements Agent, BlockSink {
         );
       },
       onLinesDiffer: (sequence) =>
-        this.warn(`the two lines differ at message ${sequence}, so they are not copies of one stream`),
+        this.warnOfHiddenLoss(
+          `the two lines differ at message ${sequence}, so they are not copies of one stream`,
+        ),
       onWrongFormat: (evidence) => this.warn(`the messages are ${evidence}`),
       onSessionEnd: (name, cause) => {
         if (cause === 'ended') this.ended ||= !data.follow;
-        else this.warn(`session ${printable(name)} fell silent without ending, and another takes its place`);
+        else
+          this.warnOfHiddenLoss(
+            `session ${printable(name)} fell silent without ending, and another takes its place`,
+          );
+      },
+      onSessionIgnored: (name, state) => {
+        if (state === 'open')
+          this.warnOfHiddenLoss(
+            `session ${printable(name)} went back to message 1, and its messages count as duplicates`,
+          );
+        else this.warn(`session ${printable(name)} has ended, so new messages under its name are ignored`);
       },
       onLoss: (first, count, cause) => {
         if (this.ended) return;
@@ -140,6 +152,10 @@ class Receiving implements Agent, BlockSink {
 
   private warn(text: string): void {
     if (!this.outbox.isFull()) this.outbox.send({ kind: 'warning', text });
+  }
+
+  private warnOfHiddenLoss(text: string): void {
+    if (!this.ended) this.outbox.send({ kind: 'warning', text, mayHideLoss: true });
   }
 
   private warnOnce(text: string): void {

@@ -27,7 +27,8 @@ export type Update =
   | { readonly kind: 'session'; readonly name: string; readonly first: number }
   | { readonly kind: 'blocks'; readonly first: number; readonly blocks: Uint8Array }
   | { readonly kind: 'loss'; readonly loss: Loss }
-  | { readonly kind: 'warning'; readonly text: string }
+  /** With `mayHideLoss`, messages may be missing though no gap shows it. */
+  | { readonly kind: 'warning'; readonly text: string; readonly mayHideLoss?: boolean }
   | { readonly kind: 'failure'; readonly text: string; readonly exitStatus: 1 | 2 };
 
 /** Slots of `ReceiverData.control`. */

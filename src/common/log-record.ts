@@ -39,10 +39,12 @@ export type Decision =
       readonly first: number;
       readonly seed: string;
     }
-  /** `isCutShort`: another session took its place before its end was seen. */
+  /** `isCutShort`: another session took its place before its end was seen, so its last messages may be missing. */
   | { readonly kind: 'session-end'; readonly isCutShort: boolean; readonly seed: string }
   /** These messages of the feed were given up. */
   | { readonly kind: 'loss'; readonly first: number; readonly count: number; readonly seed: string }
+  /** Messages are missing though no gap in the feed shows it, as when its numbers begin to name other messages. */
+  | { readonly kind: 'hidden-loss'; readonly seed: string }
   /** The rule set with this number, which every reader has been given beforehand, goes live. */
   | { readonly kind: 'rules'; readonly version: number; readonly seed: string }
   | { readonly kind: 'pause'; readonly port: string; readonly paused: boolean }

@@ -130,10 +130,10 @@ test('a cut file gives its whole messages, ends the session, and fails', async (
 test('re-requests are answered after the end', async (t) => {
   const port = await freeUdpPort();
   const client = await openPeer(t);
-  const peer = await openPeer(
-    t,
-    (bytes) => bytes.readUInt16BE(18) === END && client.send(port, header(9, 5, 'S1')),
-  );
+  // Each answer prolongs the ends, so a client that never stopped asking would keep replay up until its limit.
+  const peer = await openPeer(t, (bytes) => {
+    if (bytes.readUInt16BE(18) === END && client.received.length === 0) client.send(port, header(9, 5, 'S1'));
+  });
   await runCli(t, [
     'replay',
     feedFile(t, orders(10)),

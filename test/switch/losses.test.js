@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { END, header, packet, range } from '../protocols/mold/wire.js';
 import { eventually, freeUdpPort, startReady } from '../support/cli.js';
 import * as rig from './rig.js';
@@ -96,6 +97,73 @@ describe('a loss in the feed', { concurrency: 2 }, () => {
         printed,
       );
       assert.match(stderr, /lost 1 message \(sequence 3\)/);
+      assert.equal(status, 1);
+    });
+  }
+});
+
+describe('messages that may be missing with no gap in the feed', { concurrency: true }, () => {
+  const silence = () => sleep(3100);
+  /** Each is played once messages 1 and 2 have come through. */
+  const FAULTS = {
+    'a session that is replaced without its end': {
+      async play({ feed }) {
+        await silence();
+        await feed.orders(1, 1, { session: 'NEXT' });
+        await feed.end(2, 'NEXT');
+      },
+      continue: ['1 2 end 3', '1 end 2'],
+      gap: ['1 2 end 4', '1 end 2'],
+      'new-session': ['1 2 end 4', '1 end 2'],
+    },
+    'a session that starts over without its end': {
+      async play({ feed }) {
+        await silence();
+        await feed.orders(1, 3, { stock: 'MSFT' });
+        await feed.end(4);
+      },
+      continue: ['1 2 3 end 4'],
+      gap: ['1 2 4 end 5'],
+      'new-session': ['1 2 end 4', '1 end 2'],
+    },
+    'lines that differ': {
+      async play({ other }) {
+        await other.orders(1, 3, { stock: 'MSFT' });
+        await other.end(4);
+      },
+      continue: ['1 2 3 end 4'],
+      gap: ['1 2 4 end 5'],
+      'new-session': ['1 2 end 4', '1 end 2'],
+    },
+  };
+
+  for (const [name, { play, ...expected }] of Object.entries(FAULTS)) {
+    test(`ports show ${name} as on-loss says`, async (t) => {
+      const choices = Object.keys(expected);
+      const taps = await Promise.all(choices.map(() => rig.openTap(t)));
+      const text = choices.map(
+        (choice, at) => `port ${at} = ${taps[at].url}?on-loss=${choice}\ntrue : fwd(${at})\n`,
+      );
+      const feeds = [rig.ANY_PORT, rig.ANY_PORT];
+      const { running, feed } = await rig.startRig(t, text.join(''), { feeds, workers: 2 });
+      await feed.orders(1, 2);
+      await taps[0].got(2);
+      await play({ feed, other: await rig.openFeeder(t, running.feeds[1]) });
+      for (const [at, choice] of choices.entries()) {
+        await taps[at].ended(expected[choice].length - 1);
+        assert.deepEqual(numbering(taps[at]), expected[choice], choice);
+      }
+    });
+
+    test(`subscribe ends with status 1 after ${name}`, async (t) => {
+      const subscriber = await startReady(t, ['subscribe', rig.ANY_PORT, rig.ANY_PORT, ...rig.PATIENT]);
+      const [, a, b] = await subscriber.waitFor(/listening on (\S+) and (\S+)/);
+      const [feed, other] = [await rig.openFeeder(t, a), await rig.openFeeder(t, b)];
+      await feed.orders(1, 2);
+      await eventually(() => subscriber.output().stdout !== '', 'the first messages');
+      await play({ feed, other });
+      const { status, stderr } = await subscriber.done;
+      assert.match(stderr, /: 0 lost, .*others may be missing/);
       assert.equal(status, 1);
     });
   }

@@ -68,8 +68,12 @@ function print(printer: MessagePrinter, blocks: Uint8Array): boolean {
   }
 }
 
-/** Records, prints or both, until the stream ends or the reader of a pipe has had enough. */
-async function consume(receiver: Receiver, urls: string[], format: Format, flags: Flags): Promise<void> {
+/**
+ * Records, prints or both, until the stream ends or the reader of a pipe has had enough. Returns whether messages may
+ * be missing that no gap showed.
+ */
+async function consume(receiver: Receiver, urls: string[], format: Format, flags: Flags): Promise<boolean> {
+  let mayHideLoss = false;
   const warn = warningPrinter();
   const losses = new LossLog(warn);
   const recording = flags.out === undefined ? undefined : new BinaryFileWriter(flags.out);
@@ -87,12 +91,16 @@ async function consume(receiver: Receiver, urls: string[], format: Format, flags
         if (printer === undefined && (recording?.readerGone ?? true)) break;
       } else if (update.kind === 'session') printer?.startSession();
       else if (update.kind === 'loss') losses.add(update.loss);
-      else if (update.kind === 'warning') warn(update.text);
+      else if (update.kind === 'warning') {
+        warn(update.text);
+        mayHideLoss ||= update.mayHideLoss === true;
+      }
     }
   } finally {
     losses.flush();
     recording?.close();
   }
+  return mayHideLoss;
 }
 
 async function run(url: string, second: string | undefined, flags: Flags, command: Command): Promise<void> {
@@ -103,9 +111,10 @@ async function run(url: string, second: string | undefined, flags: Flags, comman
   // Listening comes first, so that a port that is taken does not cost an earlier recording.
   const receiver = await Receiver.open(urls, format, { ...flags, gapTimeoutMs: flags.gapTimeout });
   stopSignal().addEventListener('abort', () => void receiver.close());
-  await consume(receiver, urls, format, flags).finally(() => receiver.close());
+  const mayHideLoss = await consume(receiver, urls, format, flags).finally(() => receiver.close());
   const { messages, lost, recovered, duplicates } = receiver.counters;
   const summary = `received ${messages} messages: ${lost} lost, ${recovered} recovered, ${duplicates} duplicates`;
+  if (mayHideLoss) throw new UserError(`${summary}; others may be missing, as the warnings say`);
   if (lost > 0) throw new UserError(summary);
   if (flags.out !== undefined) console.error(summary);
 }

@@ -214,6 +214,7 @@ export class SnapshotGate implements LogSink {
     if (this.wait === undefined) return;
     const { start } = this.wait;
     log.decide(start ?? { kind: 'mend', step: 'failed' });
+    if (start) log.decide({ kind: 'hidden-loss', seed: randomSeed() });
     this.wait = undefined;
     counters[SWITCH.snapshotFailures]++;
     const outcome = start ? `starts at message ${start.first} with no snapshot` : 'cannot mend the loss';

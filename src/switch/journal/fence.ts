@@ -90,7 +90,7 @@ export class Fence implements LogSink {
 
   decide(decision: Decision): void {
     const { kind } = decision;
-    const altersStreams = kind === 'loss' || kind === 'rules' || kind === 'mend';
+    const altersStreams = kind === 'loss' || kind === 'hidden-loss' || kind === 'rules' || kind === 'mend';
     if (this.isInDoubt && (altersStreams || (kind === 'session-end' && decision.isCutShort))) this.renew();
     if (kind === 'session-end') this.doubtUntil = 0;
     if (kind === 'session-start') this.next = decision.first;

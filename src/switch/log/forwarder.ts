@@ -110,9 +110,13 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
         break;
       case 'session-end':
         this.endSeed = decision.seed;
-        this.forEachStream((stream) => stream.end());
+        this.forEachStream((stream, { onLoss }) => {
+          if (decision.isCutShort && onLoss !== 'continue' && stream.isOpen) stream.gap();
+          stream.end();
+        });
         break;
       case 'loss':
+      case 'hidden-loss':
         this.forEachStream((stream, { name, onLoss }, index) =>
           holds.lose(index, () => {
             if (onLoss !== 'continue') stream.gap();

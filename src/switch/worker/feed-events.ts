@@ -51,6 +51,7 @@ export function feedEvents(
       log.report({ level: 'warning', kind: 'late-start', session, count, message });
     },
     onLinesDiffer(first) {
+      sink.decide({ kind: 'hidden-loss', seed: randomSeed() });
       const message = `lines A and B differ at message ${first}, so they are not copies of one feed, and the ports get a blend of the two; check both addresses`;
       log.report({ level: 'error', kind: 'lines-differ', session, first, message });
     },
@@ -64,6 +65,7 @@ export function feedEvents(
       log.report({ level: cause === 'ended' ? 'info' : 'warning', kind: 'session-ended', session, message });
     },
     onSessionIgnored(name, state) {
+      if (state === 'open') sink.decide({ kind: 'hidden-loss', seed: randomSeed() });
       const ignored = printable(name);
       const message = `feed session ${ignored} ${IGNORED_BECAUSE[state]}`;
       log.report({ level: 'warning', kind: 'session-ignored', session: ignored, message });

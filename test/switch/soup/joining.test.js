@@ -80,6 +80,17 @@ describe('books and snapshots in the switch', { concurrency: 4 }, () => {
     assert.equal(book.packets.find((one) => one.sequence > 300 && one.messages.length > 0).sequence, 302);
   });
 
+  test('if no snapshot comes at a late start, a book port begins with a gap', async (t) => {
+    const [exchange, book] = await Promise.all([openSoupServer(t), openTap(t)]);
+    const rules = `port book = ${book.url} book\ntrue : fwd(book)`;
+    const { feed } = await startRig(t, rules, { snapshot: exchange.url });
+    await sendDay(feed, day, 301, 600);
+    await feed.end(601, SESSION);
+    (await exchange.nextLogin()).reject('A');
+    await book.ended();
+    assert.equal(book.packets.find(({ messages }) => messages.length > 0).sequence, 2);
+  });
+
   test('orders from a snapshot feed no aggregate', async (t) => {
     const [exchange, tap] = await Promise.all([openSoupServer(t), openTap(t)]);
     const rules = `port 1 = ${tap.url}\ntype == A and count(1000) == 1 : fwd(1)`;
