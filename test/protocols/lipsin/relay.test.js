@@ -65,6 +65,33 @@ test('whatever fails in turn, hosts that can be reached get every packet once an
   assert.ok(rerouted > 0);
 });
 
+test('nothing is lost when the links of a dead hub are reported one by one', () => {
+  const spokes = Array.from({ length: 8 }, (_, at) => at + 2);
+  const links = [
+    [0, 1],
+    ...spokes.flatMap((spoke) => [
+      [1, spoke],
+      [0, spoke, 'cost 9'],
+    ]),
+  ];
+  const network = new Network(makeFabric({ nodes: 10, links, hostNodes: [9] }));
+  const headers = network.headersFor([0]);
+  const sent = stream(network, headers, 7);
+  network.dead.add(1);
+  for (let tick = 0; tick < 50; tick++) {
+    sent.push(`packet ${tick}`);
+    network.publish(headers, sent.at(-1));
+    network.clock.nowNs += 1e6;
+    for (const node of [0, ...spokes]) {
+      network.relays[node].poll();
+      network.settle();
+      network.relays[0].poll();
+      network.settle();
+    }
+  }
+  assert.deepEqual(network.inboxes, [sent]);
+});
+
 test('a relay that comes back is used again, and so is a switch', () => {
   const network = new Network(makeFabric(SQUARE));
   const headers = network.headersFor([0]);

@@ -17,6 +17,8 @@ const REPEATED_REPORTS = 32;
 export class LinkState {
   /** Whether a link has changed since `reroute`. */
   hasChanged = false;
+  /** How many nodes the links that are up lead to. */
+  reachable = 0;
   /** By node, the first link of the cheapest way to it that is up, or NONE. */
   readonly firstLinks: Int32Array;
   readonly heartbeat = new DataView(new ArrayBuffer(PREAMBLE_BYTES + MAX_REPORTS * REPORT_BYTES));
@@ -96,6 +98,7 @@ export class LinkState {
     firstLinks.fill(NONE);
     for (const to of order.slice(1))
       firstLinks[to] = parents[to] === node ? lastLinks[to] : firstLinks[parents[to]];
+    this.reachable = order.length;
     this.hasChanged = false;
   }
 

@@ -2,9 +2,6 @@ import type { Clock } from '../../../common/clock.js';
 import { copyBytes } from '../../../common/copy-bytes.js';
 import { RECENT_BYTES, RECENT_PACKETS } from '../limits.js';
 
-/** While links flap, sending the same packets again and again would only add to the load that makes them flap. */
-const MAX_REPEATS = 4;
-
 type Visitor = (view: DataView, start: number, end: number, previous: number) => void;
 
 /** The latest packets that a relay forwarded, since those that it sent while a failure went unnoticed are lost. */
@@ -37,8 +34,8 @@ export class RecentPackets {
     this.offset = copyBytes(view, start, end, this.view, this.offset);
   }
 
-  /** Oldest first. */
-  repeatSince(sinceNs: number, visit: Visitor): void {
+  /** Oldest first, and without those that have been repeated `most` times. */
+  repeatSince(sinceNs: number, most: number, visit: Visitor): void {
     const oldest = this.lapPosition + this.offset - RECENT_BYTES;
     const slotAt = (age: number): number => (this.next - age) & (RECENT_PACKETS - 1);
     const isWanted = (slot: number): boolean => this.times[slot] >= sinceNs && this.positions[slot] >= oldest;
@@ -46,7 +43,7 @@ export class RecentPackets {
     while (age < RECENT_PACKETS && isWanted(slotAt(age + 1))) age++;
     for (; age > 0; age--) {
       const slot = slotAt(age);
-      if (this.repeats[slot] === MAX_REPEATS) continue;
+      if (this.repeats[slot] >= most) continue;
       this.repeats[slot]++;
       const start = this.positions[slot] % RECENT_BYTES;
       visit(this.view, start, start + this.lengths[slot], this.previous[slot]);

@@ -12,7 +12,12 @@ import { NONE } from '../topology.js';
 const { Kind, KIND, SOURCE, ROUTE, HOPS, EPOCH, NUMBER, DETOUR_END, DETOUR_PREVIOUS } = header;
 const { received: RECEIVED, forwarded: FORWARDED, delivered: DELIVERED } = RELAY;
 /** The time to notice a failure, and some more for the news of it to come round. */
-const REPEATED_BEATS = MISSED_HEARTBEATS + 4;
+const REPEATED_BEATS = MISSED_HEARTBEATS + 8;
+/**
+ * While links flap, repeating the same packets without end would add to the load that makes them flap. A dead relay's
+ * links are reported one by one, so repeats are held back for the last report, which changes what can be reached.
+ */
+const MAX_REPEATS = { otherPath: 3, otherReach: 12 };
 
 /** What a relay needs of the world. An output is a link to a node or to a host, as in `Fabric`. */
 export interface RelayWire {
@@ -195,11 +200,14 @@ export class Relay {
   private reroute(): void {
     const { fabric, links, downLinks, node } = this;
     const sinceNs = this.clock.nowNs - REPEATED_BEATS * this.beatNs;
+    const reachable = links.reachable;
     links.reroute();
+    let hasOtherReach = links.reachable !== reachable;
     this.sendHeartbeats();
     for (const link of fabric.linksFrom[node]) {
       if (links.isUp(link) !== downLinks.has(link)) continue;
       if (!downLinks.delete(link)) downLinks.set(link, sinceNs);
+      hasOtherReach = true;
       this.wire.linkChanged(link, links.isUp(link));
     }
     this.counters[RELAY.linksDown] = downLinks.size;
@@ -208,7 +216,8 @@ export class Relay {
     const starts = [...downLinks.values()].filter(
       (downNs) => downNs > sinceNs - REPEATED_BEATS * this.beatNs,
     );
-    this.recent.repeatSince(Math.min(sinceNs, ...starts), (view, start, end, previous) => {
+    const most = hasOtherReach ? MAX_REPEATS.otherReach : MAX_REPEATS.otherPath;
+    this.recent.repeatSince(Math.min(sinceNs, ...starts), most, (view, start, end, previous) => {
       const source = view.getUint16(start + SOURCE);
       this.sendDetours(
         fabric.forward(node, previous, source, view, start + ROUTE, this.outputs),
