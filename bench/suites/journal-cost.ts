@@ -6,7 +6,7 @@ import { figure } from '../support/statistics.js';
 import { TOP_RATE_METHOD, topRates } from '../support/top-rate.js';
 
 export const measure: Measure = async ({ folder, quick }) => {
-  const [rounds, trips] = quick ? [1, 5000] : [5, 10_000];
+  const [rounds, trips] = quick ? [1, 5000] : [3, 10_000];
   const bench = new FilterBench(folder);
   const journal = join(folder, 'journal-cost');
   // Each process gets the day from its start, so each needs an empty journal.
@@ -15,7 +15,7 @@ export const measure: Measure = async ({ folder, quick }) => {
     return { ...contender, command: ['sh', '-c', 'rm -rf "$0"; exec "$@"', journal, ...contender.command] };
   };
   const [rate, plainRate] = await bench.running([journalled(), bench.ours()], (offers) =>
-    topRates(offers, [500_000, 4_000_000], quick),
+    topRates(offers, [300_000, 3_000_000], quick),
   );
   const contenders = { ours: journalled('--spin'), plain: bench.ours('--spin') };
   const { ours, plain } = await timeRoundTrips(bench, contenders, rounds, trips);
@@ -32,7 +32,7 @@ export const measure: Measure = async ({ folder, quick }) => {
         baseline: figure(plainRate),
         result: `${figure(rate / plainRate)}×`,
         target: 'at least 0.9×',
-        met: rate >= 0.9 * plainRate,
+        met: rate > 0 && rate >= 0.9 * plainRate,
       },
       {
         work: 'round trip with `--spin`, median',

@@ -90,3 +90,8 @@ export interface BlockSink {
    */
   takeBlocks(view: DataView, start: number, end: number, origin: Origin): number;
 }
+
+/** Whether the origin at `at` is that of messages with the feed's own numbers. */
+export function isNumbered(view: DataView, at: number): boolean {
+  return view.getFloat64(at + SEQUENCE, true) > 0 && !isFromSnapshot(view, at);
+}

@@ -53,7 +53,7 @@ export const LOG_RING_BYTES = { alone: 256 << 10, workers: 8 << 20, followers: 6
 export const LOG_FULL_WAIT_MS = 0.05;
 export const LOG_BYTES_PER_STEP = 1 << 16;
 /** How long a follower rests after it has caught up with a feed that flows. */
-export const FOLLOWER_NAP_MS = 2;
+export const FOLLOWER_NAP_MS = 8;
 export const FOLLOWER_STEPS_PER_TURN = 16;
 
 /** How often the kernel's drops are read, and the counters are looked over for events. */

@@ -54,8 +54,11 @@ export async function startManagedSwitch(
   let journal: Journal | undefined;
   let running: RunningSwitch;
   try {
-    const compiled = await compiler.compile(sources, settings.format);
+    // The other process compiles while this one reads the journal. Its failure is met below.
+    const compiling = compiler.compile(sources, settings.format);
+    compiling.catch(() => undefined);
     journal = await openJournal(settings, log);
+    const compiled = await compiling;
     await settings.fabric?.start(settings.network, (event) => log.report(event));
     const supervisor = await switchAll(offload, compiled, (rest) =>
       Supervisor.start(settings, log, compiler, rest, journal),

@@ -132,6 +132,8 @@ export class ThreadPool {
     const plans = [...workers, ...followers];
     const readers = followers.length > 0 ? 'followers' : workers.length > 1 ? 'workers' : 'alone';
     const ring = createSharedRing(LOG_RING_BYTES[readers], plans.length);
+    // Otherwise the first worker would meet a page fault every few dozen packets of the first lap.
+    new Uint8Array(ring.bytes).fill(0);
     const wakers = plans.map(() => createWaker());
     this.links = plans.map(
       (plan, index) =>

@@ -4,7 +4,7 @@ import { errorMessage } from '../../common/errors.js';
 import { type Decision, encodeDecision } from '../../common/log-record.js';
 import { sum } from '../../common/sum.js';
 import type { Disk } from '../../io/journal/disk.js';
-import { fileParts, FrameKind, frameParts, lengthOf } from '../../io/journal/frames.js';
+import { fileParts, FRAME_HEADER_BYTES, FrameKind, frameParts, lengthOf } from '../../io/journal/frames.js';
 import type { SegmentHead } from '../../io/journal/segments.js';
 import type { LogConsumer } from '../log/log-reader.js';
 import type { SavedState } from '../log/saved-state.js';
@@ -30,6 +30,12 @@ export interface JournalWriterOptions {
   readonly report: (event: Occurrence) => void;
 }
 
+const SPARE_FRAMES = 16;
+
+function newFrame(): Buffer {
+  return Buffer.allocUnsafeSlow(1.5 * limits.FRAME_BYTES);
+}
+
 interface Write {
   readonly bytes: number;
   readonly run: () => Promise<void>;
@@ -44,7 +50,10 @@ export class JournalWriter implements LogConsumer {
   private readonly queue: Write[] = [];
   private unwrittenBytes = 0;
   private writing: Promise<void> | undefined = undefined;
-  private frame = Buffer.allocUnsafeSlow(2 * limits.FRAME_BYTES);
+  /** The records of the frame that is being filled, after room for its header. */
+  private frame = newFrame();
+  /** Frames that have been written. Fresh memory for each would cost more than the writing. */
+  private readonly spareFrames: Buffer[] = [];
   private frameBytes = 0;
   /** The length of the segment, and what it may grow to. */
   private offset = 0;
@@ -79,7 +88,7 @@ export class JournalWriter implements LogConsumer {
     const { keeper } = this.options;
     if (decision.kind === 'rules') {
       this.closeFrame();
-      this.appendFrame(FrameKind.Rules, serialize(keeper.staged));
+      this.append(frameParts(FrameKind.Rules, serialize(keeper.staged), this.offset));
     }
     keeper.decide(decision);
     this.addRecords(encodeDecision(decision));
@@ -122,9 +131,9 @@ export class JournalWriter implements LogConsumer {
   private addRecords(records: Uint8Array): void {
     const { keeper } = this.options;
     if (this.retryAtNs !== Infinity) return;
-    if (this.frameBytes + records.length > this.frame.length)
-      this.frame = Buffer.concat([this.frame, records]);
-    this.frame.set(records, this.frameBytes);
+    const at = FRAME_HEADER_BYTES + this.frameBytes;
+    if (at + records.length > this.frame.length) this.frame = Buffer.concat([this.frame, records]);
+    this.frame.set(records, at);
     this.frameBytes += records.length;
     if (this.frameBytes >= limits.FRAME_BYTES) this.closeFrame();
     if (this.offset + this.frameBytes < this.fullBytes || !keeper.replica?.canSave) return;
@@ -133,16 +142,22 @@ export class JournalWriter implements LogConsumer {
   }
 
   private closeFrame(): void {
-    if (this.frameBytes > 0) this.appendFrame(FrameKind.Records, this.frame.subarray(0, this.frameBytes));
+    const { frame, frameBytes, spareFrames } = this;
+    if (frameBytes === 0) return;
+    const whole = frame.subarray(0, FRAME_HEADER_BYTES + frameBytes);
     this.frameBytes = 0;
+    frame.set(frameParts(FrameKind.Records, whole.subarray(FRAME_HEADER_BYTES), this.offset)[0]);
+    // A small frame is copied, so that a slow disk ties up no more memory than it has to write.
+    if (frameBytes < limits.FRAME_BYTES / 4) return this.append([Buffer.from(whole)]);
+    this.frame = spareFrames.pop() ?? newFrame();
+    this.append([whole], () => spareFrames.length < SPARE_FRAMES && spareFrames.push(frame));
   }
 
-  private appendFrame(kind: FrameKind, body: Uint8Array): void {
+  private append(parts: readonly Uint8Array[], whenWritten?: () => unknown): void {
     if (this.retryAtNs !== Infinity) return;
-    const frame = Buffer.concat(frameParts(kind, body, this.offset));
-    this.offset += frame.length;
+    this.offset += lengthOf(parts);
     this.syncAtNs = Math.min(this.syncAtNs, this.options.clock.nowNs + limits.SYNC_PERIOD_NS);
-    this.enqueue(frame.length, () => this.store.append([frame]));
+    this.enqueue(lengthOf(parts), () => this.store.append(parts).finally(whenWritten));
     if (this.unwrittenBytes > limits.MAX_UNWRITTEN_BYTES + 2 * this.checkpointBytes)
       this.fail(new Error(`the disk is more than ${limits.MAX_UNWRITTEN_BYTES >> 20} MiB behind`));
   }

@@ -1,5 +1,5 @@
 import { deserialize } from 'node:v8';
-import { Origin } from '../../common/blocks.js';
+import { isNumbered, Origin } from '../../common/blocks.js';
 import {
   bodyEnd,
   type Decision,
@@ -60,10 +60,8 @@ export class StateKeeper<Kind extends NumberedStream = NumberedStream> implement
     this.replica?.takeRecords(view, start, end);
     this.position += end - start;
     let last = -1;
-    for (let at = start; at < end; at = nextRecord(view, at)) {
-      origin.readAt(view, at + RECORD_ORIGIN);
-      if (origin.sequence > 0 && !origin.fromSnapshot) last = at;
-    }
+    for (let at = start; at < end; at = nextRecord(view, at))
+      if (isNumbered(view, at + RECORD_ORIGIN)) last = at;
     if (last < 0 || feed === undefined) return;
     origin.readAt(view, last + RECORD_ORIGIN);
     this.feed = {
