@@ -84,13 +84,18 @@ function tableEntry(entry: Entry, withAction: boolean, ids: ProgramIds): object 
 
 const UPDATE_TYPES = { insert: 1, modify: 2, delete: 3 };
 
-export function toUpdate(write: Write, ids: ProgramIds): object {
-  const type = UPDATE_TYPES[write.kind];
-  if ('entry' in write)
-    return { type, entity: { tableEntry: tableEntry(write.entry, write.kind !== 'delete', ids) } };
-  const replicas = write.group.map((egressPort) => ({ egressPort }));
+export function groupUpdate(kind: Write['kind'], ports: readonly number[]): object {
+  const replicas = ports.map((egressPort) => ({ egressPort }));
   const multicastGroupEntry = { multicastGroupId: ALL_PORTS_GROUP, replicas };
-  return { type, entity: { packetReplicationEngineEntry: { multicastGroupEntry } } };
+  return { type: UPDATE_TYPES[kind], entity: { packetReplicationEngineEntry: { multicastGroupEntry } } };
+}
+
+export function toUpdate(write: Write, ids: ProgramIds): object {
+  if ('group' in write) return groupUpdate(write.kind, write.group);
+  return {
+    type: UPDATE_TYPES[write.kind],
+    entity: { tableEntry: tableEntry(write.entry, write.kind !== 'delete', ids) },
+  };
 }
 
 /** A server may apply one request's updates in any order, so no request holds those of two batches. */

@@ -3,7 +3,7 @@ import { status } from '@grpc/grpc-js';
 import { UserError } from '../../common/errors.js';
 import { ALL_PORTS_GROUP } from '../../compiler/p4/bmv2/tables.js';
 import { inverse, keysText, type Batch, type Contents, type Write } from '../../compiler/p4/entries.js';
-import { splitIntoRequests, toUpdate } from '../../compiler/p4/p4runtime.js';
+import { groupUpdate, splitIntoRequests, toUpdate } from '../../compiler/p4/p4runtime.js';
 import { describeStatus, type CompiledProgram, type Connection } from './connection.js';
 import { ANSWER_TIMEOUT_MS, DRAIN_TIMEOUT_MS, MAX_UPDATE_ERRORS_SHOWN } from './limits.js';
 import { toBigInt, type UpdateError } from './messages.js';
@@ -47,6 +47,9 @@ export class Device {
     if (running === undefined) {
       const program = await obtain();
       await connection.setProgram(program);
+      // bmv2 keeps the last program's multicast group but no longer reports it, so every port would get each packet
+      // twice. Making the group and deleting it clears that away.
+      for (const kind of ['insert', 'delete'] as const) await connection.write([groupUpdate(kind, [])]);
       return new Device(connection, new P4Info((await connection.p4info()) ?? program.p4info), true);
     }
     const info = new P4Info(running);

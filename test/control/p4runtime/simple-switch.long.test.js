@@ -181,7 +181,7 @@ test('a live simple_switch_grpc, with packets over veth', TOOLS, async (t) => {
       );
       return JSON.parse(stdout || assert.fail(stderr));
     };
-    // Setting the program anew makes the device forget the feed's session.
+    // Setting the program anew must leave nothing behind: neither the feed's session, nor the multicast group.
     assert.equal((await load('--p4-replace')).programSet, true);
     assert.deepEqual(await load(), { programSet: false, writes: { insert: 0, modify: 0, delete: 0 } });
 

@@ -16,6 +16,14 @@ import { TABLES } from './tables.js';
 /** The sizes of these follow from other capacities, which laying out has checked. */
 const SLOT_TABLES: readonly string[] = [TABLES.feed, TABLES.aggregates, TABLES.updates, TABLES.ports];
 
+const entriesByImage = new WeakMap<Bmv2Image, ReadonlyMap<string, Entry>>();
+
+/** They are kept, since the image of one change is the old image of the next. */
+function entriesOf(image: Bmv2Image): ReadonlyMap<string, Entry> {
+  if (!entriesByImage.has(image)) entriesByImage.set(image, byIdentity(bmv2Entries(image)));
+  return entriesByImage.get(image)!;
+}
+
 function ascending(numbers: Iterable<number>): number[] {
   return [...new Set(numbers)].sort((a, b) => a - b);
 }
@@ -52,9 +60,9 @@ function splitLeftovers(image: ReadonlyMap<string, Entry>, held: Contents): [Map
  * from the device, if `old` was recovered from that.
  */
 export function planBmv2(image: Bmv2Image, old?: Bmv2Image, held?: Contents): Plan {
-  const oldEntries = byIdentity(old ? bmv2Entries(old) : []);
+  const oldEntries = old ? entriesOf(old) : new Map<string, Entry>();
   const [before, leftovers] = held ? splitLeftovers(oldEntries, held) : [oldEntries, []];
-  const writes = difference(before, byIdentity(bmv2Entries(image)));
+  const writes = difference(before, entriesOf(image));
   const added = writes.flatMap(({ kind, entry }) => (kind === 'insert' ? [entry] : []));
   checkRoom([...before.values(), ...added], image.capacities.entries, before.size > 0);
   const oldStates = new Set<number | undefined>(old?.states.map((state) => state.id));
