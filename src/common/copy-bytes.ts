@@ -1,5 +1,7 @@
 const WORD = 8;
 const RUN = 5 * WORD;
+/** From this length up, a native copy is worth the views that it needs. */
+const LONG_RANGE = 1024;
 
 /**
  * Copies [start, end) to `at`, and returns the offset after the copy. The two ranges must not overlap.
@@ -13,6 +15,15 @@ export function copyBytes(from: DataView, start: number, end: number, to: DataVi
     for (let first = start | 0; first < end; first = (first + RUN) | 0) copyRun(from, first, last, to, shift);
   }
   return (end + shift) | 0;
+}
+
+/** The same for a range of any length. */
+export function copyRange(from: DataView, start: number, end: number, to: DataView, at: number): void {
+  if (end - start < LONG_RANGE) return void copyBytes(from, start, end, to, at);
+  // `fill` is a plain memcpy. `set` goes byte by byte in shared memory, unless both sides are aligned alike.
+  Buffer.from(to.buffer, to.byteOffset + at, end - start).fill(
+    new Uint8Array(from.buffer, from.byteOffset + start, end - start),
+  );
 }
 
 /** Five words, of which any past `last` falls on `last`. Messages differ in length, so a loop's end would be mispredicted. */

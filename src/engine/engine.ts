@@ -13,6 +13,9 @@ import type { PreparedProgram } from './prepare.js';
 import { type CatchUp, type Scan, Snapshots } from './snapshots.js';
 import { Staging } from './staging.js';
 
+/** A set of results from here on is in the tables, and holds until `switchOver`. One below holds until the next call. */
+export const FIRST_LASTING_SET = Region.Heap / 4;
+
 export interface EngineOptions {
   /** Keeps every live order and each symbol's state. Rules that need that turn it on, for the rest of the session. */
   readonly books?: boolean;
@@ -42,7 +45,7 @@ export class Engine {
   resultCount = 0;
   /** Where each one's block starts in the caller's view. */
   readonly resultOffsets: Int32Array;
-  /** Each one's ports: for a set `s`, the `words[s]` words after `words[s]`. They hold until the next call. */
+  /** Each one's ports: for a set `s`, the `words[s]` words after `words[s]`. */
   readonly resultSets: Int32Array;
   /** Each one's symbol id, or 0 if it has no symbol. */
   readonly resultSymbols: Int32Array;

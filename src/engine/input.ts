@@ -1,12 +1,10 @@
-import { copyBytes } from '../common/copy-bytes.js';
+import { copyRange } from '../common/copy-bytes.js';
 import type { Instance } from './instance.js';
 import { Region } from './layout.js';
 
 /** Input that has to be copied goes in pieces of this size, which stay in the cache. */
 export const PIECE_BYTES = 256 * 1024;
 export const MAX_PIECE_BYTES = Region.Host - Region.Input - 64;
-/** From this length up, a native copy is worth the view that it needs. */
-const LONG_COPY_BYTES = 512;
 const PAGE_BYTES = 4096;
 
 /** Brings input within the kernel's reach. */
@@ -33,8 +31,7 @@ export class Input {
   /** Copies [start, end) in, and returns what to add to an offset to get its address. That is a multiple of 8. */
   copy(view: DataView, start: number, end: number): number {
     const address = Region.Input + (start % 8);
-    if (end - start < LONG_COPY_BYTES) copyBytes(view, start, end, this.instance.view, address);
-    else this.instance.bytes.set(new Uint8Array(view.buffer, view.byteOffset + start, end - start), address);
+    copyRange(view, start, end, this.instance.view, address);
     return address - start;
   }
 }

@@ -77,6 +77,7 @@ class Fanout implements FeedSink {
   }
 
   unseenSymbols(): WireValue[] {
+    this.own.flush();
     return this.unseen.filter((symbol) => this.own.engine.symbolId(symbol) === 0);
   }
 
@@ -110,6 +111,7 @@ async function pump(
 ): Promise<Float64Array> {
   try {
     while (await reader.read(fanout)) {
+      fanout.own.flush();
       if (fanout.others !== undefined) await fanout.others.keepPace();
       onProgress?.(reader);
     }

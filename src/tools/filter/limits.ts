@@ -7,3 +7,5 @@ export const MAX_OPEN_FILES = 16;
 /** The feed goes to other threads in batches of this size, and this many may be waiting. */
 export const BATCH_BYTES = 2 * 1024 * 1024;
 export const MAX_WAITING_BATCHES = 3;
+/** A capture's packets are matched in batches of this size, which stay in the cache. */
+export const PACKET_BATCH_BYTES = 128 * 1024;

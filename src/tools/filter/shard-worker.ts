@@ -1,11 +1,11 @@
 import { parentPort } from 'node:worker_threads';
 import { UserError } from '../../common/errors.js';
-import { Batch } from './batch.js';
 import { Shard, type ShardPlan } from './shard.js';
 
 export type Task =
   | { readonly kind: 'start'; readonly plan: ShardPlan }
-  | { readonly kind: 'batch'; readonly memory: SharedArrayBuffer; readonly used: number }
+  | { readonly kind: 'batch'; readonly view: DataView; readonly used: number }
+  | { readonly kind: 'session' }
   | { readonly kind: 'finish' };
 
 export interface Reply {
@@ -20,8 +20,9 @@ function work(task: Task): Reply {
   try {
     if (task.kind === 'start') shard = new Shard(task.plan);
     else if (task.kind === 'finish') return { portCounts: shard?.finish() };
-    else if (shard !== undefined) new Batch(task.memory).play(task.used, shard);
-    else throw new Error('a filter thread has lost its state');
+    else if (shard === undefined) throw new Error('a filter thread has lost its state');
+    else if (task.kind === 'session') shard.startSession();
+    else shard.takeRecords(task.view, task.used);
     return {};
   } catch (error) {
     if (!(error instanceof UserError)) throw error;

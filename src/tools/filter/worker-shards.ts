@@ -2,10 +2,13 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import type { Origin } from '../../common/blocks.js';
 import { UserError } from '../../common/errors.js';
+import { recordBytes } from '../../common/log-record.js';
 import { Batch } from './batch.js';
 import { BATCH_BYTES, MAX_WAITING_BATCHES } from './limits.js';
 import type { Reply, Task } from './shard-worker.js';
 import type { ShardPlan } from './shard.js';
+
+const sharedBatch = (bytes: number): Batch => new Batch(new Uint8Array(new SharedArrayBuffer(bytes)));
 
 /** A thread that does its tasks in order. After a failure it skips all but the last, which closes its files. */
 class ShardThread {
@@ -47,7 +50,7 @@ export class WorkerShards {
   private readonly threads: ShardThread[];
   private readonly waiting: Promise<Batch>[] = [];
   private readonly spare: Batch[] = [];
-  private batch = new Batch(new SharedArrayBuffer(BATCH_BYTES));
+  private batch = sharedBatch(BATCH_BYTES);
 
   constructor(plans: readonly ShardPlan[]) {
     this.threads = plans.map((plan) => {
@@ -59,13 +62,13 @@ export class WorkerShards {
 
   /** The blocks must be whole. */
   addRun(view: DataView, start: number, end: number, origin: Origin): void {
-    this.makeRoom(end - start);
-    this.batch.addRun(view, start, end, origin);
+    if (!this.batch.hasRoom(end - start)) this.nextBatch(recordBytes(end - start));
+    this.batch.add(view, start, end, origin);
   }
 
   addNewSession(): void {
-    this.makeRoom(0);
-    this.batch.addNewSession();
+    this.nextBatch(0);
+    for (const thread of this.threads) void thread.run({ kind: 'session' });
   }
 
   /** Waits until the threads are not far behind. Throws if one has failed. */
@@ -89,18 +92,16 @@ export class WorkerShards {
     for (const { failure } of this.threads) if (failure !== undefined) throw failure;
   }
 
-  private makeRoom(runBytes: number): void {
-    if (this.batch.hasRoom(runBytes)) return;
+  private nextBatch(needed: number): void {
     this.send();
-    const needed = Batch.bytesFor(runBytes);
     const reused = needed <= BATCH_BYTES ? this.spare.pop() : undefined;
-    this.batch = reused ?? new Batch(new SharedArrayBuffer(Math.max(BATCH_BYTES, needed)));
+    this.batch = reused ?? sharedBatch(Math.max(BATCH_BYTES, needed));
     this.batch.used = 0;
   }
 
   private send(): void {
     const { batch } = this;
-    const task: Task = { kind: 'batch', memory: batch.memory, used: batch.used };
+    const task: Task = { kind: 'batch', view: batch.view, used: batch.used };
     this.waiting.push(Promise.all(this.threads.map((thread) => thread.run(task))).then(() => batch));
   }
 }
