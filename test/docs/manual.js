@@ -11,7 +11,12 @@ const FENCED = /^```(\w*)\n([^]*?)^```$/gm;
 const docs = readdirSync(join(projectRoot, 'docs')).filter((name) => name.endsWith('.md'));
 
 /** Each has its `path`, its fenced `blocks`, and its `prose` without them. */
-export const pages = ['README.md', ...docs.map((name) => `docs/${name}`)].map((path) => {
+export const pages = [
+  'README.md',
+  'CONTRIBUTING.md',
+  'SECURITY.md',
+  ...docs.map((name) => `docs/${name}`),
+].map((path) => {
   const text = readPage(path);
   const blocks = [...text.matchAll(FENCED)].map(([, language, body]) => ({ language, body }));
   return { path, blocks, prose: text.replace(FENCED, '') };

@@ -49,3 +49,14 @@ test('the commands page has every flag of every command, and no other', () => {
     assert.deepEqual({ missing, unknown }, { missing: [], unknown: [] }, command.name());
   }
 });
+
+test('the source files that pages name exist', () => {
+  const named = pages.flatMap(({ prose }) => prose.match(/(?<=`)[\w-]+\/[\w/.-]+\.(ts|js)(?=`)/g) ?? []);
+  const exists = (path) =>
+    ['.', 'src', 'src/engine'].some((root) => existsSync(join(projectRoot, root, path)));
+  assert.ok(named.length > 30);
+  assert.deepEqual(
+    named.filter((path) => !exists(path)),
+    [],
+  );
+});
