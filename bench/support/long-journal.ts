@@ -8,7 +8,7 @@ import { JournalWriter } from '#dist/switch/journal/journal-writer.js';
 import { SEGMENT_BYTES } from '#dist/switch/journal/limits.js';
 import { recentStreams } from '#dist/switch/journal/recent-stream.js';
 import { StateKeeper } from '#dist/switch/journal/state-keeper.js';
-import { createCells, JOURNAL } from '#dist/switch/telemetry/shared-counters.js';
+import { createSlots, JOURNAL } from '#dist/switch/telemetry/shared-counters.js';
 import { generateDay } from '#dist/tools/generate/day.js';
 
 const DAY_MESSAGES = 2_000_000;
@@ -58,7 +58,7 @@ export async function writeLongJournal(
   const format = loadFormat();
   const { bytes, sources } = compileFiles([{ name: 'journal.rules', text: rules }], format);
   const keeper = new StateKeeper(recentStreams({ rewindBytes: 16 << 20, limit: undefined }));
-  const slots = createCells(JOURNAL);
+  const slots = createSlots(JOURNAL);
   const report = ({ message }: { message: string }): never => {
     throw new Error(message);
   };

@@ -21,7 +21,7 @@ export interface PortPlan extends StreamPlan {
   readonly url: string;
   readonly worker: number;
   readonly shaping: Shaping;
-  readonly cells: Float64Array;
+  readonly slots: Float64Array;
   readonly target: Target;
 }
 
@@ -40,8 +40,8 @@ export interface FeedSetup {
   readonly session: string | undefined;
   readonly gapTimeoutMs: number | undefined;
   readonly receiveBufferBytes: number;
-  readonly switchCells: Float64Array;
-  readonly lineCells: readonly Float64Array[];
+  readonly switchSlots: Float64Array;
+  readonly lineSlots: readonly Float64Array[];
   readonly sinceArrival: Float64Array;
   readonly directory: Uint32Array;
 }

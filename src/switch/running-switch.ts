@@ -118,7 +118,7 @@ export class RunningSwitch implements ManagedSwitch {
   }
 
   report(occurrence: Occurrence): void {
-    if (occurrence.kind === 'rules-refused') this.settings.feed.switchCells[SWITCH.reloadFailures]++;
+    if (occurrence.kind === 'rules-refused') this.settings.feed.switchSlots[SWITCH.reloadFailures]++;
     this.log.report(occurrence);
   }
 

@@ -15,7 +15,7 @@ import type { OwnNode } from './fabric/own-node.js';
 import { MIN_JOURNAL_LIMIT } from './journal/limits.js';
 import { DEFAULT_PORT_REWIND_BYTES, MAX_WORKERS } from './limits.js';
 import type { FeedSetup } from './protocol.js';
-import { createCells, createHistogramCells, LINE, SWITCH } from './telemetry/shared-counters.js';
+import { createSlots, createHistogramSlots, LINE, SWITCH } from './telemetry/shared-counters.js';
 import { settleSoup, type SoupSettings } from './soup/soup-settings.js';
 import { createDirectory } from './telemetry/shared-directory.js';
 import type { SwitchOptions } from './switch.js';
@@ -77,8 +77,8 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
   const rewind = options.rewind === undefined ? undefined : await resolve(options.rewind);
   const serveRewind = options.serveRewind === undefined ? undefined : await resolve(options.serveRewind);
   const format = loadFormat(options.format);
-  const switchCells = createCells(SWITCH);
-  const soup = await settleSoup(options, format, switchCells);
+  const switchSlots = createSlots(SWITCH);
+  const soup = await settleSoup(options, format, switchSlots);
   return {
     rulePaths: options.rules,
     format,
@@ -90,10 +90,10 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
       session,
       gapTimeoutMs,
       receiveBufferBytes,
-      switchCells,
-      sinceArrival: createHistogramCells(),
+      switchSlots,
+      sinceArrival: createHistogramSlots(),
       directory: createDirectory(),
-      lineCells: lines.map(() => createCells(LINE)),
+      lineSlots: lines.map(() => createSlots(LINE)),
     },
     onLoss,
     fabric: await loadOwnNode(options),

@@ -18,10 +18,10 @@ import { Serial } from './serial.js';
 import type { Settings } from './settings.js';
 import { streamEvents } from './soup/soup-events.js';
 import {
-  createHistogramCells,
+  createHistogramSlots,
   LINE,
   PORT,
-  readCells,
+  readSlots,
   readHistogram,
   SWITCH,
 } from './telemetry/shared-counters.js';
@@ -77,9 +77,9 @@ export class Supervisor {
     this.journalled = saved?.rules;
     this.lines = feed.lines;
     if (settings.network.io === 'dgram')
-      this.dgramAlarms = new DgramAlarms(settings.feed.switchCells, (event) => log.report(event));
+      this.dgramAlarms = new DgramAlarms(settings.feed.switchSlots, (event) => log.report(event));
     this.alarms = new CounterAlarms(feed, (event) => log.report(event));
-    this.histograms = Array.from({ length: workers }, createHistogramCells);
+    this.histograms = Array.from({ length: workers }, createHistogramSlots);
     const { threads, gateChannel } = planBooks(settings.soup);
     const plans = this.histograms.map((histogram, index) => ({
       name: `worker ${index + 1}`,
@@ -116,7 +116,7 @@ export class Supervisor {
     const own = [...feed.lines.filter(isUdp), feed.rewind, serveRewind].filter(
       (endpoint) => endpoint !== undefined,
     );
-    const plans = (await planner.plan(compiled.ports, [], own)).map((plan, index) => ({
+    const plans = (await planner.plan(compiled.ports, [], own, saved !== undefined)).map((plan, index) => ({
       ...plan,
       onLoss: saved?.rules.ports[index].onLoss ?? plan.onLoss,
     }));
@@ -130,7 +130,7 @@ export class Supervisor {
       ));
     const rewind =
       serveRewind &&
-      (await RewindService.open(serveRewind, feed.switchCells).catch((error: unknown) => {
+      (await RewindService.open(serveRewind, feed.switchSlots).catch((error: unknown) => {
         soup?.abort();
         throw error;
       }));
@@ -203,7 +203,7 @@ export class Supervisor {
       this.journalled = undefined;
       this.noteLive(compiled, ports, added);
     });
-    this.settings.feed.switchCells[SWITCH.reloads]++;
+    this.settings.feed.switchSlots[SWITCH.reloads]++;
     const message = `reloaded: ${ruleCount} rules and ${ports.length} ports are live`;
     this.log.publish({ level: 'info', kind: 'rules-live', message });
   }
@@ -212,7 +212,7 @@ export class Supervisor {
     return this.command(async () => {
       const plan = this.live.find((port) => port.name === name);
       if (plan === undefined) throw new UsageError(`there is no port ${name}`);
-      if ((plan.cells[PORT.paused] === 1) === paused) return;
+      if ((plan.slots[PORT.paused] === 1) === paused) return;
       await this.pool.decide({ kind: 'pause', port: name, paused });
       const verb = paused ? 'paused' : 'resumed';
       this.log.report({
@@ -225,19 +225,19 @@ export class Supervisor {
   }
 
   counters(): Counters {
-    const { switchCells, lineCells } = this.settings.feed;
+    const { switchSlots, lineSlots } = this.settings.feed;
     return {
-      ...readCells(SWITCH, switchCells),
+      ...readSlots(SWITCH, switchSlots),
       lines: this.lines.map(({ url }, index) => ({
         name: lineName(index),
         url: url.text,
-        ...readCells(LINE, lineCells[index]),
+        ...readSlots(LINE, lineSlots[index]),
       })),
-      ports: this.live.map(({ id, name, url, cells }) => ({
+      ports: this.live.map(({ id, name, url, slots }) => ({
         name,
         url,
         session: this.open.sessionName(id),
-        ...readCells(PORT, cells),
+        ...readSlots(PORT, slots),
       })),
       ...(this.journal && { journal: this.journal.counters() }),
       timeInSwitch: readHistogram(this.histograms),
@@ -260,7 +260,7 @@ export class Supervisor {
     const warn = (message: string, detail: string, port?: string): void =>
       this.log.report({ level: 'warning', kind: 'rules-warning', message, detail, port });
     this.live = ports;
-    this.settings.feed.switchCells[SWITCH.rules] = ruleCount;
+    this.settings.feed.switchSlots[SWITCH.rules] = ruleCount;
     for (const { text } of warnings) warn('the rules have a warning', text);
     for (const [first, second] of findClashes(ports)) {
       if (!isNew.has(first) && !isNew.has(second)) continue;

@@ -35,7 +35,7 @@ test('the switch can be watched', async (t) => {
   const running = await startControlled(t, {
     rules: `port __proto__ = ${house.url}\nstock == MSFT : fwd(__proto__)`,
   });
-  const { alpha, nobody, feed, judged, url } = running;
+  const { alpha, nobody, feed, matched, url } = running;
   expectStatus(
     await alpha.put('plan', `# ${MARKUP}\nport desk = ${sink.url}\nstock == SECRET : fwd(desk)`),
     200,
@@ -51,7 +51,7 @@ test('the switch can be watched', async (t) => {
     feed.send(order('SECRET'), order('SECRET'), order('MSFT'));
     feed.skip(7);
     feed.send(order('IBM'));
-    await judged(4);
+    await matched(4);
     await eventually(async () => (feed.send(), (await nobody.get('/healthz')).json.status === 'ok'));
   });
 

@@ -8,7 +8,7 @@ import { eventually } from '../support/cli.js';
 import { message } from '../support/messages.js';
 import * as rig from './rig.js';
 
-test('100 reloads under load, one of 100,000 rules, judge each message once and by one rule set', async (t) => {
+test('100 reloads under load, one of 100,000 rules, match each message once and by one rule set', async (t) => {
   const [all, even, odd] = [await rig.openTap(t), await rig.openTap(t), await rig.openTap(t)];
   const ports = `port all = ${all.url}\nport even = ${even.url}\nport odd = ${odd.url}\n`;
   const version = (turn) => `${ports}true : fwd(all, ${turn % 2 === 0 ? 'even' : 'odd'})\n`;
@@ -51,9 +51,9 @@ test('a reload keeps the orders, aggregates and sessions that stay, and ends the
   const [book, busy, gone, added] = await Promise.all(range(1, 4).map(() => rig.openTap(t)));
   const staying = `port bids = ${book.url} book\nport busy = ${busy.url}\ncount(1000) > 4 : fwd(busy)\n`;
   const before = `port gone = ${gone.url}\n${staying}true : fwd(bids, gone)`;
-  const { running, rules, feed, judged } = await rig.startRig(t, before, { workers: 2 });
+  const { running, rules, feed, matched } = await rig.startRig(t, before, { workers: 2 });
   await feed.orders(1, 3);
-  await judged(3);
+  await matched(3);
   rules.save(
     `${staying.replace(busy.url, `${busy.url}?rate=1000`)}port added = ${added.url}\ntrue : fwd(added)`,
   );

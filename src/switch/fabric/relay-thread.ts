@@ -3,7 +3,7 @@ import { errorMessage, UserError } from '../../common/errors.js';
 import { RELAY, type RelayCounters } from '../../protocols/lipsin/relay/counters.js';
 import { reviveError } from '../posted-error.js';
 import type { Occurrence } from '../telemetry/events.js';
-import { createCells, readCells } from '../telemetry/shared-counters.js';
+import { createSlots, readSlots } from '../telemetry/shared-counters.js';
 import type { RelaySetup } from './relay-agent.js';
 import type { RelayNews } from './relay-main.js';
 
@@ -20,7 +20,7 @@ export async function startRelay(
   options: Omit<RelaySetup, 'counters' | 'stopping'>,
   report: (event: Occurrence) => void,
 ): Promise<RunningRelay> {
-  const counters = createCells(RELAY);
+  const counters = createSlots(RELAY);
   const stopping = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
   const workerData: RelaySetup = { ...options, counters, stopping };
   const thread = new Worker(new URL('relay-main.js', import.meta.url), { workerData, execArgv: [] });
@@ -39,7 +39,7 @@ export async function startRelay(
   await Promise.race([listening, finished]);
   return {
     finished,
-    counters: () => readCells(RELAY, counters),
+    counters: () => readSlots(RELAY, counters),
     stop: () => void Atomics.store(stopping, 0, 1),
   };
 }

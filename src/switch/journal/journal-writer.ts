@@ -94,7 +94,7 @@ export class JournalWriter implements LogConsumer {
     this.addRecords(encodeDecision(decision));
   }
 
-  /** Hands what it has gathered to the disk, and sees to its timers. */
+  /** Hands what it has collected to the disk, and sees to its timers. */
   poll(): void {
     const { clock, keeper } = this.options;
     this.closeFrame();

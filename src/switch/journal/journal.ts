@@ -8,7 +8,7 @@ import type { FenceSetup } from '../protocol.js';
 import type { Settings } from '../settings.js';
 import type { JournalCounters } from '../telemetry/counters.js';
 import type { Occurrence } from '../telemetry/events.js';
-import { createCells, JOURNAL, readCells } from '../telemetry/shared-counters.js';
+import { createSlots, JOURNAL, readSlots } from '../telemetry/shared-counters.js';
 import type { ThreadPlan } from '../thread-pool.js';
 import { FenceFile, readFence, removeFence } from './fence-file.js';
 import type { JournalSetup } from './journal-thread.js';
@@ -27,7 +27,7 @@ function describe({ saved, isSure }: Recovery): Occurrence | undefined {
 export class Journal {
   readonly fence: FenceSetup;
   readonly thread: ThreadPlan;
-  private readonly slots = createCells(JOURNAL);
+  private readonly slots = createSlots(JOURNAL);
   private saved: SavedState | undefined;
 
   private constructor(
@@ -79,7 +79,7 @@ export class Journal {
   }
 
   counters(): JournalCounters {
-    return readCells(JOURNAL, this.slots);
+    return readSlots(JOURNAL, this.slots);
   }
 
   /** After a failure the main thread ends the ports' sessions, which the log does not show. */

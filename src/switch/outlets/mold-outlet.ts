@@ -69,7 +69,7 @@ export class MoldOutlet implements Outlet {
       session: Session.named(name),
       next,
     });
-    const numbersBefore = plan.cells[PORT.messages] + plan.cells[PORT.feedLosses] - (next - 1);
+    const numbersBefore = plan.slots[PORT.messages] + plan.slots[PORT.feedLosses] - (next - 1);
     const session = { port: plan.id, name, numbersBefore, mtu, rewind: this.ring?.memory };
     context.reporter.post({ kind: 'session', session });
     // A subscriber that has seen the session begin can tell that its very first messages are missing.
@@ -133,7 +133,7 @@ export class MoldOutlet implements Outlet {
 
   private countOversized(bytes: number): void {
     if (HEADER_BYTES + bytes > LARGEST_UDP_PAYLOAD) this.path.sendFailed('EMSGSIZE');
-    else this.plan.cells[PORT.oversized]++;
+    else this.plan.slots[PORT.oversized]++;
   }
 
   private nextRing(bytes: number, first: number): RewindRing {

@@ -15,7 +15,7 @@ export const soupTransport: Transport = {
       mtu: LARGEST_UDP_PAYLOAD,
       isBlocked: false,
       takePacket: () => undefined,
-      sendFailed: () => plan.cells[PORT.sendFailures]++,
+      sendFailed: () => plan.slots[PORT.sendFailures]++,
       close: () => undefined,
     };
     return Promise.resolve(new MoldOutlet(plan, nowhere, context));

@@ -80,9 +80,9 @@ export class OpenPorts {
   private async endSessions(): Promise<void> {
     const network = await openNetwork({ io: 'dgram' });
     for (const { plan, session } of this.byId.values()) {
-      const { cells } = plan;
-      cells[PORT.dropped] += cells[PORT.queued];
-      cells[PORT.queued] = 0;
+      const { slots } = plan;
+      slots[PORT.dropped] += slots[PORT.queued];
+      slots[PORT.queued] = 0;
       if (session === undefined) continue;
       for (const target of destinationsOf(plan.target)) {
         const socket = await network.openSender(target).catch(() => undefined);
@@ -96,7 +96,7 @@ export class OpenPorts {
           mtu: target.url.mtu,
           session: Session.named(session.name),
         });
-        packer.skip(cells[PORT.messages] + cells[PORT.feedLosses] - session.numbersBefore + 1);
+        packer.skip(slots[PORT.messages] + slots[PORT.feedLosses] - session.numbersBefore + 1);
         packer.end(HASTY_END_PACKETS);
         socket?.close();
       }

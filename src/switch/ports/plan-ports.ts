@@ -1,18 +1,22 @@
 import { networkInterfaces } from 'node:os';
 import { errorMessage, UsageError, UserError } from '../../common/errors.js';
 import { isLoopback, isMulticast, parseAddress } from '../../common/ipv4.js';
+import type { PortUrl } from '../../common/url.js';
 import type { Port } from '../../rules/rule-set.js';
 import type { PortPlan } from '../protocol.js';
-import { destinationsOf } from '../outlets/outlet.js';
+import { destinationsOf, type Target } from '../outlets/outlet.js';
 import { TRANSPORTS } from '../outlets/transports.js';
 import type { Settings } from '../settings.js';
-import { createCells, PORT } from '../telemetry/shared-counters.js';
+import { createSlots, PORT } from '../telemetry/shared-counters.js';
 
 export interface Address {
   /** Signed, and 0 for any. */
   readonly address: number;
   readonly port: number;
 }
+
+/** A stream that is numbered and kept, and sent to nobody. */
+const NOWHERE: Target = { scheme: 'soup', key: 'nowhere' };
 
 function isThisHost(address: number): boolean {
   const own = Object.values(networkInterfaces()).flatMap((addresses = []) => addresses);
@@ -33,10 +37,12 @@ export class PortPlanner {
 
   constructor(private readonly settings: Settings) {}
 
+  /** Rules from a journal `areOutgoing`: a port that cannot be had any more must not keep their successors from starting. */
   async plan(
     ports: readonly Port[],
     live: readonly PortPlan[],
     own: readonly Address[],
+    areOutgoing = false,
   ): Promise<PortPlan[]> {
     const liveByName = new Map(live.map((plan) => [plan.name, plan]));
     const loads = new Array<number>(this.settings.workers).fill(0);
@@ -49,11 +55,10 @@ export class PortPlanner {
     const plans: PortPlan[] = [];
     for (const { name, url, book } of ports) {
       if (url === undefined) throw new UsageError(`port ${name} has no URL`);
-      const target = await TRANSPORTS[url.scheme].resolve(url, this.settings).catch((error: unknown) => {
-        throw new UserError(`port ${name}: ${errorMessage(error)}`, error instanceof UsageError ? 2 : 1);
+      const target = await this.resolve(name, url, listeners).catch((error: unknown) => {
+        if (areOutgoing) return NOWHERE;
+        throw error;
       });
-      if (destinationsOf(target).some((udp) => listeners.some((listener) => reaches(udp, listener))))
-        throw new UsageError(`port ${name} points at ${url.text}, where this switch itself listens or asks`);
       const old = liveByName.get(name);
       const kept = old?.target.scheme === target.scheme && old.target.key === target.key ? old : undefined;
       // The last of the least loaded, since the first worker also has the feed to receive.
@@ -67,11 +72,20 @@ export class PortPlanner {
         worker,
         shaping: { rate: url.rate, queue: url.queue, priority: url.priority },
         onLoss: url.onLoss ?? this.settings.onLoss ?? (book ? 'gap' : 'continue'),
-        cells: old?.cells ?? createCells(PORT),
+        slots: old?.slots ?? createSlots(PORT),
         target: kept?.target ?? target,
       });
     }
     return plans;
+  }
+
+  private async resolve(name: string, url: PortUrl, listeners: readonly Address[]): Promise<Target> {
+    const target = await TRANSPORTS[url.scheme].resolve(url, this.settings).catch((error: unknown) => {
+      throw new UserError(`port ${name}: ${errorMessage(error)}`, error instanceof UsageError ? 2 : 1);
+    });
+    if (destinationsOf(target).some((udp) => listeners.some((listener) => reaches(udp, listener))))
+      throw new UsageError(`port ${name} points at ${url.text}, where this switch itself listens or asks`);
+    return target;
   }
 }
 

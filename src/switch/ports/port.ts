@@ -21,7 +21,7 @@ export class Port implements ScheduledPort {
   capacity = 0;
   /** Whether the scheduler has it on its list for this step. */
   isActive = false;
-  private readonly cells: Float64Array;
+  private readonly slots: Float64Array;
   private bucket: TokenBucket | undefined = undefined;
   /** Made when a message first has to wait. */
   private queue: MessageQueue | undefined = undefined;
@@ -45,8 +45,8 @@ export class Port implements ScheduledPort {
     private readonly scheduler: Scheduler<Port>,
     private readonly onBurst: BurstListener,
   ) {
-    this.cells = plan.cells;
-    this.isPaused = plan.cells[PORT.paused] === 1;
+    this.slots = plan.slots;
+    this.isPaused = plan.slots[PORT.paused] === 1;
   }
 
   get isOpen(): boolean {
@@ -68,7 +68,7 @@ export class Port implements ScheduledPort {
 
   setPaused(paused: boolean): void {
     this.isPaused = paused;
-    this.cells[PORT.paused] = paused ? 1 : 0;
+    this.slots[PORT.paused] = paused ? 1 : 0;
     this.scheduler.activate(this);
   }
 
@@ -79,12 +79,12 @@ export class Port implements ScheduledPort {
   }
 
   take(view: DataView, start: number, end: number, symbol: number): void {
-    const { outlet, cells } = this;
-    cells[MESSAGES]++;
+    const { outlet, slots } = this;
+    slots[MESSAGES]++;
     const tag = outlet.keep(view, start, end, symbol);
     if (this.waiting === 0 && this.yieldsUpTo === 0 && this.pacer === undefined && this.maySend()) {
       outlet.add(view, start, end, tag);
-      cells[SENT]++;
+      slots[SENT]++;
     } else this.enqueue(view, start, end, symbol, tag);
     if (!this.isActive) this.scheduler.activate(this);
   }
@@ -92,7 +92,7 @@ export class Port implements ScheduledPort {
   /** Skips one number, in its turn, so that subscribers see that the feed has lost messages. */
   gap(): void {
     const { queue, outlet } = this;
-    this.cells[PORT.feedLosses]++;
+    this.slots[PORT.feedLosses]++;
     outlet.keepHole();
     if (queue !== undefined && this.waiting > 0) queue.skipped++;
     else this.announceSkip(1);
@@ -147,11 +147,11 @@ export class Port implements ScheduledPort {
 
   /** What cannot leave at once is dropped, and the session's last number tells the subscriber so. */
   endNow(hastily: boolean, skip = 0): void {
-    const { queue, outlet, cells } = this;
+    const { queue, outlet, slots } = this;
     if (this.waiting > 0) this.drain(Infinity);
     if (queue !== undefined && this.waiting > 0) {
-      cells[QUEUED] -= this.waiting;
-      cells[DROPPED] += this.waiting;
+      slots[QUEUED] -= this.waiting;
+      slots[DROPPED] += this.waiting;
       for (; queue.size > 0; queue.shift()) queue.skipped += 1 + queue.skippedBefore;
       this.finishQueue(queue);
     }
@@ -168,11 +168,11 @@ export class Port implements ScheduledPort {
 
   /** Goes on with a session of an earlier run. What a pause held back is queued again, as far as it was saved. */
   resume({ session, next, pausedAt, recent }: SavedPort): void {
-    const { outlet, cells } = this;
+    const { outlet, slots } = this;
     const heldFrom = outlet.hasSessions ? Math.max(recent.first, pausedAt ?? next) : next;
     this.setPaused(pausedAt !== undefined);
-    cells[MESSAGES] += heldFrom - (pausedAt ?? next);
-    cells[DROPPED] += heldFrom - (pausedAt ?? next);
+    slots[MESSAGES] += heldFrom - (pausedAt ?? next);
+    slots[DROPPED] += heldFrom - (pausedAt ?? next);
     outlet.begin(session, heldFrom, recent);
     forEachRecent(recent, (view, start, end, sequence) => {
       if (sequence < heldFrom) return;
@@ -191,18 +191,18 @@ export class Port implements ScheduledPort {
   }
 
   private enqueue(view: DataView, start: number, end: number, symbol: number, tag: number): void {
-    const { cells } = this;
+    const { slots } = this;
     const queue = (this.queue ??= new MessageQueue());
     if (this.yieldsUpTo > 0 && this.waiting >= this.yieldsUpTo) this.drain();
     if (queue.isFull(this.capacity + (this.pacer ? limits.MAX_PACED_MESSAGES : 0))) {
       queue.skipped++;
-      cells[DROPPED]++;
+      slots[DROPPED]++;
       return;
     }
     queue.push(view, start, end, symbol, tag);
     this.queuedThisStep++;
-    cells[QUEUED]++;
-    if (++this.waiting > cells[HIGH_WATER]) cells[HIGH_WATER] = this.waiting;
+    slots[QUEUED]++;
+    if (++this.waiting > slots[HIGH_WATER]) slots[HIGH_WATER] = this.waiting;
     if (!this.isInBurst && !this.pacer && 2 * this.waiting >= this.capacity) this.noteBurst(queue);
   }
 
@@ -210,7 +210,7 @@ export class Port implements ScheduledPort {
     const { nowNs } = this.scheduler.clock;
     this.isInBurst = true;
     if (this.isPaused) return;
-    this.cells[PORT.microbursts]++;
+    this.slots[PORT.microbursts]++;
     if (nowNs < this.nextBurstReportNs) return;
     this.nextBurstReportNs = nowNs + limits.BURST_REPORT_NS;
     this.onBurst(this, this.waiting, queue.tallySymbols());
@@ -223,7 +223,7 @@ export class Port implements ScheduledPort {
   }
 
   private drain(most = this.allowance()): void {
-    const { queue, outlet, cells, bucket } = this;
+    const { queue, outlet, slots, bucket } = this;
     this.queuedThisStep = 0;
     if (queue === undefined || (bucket !== undefined && this.scheduler.clock.nowNs < bucket.readyAtNs))
       return;
@@ -233,8 +233,8 @@ export class Port implements ScheduledPort {
       outlet.add(queue.view, queue.start, queue.end, queue.tag);
       queue.shift();
     }
-    cells[QUEUED] -= sent;
-    cells[SENT] += sent;
+    slots[QUEUED] -= sent;
+    slots[SENT] += sent;
     this.waiting = queue.size;
     if (4 * this.waiting < this.capacity) this.isInBurst = false;
     if (this.waiting === 0) this.finishQueue(queue);

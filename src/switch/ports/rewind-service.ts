@@ -34,14 +34,14 @@ export class RewindService {
   private constructor(
     private readonly network: Network,
     private readonly server: RewindServer,
-    private readonly cells: Float64Array,
+    private readonly slots: Float64Array,
   ) {
     this.running = network.run(this);
   }
 
-  static async open(endpoint: Endpoint, cells: Float64Array): Promise<RewindService> {
+  static async open(endpoint: Endpoint, slots: Float64Array): Promise<RewindService> {
     const network = await openNetwork({ io: 'dgram' });
-    return new RewindService(network, await RewindServer.open(network, endpoint), cells);
+    return new RewindService(network, await RewindServer.open(network, endpoint), slots);
   }
 
   get localPort(): number {
@@ -52,9 +52,9 @@ export class RewindService {
     if (this.isClosed) return STOP;
     const sleepUs = this.server.step();
     const { requests, replies, expired } = this.server.responder.counters;
-    this.cells[SWITCH.requestsServed] = replies;
-    this.cells[SWITCH.requestsIgnored] = requests - replies;
-    this.cells[SWITCH.requestsExpired] = expired;
+    this.slots[SWITCH.requestsServed] = replies;
+    this.slots[SWITCH.requestsIgnored] = requests - replies;
+    this.slots[SWITCH.requestsExpired] = expired;
     return sleepUs;
   }
 

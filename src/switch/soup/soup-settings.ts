@@ -27,7 +27,7 @@ export interface SoupSettings extends SoupServices {
 export async function settleSoup(
   options: SoupOptions,
   format: Format,
-  switchCells: Float64Array,
+  switchSlots: Float64Array,
 ): Promise<SoupSettings> {
   const { snapshot, serveSnapshot } = options;
   const books = options.books === true || (snapshot ?? serveSnapshot) !== undefined;
@@ -38,7 +38,7 @@ export async function settleSoup(
   const counted = (service: SoupService | undefined, firstSlot: number): SoupService | undefined =>
     service && {
       ...service,
-      counters: switchCells.subarray(firstSlot, firstSlot + Object.keys(SOUP_COUNTERS).length),
+      counters: switchSlots.subarray(firstSlot, firstSlot + Object.keys(SOUP_COUNTERS).length),
     };
   return {
     books,

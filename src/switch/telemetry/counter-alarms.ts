@@ -21,11 +21,11 @@ export class CounterAlarms {
   check(ports: readonly PortPlan[]): void {
     const { report, feed } = this;
     for (const [slot, what] of BAD_INPUT) {
-      const count = this.growth(feed.switchCells, slot);
+      const count = this.growth(feed.switchSlots, slot);
       if (count > 0) report({ level: 'warning', kind: 'bad-input', count, message: `${count} ${what}` });
     }
-    feed.lineCells.forEach((cells, index) => {
-      const count = this.growth(cells, LINE.kernelDrops);
+    feed.lineSlots.forEach((slots, index) => {
+      const count = this.growth(slots, LINE.kernelDrops);
       if (count === 0) return;
       const line = lineName(index);
       const message = `the kernel dropped ${count} packets of line ${line}, as its receive buffer was full`;
@@ -35,16 +35,16 @@ export class CounterAlarms {
   }
 
   checkPort(port: PortPlan | undefined): void {
-    const count = port && this.growth(port.cells, PORT.dropped);
+    const count = port && this.growth(port.slots, PORT.dropped);
     if (!count) return;
     const message = `port ${port.name} dropped ${count} messages that its queue could not hold or send in time`;
     this.report({ level: 'warning', kind: 'queue-overflow', port: port.name, count, message });
   }
 
-  private growth(cells: Float64Array, slot: number): number {
-    const seen = this.seen.get(cells) ?? new Float64Array(cells.length);
-    this.seen.set(cells, seen);
+  private growth(slots: Float64Array, slot: number): number {
+    const seen = this.seen.get(slots) ?? new Float64Array(slots.length);
+    this.seen.set(slots, seen);
     const before = seen[slot];
-    return (seen[slot] = cells[slot]) - before;
+    return (seen[slot] = slots[slot]) - before;
   }
 }

@@ -12,7 +12,7 @@ const gauge = (help: string): CounterDescription => ({ kind: 'gauge', help });
 
 /** `messages` = `forwarded` + `unmatched`. */
 export const SWITCH_COUNTERS = {
-  messages: counter('Messages that the rules judged'),
+  messages: counter('Messages that the rules were tried on'),
   forwarded: counter('Messages that matched at least one port'),
   unmatched: counter('Messages that matched no port'),
   malformed: counter('Messages that were empty or shorter than their type'),

@@ -33,8 +33,8 @@ export class DgramAlarms {
     const nowMs = performance.now();
     const before = this.silentSinceMs;
     this.silentSinceMs = new Map();
-    for (const { id, name, target, cells } of ports) {
-      if (target.udp === undefined || !unresolved.has(target.udp.address) || cells[PORT.packets] === 0)
+    for (const { id, name, target, slots } of ports) {
+      if (target.udp === undefined || !unresolved.has(target.udp.address) || slots[PORT.packets] === 0)
         continue;
       const sinceMs = before.get(id) ?? nowMs;
       const isDue = nowMs - sinceMs >= ARP_PATIENCE_MS;

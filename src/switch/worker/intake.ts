@@ -76,7 +76,7 @@ export class Intake {
         clock: this.clock,
         log: this.sink,
         channel: setup.gateChannel,
-        counters: setup.feed.switchCells,
+        counters: setup.feed.switchSlots,
         report: (event) => context.reporter.events.report(event),
         resume: setup.saved?.feed,
       });
@@ -124,7 +124,7 @@ export class Intake {
   afterSending(): void {
     const { engine } = this.context;
     const { before } = this;
-    const slots = this.setup.feed.switchCells;
+    const slots = this.setup.feed.switchSlots;
     if (this.hasNewsForFollowers) wakeAll(this.followers);
     this.hasNewsForFollowers = false;
     slots[SWITCH.messages] = engine.messages - before.messages;
@@ -173,7 +173,7 @@ export class Intake {
     this.publish();
     wakeAll(this.followers);
     if (this.ownReader.step()) return;
-    this.setup.feed.switchCells[SWITCH.workerWaits]++;
+    this.setup.feed.switchSlots[SWITCH.workerWaits]++;
     if (Atomics.wait(this.setup.flags, ABORTED, 0, LOG_FULL_WAIT_MS) === 'not-equal')
       throw new Error('the switch was aborted');
   }

@@ -70,7 +70,7 @@ export class MoldSource implements Source {
 
   publishCounters(): void {
     const { receiver } = this;
-    const { switchCells: slots, lineCells } = this.feed;
+    const { switchSlots: slots, lineSlots } = this.feed;
     const { counters, lines } = receiver.sequencer;
     if (this.clock.nowNs >= this.askKernelAtNs) this.readKernelDrops();
     slots[SWITCH.duplicates] = counters.duplicates;
@@ -85,7 +85,7 @@ export class MoldSource implements Source {
     slots[SWITCH.requestsSent] = counters.requests;
     for (let index = 0; index < lines.length; index++) {
       const line = lines[index];
-      const own = lineCells[index];
+      const own = lineSlots[index];
       const { socket } = receiver.lines[index];
       const sinceArrivalNs = 'sinceArrivalNs' in socket ? socket.sinceArrivalNs() : NO_ARRIVAL;
       if (sinceArrivalNs !== NO_ARRIVAL) recordTime(this.feed.sinceArrival, sinceArrivalNs);
@@ -101,6 +101,6 @@ export class MoldSource implements Source {
     const { lines } = this.receiver;
     this.askKernelAtNs = this.clock.nowNs + MONITOR_PERIOD_MS * 1e6;
     for (let line = 0; line < lines.length; line++)
-      this.feed.lineCells[line][LINE.kernelDrops] = lines[line].socket.kernelDrops();
+      this.feed.lineSlots[line][LINE.kernelDrops] = lines[line].socket.kernelDrops();
   }
 }

@@ -115,6 +115,23 @@ describe('a switch with a journal', { concurrency: 2 }, () => {
     assert.equal(tap.sessions().length, 1);
   });
 
+  test('starts though a port of the rules in its journal cannot be had any more', async (t) => {
+    const tap = await rig.openTap(t);
+    const journal = temporaryFolder(t);
+    const text = `port 1 = ${tap.url}\ntrue : fwd(1)`;
+    const serveSoup = 'soup://127.0.0.1:0';
+    const first = await rig.startRig(t, `${text}\nport 2 = soup:`, { journal, serveSoup });
+    await first.feed.orders(1);
+    await first.running.suspend();
+    await assert.rejects(rig.startRig(t, `${text}\nport 2 = soup:`, { journal }), /needs --serve-soup/);
+    await (await rig.startRig(t, text, { journal })).feed.orders(2);
+    await tap.got(2);
+    assert.deepEqual(numbered(tap), [
+      [1, 1],
+      [2, 2],
+    ]);
+  });
+
   test('forgets the day when it comes back to another session of the feed', async (t) => {
     const tap = await rig.openTap(t);
     const options = { journal: temporaryFolder(t) };

@@ -4,7 +4,7 @@ import { Origin, recordBytes, writeMessages } from '#source/common';
 import { compile } from '#source/compiler';
 import { prepare } from '#source/engine';
 import {
-  createCells,
+  createSlots,
   Fence,
   JOURNAL,
   JournalWriter,
@@ -107,7 +107,7 @@ class Run {
     if (saved) this.keeper.restore(saved, programOf(rules));
     const options = { disk, clock, limit, keeper: this.keeper, format: 'itch50', segmentBytes: 4000 };
     const telemetry = {
-      slots: createCells(JOURNAL),
+      slots: createSlots(JOURNAL),
       time: () => '',
       report: (event) => world.events.push(event),
     };

@@ -19,7 +19,7 @@ const publishedIn = (text) => text.split('PUB itch.').length - 1;
 async function sendOrders(rig, first, last) {
   for (let at = first; at <= last; at += 3000) {
     await rig.feed.orders(at, Math.min(last, at + 2999));
-    await rig.judged(Math.min(last, at + 2999));
+    await rig.matched(Math.min(last, at + 2999));
   }
 }
 

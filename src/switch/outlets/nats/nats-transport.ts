@@ -19,10 +19,10 @@ export const natsTransport: Transport<PortUrl & NatsUrl, NatsTarget> = {
     return Promise.resolve({ scheme: 'nats', key, url, outbox: createOutbox() });
   },
   /** The host is looked up once, here. A file that cannot be read refuses the rules, but a server that is down does not. */
-  async attach({ name, cells }, { url, outbox }, report) {
+  async attach({ name, slots }, { url, outbox }, report) {
     readNatsSecrets(url.access);
     const address = showAddress((await resolveHost(url.host)) >>> 0);
-    return startPublisher({ name, cells, url, address, outbox }, report);
+    return startPublisher({ name, slots, url, address, outbox }, report);
   },
   open: (_, { outbox }, { symbolText }) => Promise.resolve(new NatsOutlet(outbox, symbolText)),
 };

@@ -12,7 +12,7 @@ import { type Outbox, OutboxReader } from './outbox.js';
 export interface PublisherSetup {
   /** The port's name and counters. */
   readonly name: string;
-  readonly cells: Float64Array;
+  readonly slots: Float64Array;
   readonly url: NatsUrl;
   /** What the URL's host was looked up as. */
   readonly address: string;
@@ -155,8 +155,8 @@ export class Publisher {
   }
 
   private fail(count: number, what: string): void {
-    const { name, cells } = this.setup;
-    cells[PORT.sendFailures] += count;
+    const { name, slots } = this.setup;
+    slots[PORT.sendFailures] += count;
     this.report({ level: 'warning', kind: 'send-failed', count, message: `port ${name} ${what}` });
   }
 }

@@ -14,7 +14,7 @@ export class UdpPath implements PacketPath, SenderUser {
   readonly address: number;
   readonly port: number;
   readonly mtu: number;
-  private readonly cells: Float64Array;
+  private readonly slots: Float64Array;
   private quietUntilNs = -Infinity;
 
   private constructor(
@@ -26,7 +26,7 @@ export class UdpPath implements PacketPath, SenderUser {
     this.address = endpoint.address;
     this.port = endpoint.port;
     this.mtu = endpoint.url.mtu;
-    this.cells = plan.cells;
+    this.slots = plan.slots;
     sender.join(this);
   }
 
@@ -39,14 +39,14 @@ export class UdpPath implements PacketPath, SenderUser {
   }
 
   takePacket(view: DataView, start: number, end: number): void {
-    this.cells[PACKETS]++;
-    this.cells[BYTES] += end - start;
+    this.slots[PACKETS]++;
+    this.slots[BYTES] += end - start;
     this.sender.send(view, start, end, this.address, this.port);
   }
 
   sendFailed(reason: string): void {
     const { clock, reporter } = this.context;
-    this.cells[PORT.sendFailures]++;
+    this.slots[PORT.sendFailures]++;
     const isNews = clock.nowNs >= this.quietUntilNs;
     // Heartbeats fail once a second, so a fault that lasts is said only when it begins.
     this.quietUntilNs = clock.nowNs + SEND_FAILURE_QUIET_NS;
