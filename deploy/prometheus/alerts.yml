@@ -15,6 +15,10 @@ groups:
         expr: itchswitch_missed_at_start_total > 0 unless itchswitch_missed_at_start_total offset 10m == itchswitch_missed_at_start_total
         labels: { severity: warning }
         annotations: { summary: 'The switch joined the feed late, so symbols and orders may be unknown' }
+      - alert: BrokenSession
+        expr: increase(itchswitch_broken_sessions_total[1m]) > 0
+        labels: { severity: critical }
+        annotations: { summary: 'A feed session broke off or started over, so messages may be missing' }
       - alert: LinesDiffer
         expr: increase(itchswitch_mismatches_total[1m]) > 0
         labels: { severity: critical }

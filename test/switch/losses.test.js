@@ -112,6 +112,7 @@ describe('messages that may be missing with no gap in the feed', { concurrency: 
         await feed.orders(1, 1, { session: 'NEXT' });
         await feed.end(2, 'NEXT');
       },
+      counter: 'brokenSessions',
       continue: ['1 2 end 3', '1 end 2'],
       gap: ['1 2 end 4', '1 end 2'],
       'new-session': ['1 2 end 4', '1 end 2'],
@@ -122,6 +123,7 @@ describe('messages that may be missing with no gap in the feed', { concurrency: 
         await feed.orders(1, 3, { stock: 'MSFT' });
         await feed.end(4);
       },
+      counter: 'brokenSessions',
       continue: ['1 2 3 end 4'],
       gap: ['1 2 4 end 5'],
       'new-session': ['1 2 end 4', '1 end 2'],
@@ -131,13 +133,14 @@ describe('messages that may be missing with no gap in the feed', { concurrency: 
         await other.orders(1, 3, { stock: 'MSFT' });
         await other.end(4);
       },
+      counter: 'mismatches',
       continue: ['1 2 3 end 4'],
       gap: ['1 2 4 end 5'],
       'new-session': ['1 2 end 4', '1 end 2'],
     },
   };
 
-  for (const [name, { play, ...expected }] of Object.entries(FAULTS)) {
+  for (const [name, { play, counter, ...expected }] of Object.entries(FAULTS)) {
     test(`ports show ${name} as on-loss says`, async (t) => {
       const choices = Object.keys(expected);
       const taps = await Promise.all(choices.map(() => rig.openTap(t)));
@@ -153,6 +156,8 @@ describe('messages that may be missing with no gap in the feed', { concurrency: 
         await taps[at].ended(expected[choice].length - 1);
         assert.deepEqual(numbering(taps[at]), expected[choice], choice);
       }
+      const counters = await running.stop();
+      assert.deepEqual([counters[counter] > 0, counters.lost], [true, 0]);
     });
 
     test(`subscribe ends with status 1 after ${name}`, async (t) => {

@@ -80,9 +80,10 @@ function printSummary(counters: Counters, isSequenced: boolean, { json, log, ser
       dropped: byPort('dropped'),
       sendFailures: byPort('sendFailures'),
     };
-    const { missedAtStart, mismatches, kernelSendDrops, requestsExpired } = counters;
+    const { missedAtStart, brokenSessions, mismatches, kernelSendDrops, requestsExpired } = counters;
     const faults = {
       missedAtStart,
+      brokenSessions,
       mismatches,
       malformedPackets,
       kernelDrops,

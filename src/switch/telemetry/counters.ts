@@ -19,6 +19,9 @@ export const SWITCH_COUNTERS = {
   duplicates: counter('Messages that had already been received'),
   lost: counter('Messages in gaps that were given up'),
   missedAtStart: counter('Messages that their session had sent before the switch joined it'),
+  brokenSessions: counter(
+    'Feed sessions that were replaced without their end, or whose name was used again too soon',
+  ),
   mismatches: counter('Messages whose copies on the two lines differed'),
   recovered: counter('Messages that re-requests brought back'),
   gaps: counter('Gaps found in the feed, whether or not they were filled'),

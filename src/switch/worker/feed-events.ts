@@ -5,6 +5,7 @@ import type { FeedEvents } from '../../io/transport/feed-receiver.js';
 import { LINE_SILENCE_NS } from '../../io/transport/limits.js';
 import { lineName } from '../telemetry/counters.js';
 import type { FloodGate } from '../telemetry/flood-gate.js';
+import { SWITCH } from '../telemetry/shared-counters.js';
 import type { FeedSetup } from '../protocol.js';
 import { outageReporter } from '../soup/soup-events.js';
 import { randomSeed } from '../log/session-names.js';
@@ -23,7 +24,7 @@ const SILENCE = `silent for ${LINE_SILENCE_NS / 1e9} s`;
 
 /** Turns what happens to the feed into decisions for the log and events for the operator. */
 export function feedEvents(
-  { lines }: FeedSetup,
+  { lines, switchCells }: FeedSetup,
   sink: LogSink,
   log: FloodGate,
   resume?: FeedPosition,
@@ -32,10 +33,14 @@ export function feedEvents(
   let resumed = resume?.ended === false ? resume.session : undefined;
   const silentLines = new Set<number>();
   let session = '';
+  const endSession = (isCutShort: boolean): void => {
+    if (isCutShort) switchCells[SWITCH.brokenSessions]++;
+    sink.decide({ kind: 'session-end', isCutShort, seed: randomSeed() });
+  };
   return {
     onSessionStart(name, first) {
       if (resumed !== undefined && resumed !== name) {
-        sink.decide({ kind: 'session-end', isCutShort: true, seed: randomSeed() });
+        endSession(true);
         const message = `feed session ${printable(resumed)} was over before the switch was back, so its end may be missing`;
         log.report({ level: 'warning', kind: 'session-ended', session: printable(resumed), message });
       }
@@ -60,11 +65,12 @@ export function feedEvents(
       log.report({ level: 'warning', kind: 'wrong-format', message });
     },
     onSessionEnd(_, cause) {
-      sink.decide({ kind: 'session-end', isCutShort: cause !== 'ended', seed: randomSeed() });
+      endSession(cause !== 'ended');
       const message = `feed session ${session} ${cause === 'ended' ? 'ended' : 'fell silent, and another takes its place'}`;
       log.report({ level: cause === 'ended' ? 'info' : 'warning', kind: 'session-ended', session, message });
     },
     onSessionIgnored(name, state) {
+      switchCells[SWITCH.brokenSessions]++;
       if (state === 'open') sink.decide({ kind: 'hidden-loss', seed: randomSeed() });
       const ignored = printable(name);
       const message = `feed session ${ignored} ${IGNORED_BECAUSE[state]}`;
