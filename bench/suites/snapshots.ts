@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, connect, createServer } from 'node:net';
+import { constants, setPriority } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -77,7 +78,7 @@ async function catchUp(url: string): Promise<{ rate: number; messages: number; b
 }
 
 export const measure: Measure = async ({ folder, quick }) => {
-  const [orders, rounds] = quick ? [200_000, 1] : [2_000_000, 3];
+  const [orders, rounds] = quick ? [200_000, 1] : [2_000_000, 5];
   const [feedPort, probePort, snapshotPort] = [newPort(), newPort(), newPort()];
   const [users, password] = [join(folder, 'soup-users'), join(folder, 'soup-password')];
   writeFileSync(users, `${USER.user} ${USER.password} book`);
@@ -100,12 +101,14 @@ export const measure: Measure = async ({ folder, quick }) => {
     let crowd: Window;
     let beforeMiB: number;
     try {
+      // The clients stand for other hosts, so they give way to the switch and the feed.
+      setPriority(constants.priority.PRIORITY_LOW);
       await once(load.stderr, 'data');
       await sleep(1000);
       beforeMiB = residentMiB(pid, 'VmRSS');
       const endpoint = await resolveSoupServer(urlOf(snapshotPort));
       for (let round = 0; round < rounds; round++) {
-        idle.push(await timed(() => sleep(1000)));
+        idle.push(await timed(() => sleep(700)));
         single.push(
           await timed(async () => {
             const { messages } = await fetchSnapshot(endpoint, {
@@ -131,12 +134,11 @@ export const measure: Measure = async ({ folder, quick }) => {
       .trim()
       .split('\n')
       .map((line) => line.split(' ').map(Number));
-    const tailMs = (windows: readonly Window[]): number => {
-      const inside = probes.filter(([at]) =>
-        windows.some(({ from, to }) => at / 1e6 >= from && at / 1e6 <= to),
-      );
+    const tailOf = ({ from, to }: Window): number => {
+      const inside = probes.filter(([at]) => at / 1e6 >= from && at / 1e6 <= to);
       return inside.map(([, delay]) => delay / 1e6).sort((a, b) => a - b)[Math.floor(inside.length * 0.999)];
     };
+    const tailMs = (windows: readonly Window[]): number => median(windows.map(tailOf));
     const delayRow = (work: string, windows: readonly Window[]): Row => ({
       work: `another port's p99.9 ${work}`,
       ours: `${figure(tailMs(windows))} ms, ${count(sent - probes.length)} lost`,
@@ -171,18 +173,21 @@ export const measure: Measure = async ({ folder, quick }) => {
 
   const day = join(folder, 'soup.itch');
   generateFile(day, { messages: 5 * orders, seed: 1 });
-  const replay = [
-    ...ITCHSWITCH,
-    'replay',
-    day,
-    '--max',
-    '--rewind-size',
-    '512',
-    '--serve-soup',
-    'soup://127.0.0.1:0',
-  ];
-  const { rate, messages, bytes } = await Server.during(replay, ({ stderr }) =>
-    catchUp(/soup:\S+/.exec(stderr)?.[0] ?? ''),
+  const keeping = ['--rewind-size', '512', '--serve-soup', 'soup://127.0.0.1:0', '--soup-users', users];
+  const soupPort = (stderr: string): number => Number(/soup soup:\S+:(\d+)/.exec(stderr)?.[1]);
+  const { rate, messages, bytes } = await Server.during(
+    [...ITCHSWITCH, 'replay', day, '--max', ...keeping],
+    (replay) => {
+      writeFileSync(join(folder, 'soup.rules'), 'port book = soup:\ntrue : fwd(book)');
+      const feed = ['--feed', urlOf(soupPort(replay.stderr))];
+      return Server.during(
+        [...ITCHSWITCH, 'run', join(folder, 'soup.rules'), ...feed, ...keeping],
+        async (server) => {
+          while (!server.stderr.includes('session-ended')) await sleep(50);
+          return catchUp(urlOf(soupPort(server.stderr)));
+        },
+      );
+    },
   );
   if (messages !== 5 * orders) throw new Error(`the Soup client got ${messages} messages`);
   const bareRate = messages / (await copySeconds(bytes));
@@ -199,8 +204,8 @@ export const measure: Measure = async ({ folder, quick }) => {
     method:
       `A C program fills a book port with ${count(orders)} orders, and goes on at 1,000,000 messages a second. Every 100 µs ` +
       "one message is for another port, and its delay runs from its sending to the kernel's timestamp on its return. The " +
-      `switch, the feed and the clients share the cores. The time of a snapshot is the median of ${rounds}, each checked by its count ` +
-      `of orders. The Soup client is the receiver of \`subscribe\`, reading ${count(5 * orders)} generated messages from \`replay --max\`.`,
+      `switch, the feed and the clients share the cores, the clients at the lowest priority. The figures for one snapshot and for none are medians of ${rounds} turns, and each is checked by its count ` +
+      `of orders. The Soup client is the receiver of \`subscribe\`, reading ${count(5 * orders)} generated messages from a port's rewind memory.`,
     rows,
   };
 };

@@ -3,6 +3,7 @@ import { SYSTEM_CLOCK as clock } from '../../common/clock.js';
 import { chooseStream, type NamedStream } from '../../protocols/soup/logins.js';
 import type { Login, Rejection } from '../../protocols/soup/packets.js';
 import type { Cursor } from '../../protocols/soup/server-session.js';
+import { shareCore } from '../tcp/core-sharing.js';
 import { MAX_SOUP_DRAIN_NS, SOUP_POLL_MS } from '../tcp/limits.js';
 import type { SoupService } from '../tcp/soup-endpoint.js';
 import { SoupServer } from '../tcp/soup-server.js';
@@ -106,6 +107,7 @@ export class SnapshotServer {
   private makePart(): void {
     if (this.making === undefined) return;
     const { snapshot, next, scan } = this.making;
+    shareCore();
     const blocks = scan.read();
     if (blocks !== undefined) return snapshot.add(blocks);
     snapshot.finish(next);

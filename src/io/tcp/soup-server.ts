@@ -11,6 +11,7 @@ import {
   type ServerLink,
   ServerSession,
 } from '../../protocols/soup/server-session.js';
+import { shareCore } from './core-sharing.js';
 import * as limits from './limits.js';
 import type { SoupEndpoint } from './soup-endpoint.js';
 
@@ -205,7 +206,10 @@ export class SoupServer {
       if (messages === 0) continue;
       this.counters[SOUP_COUNTERS.messages] += messages;
       connection.activeNs = clock.nowNs;
-      if (this.batch.isFull) this.pumpSoon();
+      if (this.batch.isFull) {
+        this.pumpSoon();
+        shareCore();
+      }
       // The socket keeps bytes that the kernel had no room for.
       if (connection.isBlocked) this.batch = new PacketWriter();
     }
