@@ -20,7 +20,7 @@ import {
 const [aapl, msft] = [order('AAPL'), order('MSFT')];
 
 test('a set is checked, put, read, replaced and deleted', async (t) => {
-  const [{ alpha, nobody, feed, judged, counters, site, url }, sink] = await Promise.all([
+  const [{ alpha, nobody, feed, matched, counters, site, url }, sink] = await Promise.all([
     startControlled(t),
     openSink(t),
   ]);
@@ -78,7 +78,7 @@ test('a set is checked, put, read, replaced and deleted', async (t) => {
   await t.test('a deleted set forwards no more', async () => {
     for (const name of ['two', 'one']) expectStatus(await alpha.delete(name), 200);
     feed.send(aapl);
-    await judged(5);
+    await matched(5);
     assert.deepEqual((await counters()).ports, []);
     expectStatus(await alpha.delete('one'), 404);
     expectStatus(await alpha.get('/v1/sets/one'), 404);

@@ -18,7 +18,7 @@ test("each owner's ports get what its rules would give on a switch of its own", 
     fc.tuple(rules, rules, rules),
     arbitraryMessages({ minLength: 40, malformed: false, empty: false }),
   );
-  let [judged, forwarded] = [0, 0];
+  let [matched, forwarded] = [0, 0];
   for (const [texts, messages] of fc.sample(cases, { seed, numRuns: 10 })) {
     const expectations = [];
     for (const [index, owner] of owners.entries()) {
@@ -29,7 +29,7 @@ test("each owner's ports get what its rules would give on a switch of its own", 
       expectations.push(...sinks.map((sink, at) => [sink, ports.get(String(at + 1))]));
     }
     for (let at = 0; at < messages.length; at += 20) running.feed.send(...messages.slice(at, at + 20));
-    await running.judged((judged += messages.length));
+    await running.matched((matched += messages.length));
     for (const [sink, expected] of expectations) {
       await sink.receives(expected);
       forwarded += expected.length;

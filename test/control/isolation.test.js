@@ -115,7 +115,7 @@ test('teams are kept apart, from each other and from the operator', async (t) =>
   await t.test('equal names and equal aggregates share nothing', async () => {
     const orders = [1, 2, 3, 4, 5].map((shares) => order('SECRET', { shares }));
     feed.send(...orders.slice(0, 2));
-    await running.judged(2);
+    await running.matched(2);
     expectStatus(
       await alpha.put('copy', `${secret.replace(theirs.url, ours.url)}tally > 2 : fwd(desk)`),
       200,

@@ -107,7 +107,7 @@ test('the limits count what was stored', async (t) => {
 
 test('a greedy team does the others no harm', async (t) => {
   const [house, last, sink, theirs] = await Promise.all(Array.from({ length: 4 }, () => openSink(t)));
-  const { alpha, beta, feed, judged, counters } = await startControlled(t, {
+  const { alpha, beta, feed, matched, counters } = await startControlled(t, {
     rules: `port house = ${house.url}
 port last = ${last.url}
 stock == FLOW : fwd(house)
@@ -123,7 +123,7 @@ stock == LAST and count(60min) > 0 : fwd(last)`,
       await alpha.put('greedy', `port desk = ${sink.url}\n${fixed}\nsum(shares, 60min) < 1 : fwd(desk)`),
       200,
     );
-    for (let sent = 0; sent < 3000; await judged((sent += 30)))
+    for (let sent = 0; sent < 3000; await matched((sent += 30)))
       feed.send(...Array.from({ length: 30 }, (_, index) => order('AAPL', { timestamp: sent + index })));
     const overflow = await eventually(async () =>
       (await alpha.get('/v1/activity')).json.events.find(({ kind }) => kind === 'state-limit'),

@@ -128,7 +128,7 @@ export async function startSite(t, site, flags, options) {
     counters,
     withToken: (token) => caller(url, token),
     feed: openFeed(t, site.feedPort),
-    judged: (count) =>
+    matched: (count) =>
       eventually(async () => (await counters()).totals.messages >= count, `${count} messages`),
   };
 }

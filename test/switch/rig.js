@@ -120,8 +120,8 @@ export async function startRig(t, text, options = {}) {
     events,
     feed: await openFeeder(t, running.feeds[0]),
     event: (kind) => eventually(() => events.find((event) => event.kind === kind), `the event ${kind}`),
-    judged: (count) =>
-      eventually(() => running.counters().messages >= count, `${count} messages to be judged`),
+    matched: (count) =>
+      eventually(() => running.counters().messages >= count, `${count} messages to be matched`),
     port: (name) => running.counters().ports.find((port) => port.name === name),
   };
 }
