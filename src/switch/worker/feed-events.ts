@@ -24,7 +24,7 @@ const SILENCE = `silent for ${LINE_SILENCE_NS / 1e9} s`;
 
 /** Turns what happens to the feed into decisions for the log and events for the operator. */
 export function feedEvents(
-  { lines, switchCells }: FeedSetup,
+  { lines, switchSlots }: FeedSetup,
   sink: LogSink,
   log: FloodGate,
   resume?: FeedPosition,
@@ -34,7 +34,7 @@ export function feedEvents(
   const silentLines = new Set<number>();
   let session = '';
   const endSession = (isCutShort: boolean): void => {
-    if (isCutShort) switchCells[SWITCH.brokenSessions]++;
+    if (isCutShort) switchSlots[SWITCH.brokenSessions]++;
     sink.decide({ kind: 'session-end', isCutShort, seed: randomSeed() });
   };
   return {
@@ -70,7 +70,7 @@ export function feedEvents(
       log.report({ level: cause === 'ended' ? 'info' : 'warning', kind: 'session-ended', session, message });
     },
     onSessionIgnored(name, state) {
-      switchCells[SWITCH.brokenSessions]++;
+      switchSlots[SWITCH.brokenSessions]++;
       if (state === 'open') sink.decide({ kind: 'hidden-loss', seed: randomSeed() });
       const ignored = printable(name);
       const message = `feed session ${ignored} ${IGNORED_BECAUSE[state]}`;
