@@ -7,9 +7,9 @@ import { newPort, onCore, Server, switchCommand } from '../support/servers.js';
 import { count, figure, median } from '../support/statistics.js';
 
 const PORTS = 16;
-const FIRST_RATE = 8_000_000;
+const FIRST_RATE = 9_000_000;
 const SLOWEST_RATE = 1_000_000;
-const RATE_STEP = 0.85;
+const RATE_STEP = 0.9;
 
 export const measure: Measure = async ({ folder, quick }) => {
   const [rounds, messages] = quick ? [1, 2_000_000] : [5, 4_000_000];

@@ -4,7 +4,8 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ITCHSWITCH } from './programs.js';
 
-let nextPort = 31_000;
+/** Two runs at once seldom meet. */
+let nextPort = 22_000 + (process.pid % 100) * 100;
 let ruleFiles = 0;
 
 /** A loopback port below the range that the kernel gives to senders. */

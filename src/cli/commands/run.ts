@@ -22,6 +22,7 @@ import {
 import { addJournalOptions } from '../journal-options.js';
 import { addTargetOptions, defaultFeed, openTarget, type TargetFlags } from '../p4-options.js';
 import { addSoupOptions } from '../soup-options.js';
+import { optimiseEarly } from '../optimise-early.js';
 import { stopSignal } from '../stop-signal.js';
 import { gapTimeoutOption, rewindOption, rewindSizeOption, serveRewindOption } from '../stream-options.js';
 
@@ -126,6 +127,7 @@ async function run(rules: string[], flags: RunFlags): Promise<void> {
   if (rules.length === 0 && flags.control === undefined)
     throw new UsageError('give rule files, or --control to take the rules from the control API');
   const target = await openTarget(flags);
+  if (flags.spin) optimiseEarly();
   const starting = startManagedSwitch(
     {
       ...flags,

@@ -1,0 +1,12 @@
+import { setFlagsFromString } from 'node:v8';
+
+/** About an eighth of the default. */
+const INTERRUPT_BUDGET = 16_000;
+
+/**
+ * The code that sends runs only for wanted messages, and Node 20 leaves it unoptimised for the first several thousand,
+ * at about 4 µs each. Later versions have a quicker tier and no such flag. It affects the whole process, so only the command sets it.
+ */
+export function optimiseEarly(): void {
+  if (process.versions.node.startsWith('20.')) setFlagsFromString(`--interrupt-budget=${INTERRUPT_BUDGET}`);
+}
