@@ -19,6 +19,11 @@ function editDistance(a: string, b: string): number {
   return rows[a.length][b.length];
 }
 
+/** How many letters only one of the two words has. */
+function unsharedLetters(a: string, b: string): number {
+  return [...new Set(a + b)].filter((letter) => !a.includes(letter) || !b.includes(letter)).length;
+}
+
 /** The candidate that `word` is most likely a misspelling of, if any is within `maxEdits`. */
 export function nearest(
   word: string,
@@ -34,7 +39,8 @@ export function nearest(
     const meant = candidate.toLowerCase();
     // People seldom get a word's first or last letter wrong, which settles a tie.
     const wrongEnds = Number(typed[0] !== meant[0]) + Number(typed.at(-1) !== meant.at(-1));
-    const score = editDistance(typed, meant) + wrongEnds / 3;
+    // Among thousands of symbols ties remain, and doubling the wrong letter is likelier than pressing another.
+    const score = editDistance(typed, meant) + wrongEnds / 3 + unsharedLetters(typed, meant) / 1000;
     if (score < bestScore) [best, bestScore] = [candidate, score];
   }
   return best;

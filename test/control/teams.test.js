@@ -23,6 +23,8 @@ test("a team keeps to its own ranges, and one without any keeps out of the other
     /127.1.0.5 is within another team's ranges/,
   );
   expectStatus(await alpha.put('s', aimAt('127.2.0.5:9001')), 422, /127.2.0.5 is outside your team's ranges/);
+  expectStatus(await beta.put('s', aimAt('127.3.0.8:9001')), 200);
+  expectStatus(await beta.put('s', aimAt('127.3.0.6:9001')), 200);
   expectStatus(await beta.put('s', aimAt('127.2.0.5:9001')), 200);
   expectStatus(await beta.put('t', 'port q = udp://127.4.0.5:9002'), 200);
   expectStatus(await alpha.put('s', aimAt('127.3.0.7:9001')), 200);
@@ -69,8 +71,10 @@ test('a symbol that the directory lacks gets a warning with the nearest one, whi
   const rules = 'port p = udp://127.0.0.1:9001\nstock in (MSFT, appll) : fwd(p)';
   assert.deepEqual(expectStatus(await alpha.put('early', rules), 200).warnings, []);
 
-  feed.send(...['AAPL', 'MSFT', 'AMZN'].map((stock, index) => message('R', { stock, locate: index + 1 })));
-  await eventually(async () => (await counters()).totals.messages === 3);
+  // ALL and APPN are as few edits from APPLL as AAPL is.
+  const listed = ['ALL', 'APPN', 'AAPL', 'MSFT', 'AMZN'];
+  feed.send(...listed.map((stock, index) => message('R', { stock, locate: index + 1 })));
+  await eventually(async () => (await counters()).totals.messages === listed.length);
   await waitFor(/alpha\/early.rules:2:17: warning: .* does not list APPLL.*Did you mean AAPL\?/s);
 
   const { warnings } = expectStatus(await alpha.put('late', 'stock == AMZN or stock == MSTF : fwd(p)'), 200);

@@ -49,6 +49,15 @@ describe('on a real link', { ...needs({ namespaces: true, tools: ['tc'] }), conc
     assert.match(run.output().stderr, /kernel-drops: .*device's queue was full/);
   });
 
+  test('and so does replay', async (t) => {
+    const { exchange, desk } = createLan(t, ['exchange', 'desk']);
+    on(exchange, SLOW_LINK);
+    const flags = ['--to', `udp://${desk.address}:31001`, '--max', '--io', 'dgram'];
+    const day = await rig.generateDay(t, 100_000);
+    const { stderr } = await rig.succeed(t, ['replay', day, ...flags], inside(exchange));
+    assert.match(stderr, /warning: the kernel dropped \d+ UDP packets/);
+  });
+
   for (const io of ['batch', 'dgram']) {
     test(`a host that answers no ARP shows, with ${io}`, async (t) => {
       const { appliance } = createLan(t, ['appliance']);

@@ -4,6 +4,7 @@ import { UserError } from '../../common/errors.js';
 import type { Progress } from '../../io/files/feed.js';
 import { type FeedOptions, type FeedReader, openFeed } from '../../io/files/read-feed.js';
 import { showTime } from '../../format/show-value.js';
+import { readSendDrops } from '../../io/udp/dgram/kernel-tables.js';
 import { openNetwork } from '../../io/udp/open-network.js';
 import { type Agent, type IoKind, type Network, STOP } from '../../io/udp/udp.js';
 import { Publisher, type PublisherOptions } from './publisher.js';
@@ -132,6 +133,7 @@ async function send(reader: FeedReader, network: Network, options: ReplayOptions
   const hasSnapshot =
     startNs !== undefined && (options.books === true || options.serveSnapshot !== undefined);
   const books = hasSnapshot ? new (await import('../feed-books.js')).FeedBooks(format) : undefined;
+  const dropsBefore = readSendDrops();
   const publisher = await Publisher.open(network, {
     ...options,
     framing: format.framing,
@@ -172,6 +174,12 @@ async function send(reader: FeedReader, network: Network, options: ReplayOptions
   if (rewind?.expired)
     onWarning(
       `${rewind.expired} re-requests were for messages that had left the rewind memory; raise --rewind-size`,
+    );
+  // `node:dgram` is not told when a device's queue drops its packets.
+  const drops = network.kind === 'dgram' ? readSendDrops() - dropsBefore : 0;
+  if (drops > 0)
+    onWarning(
+      `the kernel dropped ${drops} UDP packets of this host, as a device's queue was full; lower the rate, or use --io batch`,
     );
   const sendFailure = findFailure(publisher, onWarning);
   return {
