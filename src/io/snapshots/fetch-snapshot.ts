@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 import { copyBytes } from '../../common/copy-bytes.js';
 import { UserError } from '../../common/errors.js';
 import { isEndOfSnapshot, readNext } from '../../protocols/soup/glimpse.js';
 import type { Position } from '../../protocols/soup/packets.js';
 import { type Closed, SoupClient, type SoupListener } from '../tcp/soup-client.js';
 import type { SoupEndpoint } from '../tcp/soup-endpoint.js';
-import { MAX_SNAPSHOT_BYTES, SNAPSHOT_CHUNK_BYTES, SNAPSHOT_RETRY_MS } from './limits.js';
+import { BlockChunks } from './block-chunks.js';
+import { MAX_SNAPSHOT_BYTES, SNAPSHOT_RETRY_MS } from './limits.js';
 
 export interface Snapshot {
   /** Runs of whole blocks, each in a buffer of its own. The closing `G` is not among them. */
@@ -36,15 +36,11 @@ const MAX_VAIN_TRIES = 5;
 /** Collects the messages of one login. */
 class Download implements SoupListener {
   readonly client: SoupClient;
-  readonly chunks: Uint8Array<ArrayBuffer>[] = [];
+  readonly blocks = new BlockChunks();
   session = '';
   messages = 0;
   next: number | undefined = undefined;
   fault: string | undefined = undefined;
-  private readonly chunk = new Uint8Array(SNAPSHOT_CHUNK_BYTES);
-  private readonly view = new DataView(this.chunk.buffer);
-  private length = 0;
-  private bytes = 0;
 
   constructor(endpoint: SoupEndpoint, session: string) {
     this.client = new SoupClient(endpoint, { session, sequence: 1 }, this);
@@ -57,21 +53,13 @@ class Download implements SoupListener {
 
   onMessage(view: DataView, start: number, end: number): void {
     if (isEndOfSnapshot(view, start, end)) {
-      this.closeChunk();
       this.next = readNext(view, start);
       return this.stop(this.next === undefined ? 'its G message holds no number' : undefined);
     }
-    if (this.length + BLOCK_PREFIX_BYTES + end - start > SNAPSHOT_CHUNK_BYTES) this.closeChunk();
-    this.view.setUint16(this.length, end - start);
-    this.length = copyBytes(view, start, end, this.view, this.length + BLOCK_PREFIX_BYTES);
+    const { blocks } = this;
+    copyBytes(view, start, end, blocks.view, blocks.add(end - start));
     this.messages++;
-  }
-
-  private closeChunk(): void {
-    if (this.length > 0) this.chunks.push(this.chunk.slice(0, this.length));
-    this.bytes += this.length;
-    this.length = 0;
-    if (this.bytes > MAX_SNAPSHOT_BYTES) this.stop(`it is larger than ${MAX_SNAPSHOT_BYTES >> 20} MiB`);
+    if (blocks.bytes > MAX_SNAPSHOT_BYTES) this.stop(`it is larger than ${MAX_SNAPSHOT_BYTES >> 20} MiB`);
   }
 
   private stop(fault: string | undefined): void {
@@ -109,11 +97,16 @@ export async function fetchSnapshot(endpoint: SoupEndpoint, request: SnapshotReq
     // An exchange's snapshot service may have session names of its own.
     const triesBlank = named[1].cause === 'no-such-session' && endpoint.url.session === undefined;
     const [attempt, closed] = triesBlank ? await download('') : named;
-    const { chunks, messages, next, session } = attempt;
+    const { blocks, messages, next, session } = attempt;
     const fault = faultOf(attempt, closed);
     if (fault !== undefined) throw new UserError(`no snapshot from ${endpoint.url.text}: ${fault}`);
     if (next !== undefined && (next >= notBefore || ++vainTries === MAX_VAIN_TRIES))
-      return { chunks, messages, next, otherSession: triesBlank && session !== wanted ? session : undefined };
+      return {
+        chunks: blocks.finish(),
+        messages,
+        next,
+        otherSession: triesBlank && session !== wanted ? session : undefined,
+      };
     if (closed.cause === 'logout') continue;
     reason = (closed.cause === 'no-such-session' ? named[1] : closed).reason;
     if (closed.cause === 'no-such-session' && ++vainTries === MAX_VAIN_TRIES) break;

@@ -1,5 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import { copyBytes } from '../../common/copy-bytes.js';
+import { BlockChunks } from '../../io/snapshots/block-chunks.js';
 import { type FlatBook, NO_ORDER, ORDER_BYTES } from './flat-book.js';
 import * as itch from './itch.js';
 import { ORDERS_PER_TURN } from './limits.js';
@@ -11,8 +13,38 @@ function sharesOf({ view }: FlatBook, order: number): number {
   return view.getUint32(order + itch.SHARES);
 }
 
-function messageOf({ view }: FlatBook, order: number): Buffer {
-  return Buffer.from(view.buffer, order, itch.LENGTHS[view.getUint8(order)]);
+/** What a repair does with each order of the book that it wants. */
+const [STAYS, MISSING, SENT_BACK] = [0, 1, 2];
+
+/** Writes a repair's messages about the orders of a book. */
+class RepairWriter extends BlockChunks {
+  constructor(private readonly timestamp: DataView) {
+    super();
+  }
+
+  copy(view: DataView, at: number): void {
+    const length = itch.LENGTHS[view.getUint8(at)];
+    copyBytes(view, at, at + length, this.view, this.add(length));
+  }
+
+  /** Writes a message as far as its reference, and returns its offset. */
+  begin(type: number, { view }: FlatBook, order: number, extraBytes = 0): number {
+    const at = this.add(itch.LENGTHS[type] + extraBytes);
+    copyBytes(view, order, order + itch.SIDE, this.view, at);
+    copyBytes(this.timestamp, 0, this.timestamp.byteLength, this.view, at + itch.TIMESTAMP);
+    this.view.setUint8(at, type);
+    return at;
+  }
+
+  sendToBack(book: FlatBook, order: number): void {
+    const { view } = book;
+    const length = itch.LENGTHS[view.getUint8(order)];
+    const at = this.begin(itch.REPLACE, book, order, length);
+    copyBytes(view, order + itch.REFERENCE, order + itch.SIDE, this.view, at + itch.NEW_REFERENCE);
+    this.view.setUint32(at + itch.NEW_SHARES, sharesOf(book, order));
+    this.view.setUint32(at + itch.NEW_PRICE, view.getUint32(order + itch.PRICE));
+    copyBytes(view, order, order + length, this.view, at + itch.LENGTHS[itch.REPLACE]);
+  }
 }
 
 /** The same for orders that queue behind each other. */
@@ -71,41 +103,28 @@ export class BookRepair {
    * one is sent to the back by a U that replaces it with itself, so that it stays with the ports that have it. That U
    * has the order's A or F after its end. `timestamp` is the six bytes that the new messages bear.
    */
-  messages(timestamp: Buffer): Buffer[] {
+  blocks(timestamp: DataView): Uint8Array<ArrayBuffer>[] {
     const { have, want, scratch } = this;
-    const about = (type: number, book: FlatBook, order: number): Buffer => {
-      const message = Buffer.alloc(itch.LENGTHS[type]);
-      messageOf(book, order).copy(message, 0, 0, itch.REFERENCE + itch.REFERENCE_BYTES);
-      timestamp.copy(message, itch.TIMESTAMP);
-      message[0] = type;
-      return message;
-    };
-    const messages = this.changedStates();
-    const missing = new Set<number>();
+    const out = new RepairWriter(timestamp);
+    for (const state of this.changedStates()) out.copy(new DataView(state.buffer), state.byteOffset);
+    const fates = new Uint8Array(want.end / ORDER_BYTES);
     for (const reference of this.suspects) {
       scratch.setBigUint64(0, reference);
       const [had, wanted] = [have.find(scratch, 0), want.find(scratch, 0)];
       const isKept = had !== NO_ORDER && wanted !== NO_ORDER && this.isSameOrder(had, wanted);
       const surplus = isKept ? sharesOf(have, had) - sharesOf(want, wanted) : -1;
-      if (surplus > 0) {
-        messages.push(about(itch.CANCEL, have, had));
-        messages.at(-1)?.writeUInt32BE(surplus, itch.REDUCED_SHARES);
-      }
-      if (surplus < 0 && had !== NO_ORDER) messages.push(about(itch.DELETE, have, had));
-      if (surplus < 0 && wanted !== NO_ORDER) missing.add(wanted);
+      if (surplus > 0) out.view.setUint32(out.begin(itch.CANCEL, have, had) + itch.REDUCED_SHARES, surplus);
+      if (surplus < 0 && had !== NO_ORDER) out.begin(itch.DELETE, have, had);
+      if (surplus < 0 && wanted !== NO_ORDER) fates[wanted / ORDER_BYTES] = MISSING;
     }
-    for (const order of this.ordersToEnter(missing)) {
-      const add = messageOf(want, order);
-      if (missing.has(order)) messages.push(add);
-      else {
-        const replace = about(itch.REPLACE, want, order);
-        add.copy(replace, itch.NEW_REFERENCE, itch.REFERENCE, itch.SIDE);
-        add.copy(replace, itch.NEW_SHARES, itch.SHARES, itch.SYMBOL);
-        add.copy(replace, itch.NEW_PRICE, itch.PRICE);
-        messages.push(Buffer.concat([replace, add]));
-      }
+    const first = fates.indexOf(MISSING);
+    if (first < 0) return out.finish();
+    this.markFollowers(fates, first * ORDER_BYTES);
+    for (let index = first; index < fates.length; index++) {
+      if (fates[index] === MISSING) out.copy(want.view, index * ORDER_BYTES);
+      if (fates[index] === SENT_BACK) out.sendToBack(want, index * ORDER_BYTES);
     }
-    return messages;
+    return out.finish();
   }
 
   private changedStates(): Buffer[] {
@@ -118,23 +137,21 @@ export class BookRepair {
     return changed;
   }
 
-  /** Offsets in `want`, ascending: the missing orders, and those behind them that are new or at their price. */
-  private ordersToEnter(missing: ReadonlySet<number>): Int32Array {
+  /** Marks the orders behind `first`, the first missing one, that are new since the loss or queue behind a marked one. */
+  private markFollowers(fates: Uint8Array, first: number): void {
     const { have, want } = this;
-    const orders = new Set(missing);
-    const levels = new Set<number>();
-    let first = want.end;
-    for (const order of missing) first = Math.min(first, order);
-    for (let order = this.firstNewOrder; order < have.end && first < want.end; order += ORDER_BYTES) {
+    for (let order = this.firstNewOrder; order < have.end; order += ORDER_BYTES) {
       const twin = have.isLive(order) ? want.find(have.view, order + itch.REFERENCE) : NO_ORDER;
-      if (twin > first) orders.add(twin);
+      if (twin > first) fates[twin / ORDER_BYTES] ||= SENT_BACK;
     }
-    for (let order = first; order < want.end; order += ORDER_BYTES) {
-      if (!want.isLive(order)) continue;
-      if (orders.has(order)) levels.add(levelOf(want, order));
-      else if (levels.has(levelOf(want, order))) orders.add(order);
+    // As a rule that has marked them all. It has not if the snapshot goes symbol by symbol, or an earlier mend failed.
+    let last = want.end - ORDER_BYTES;
+    while (last > first && (fates[last / ORDER_BYTES] !== STAYS || !want.isLive(last))) last -= ORDER_BYTES;
+    const levels = new Set<number>();
+    for (let order = first; order <= last; order += ORDER_BYTES) {
+      if (fates[order / ORDER_BYTES] !== STAYS) levels.add(levelOf(want, order));
+      else if (want.isLive(order) && levels.has(levelOf(want, order))) fates[order / ORDER_BYTES] = SENT_BACK;
     }
-    return Int32Array.from(orders).sort();
   }
 
   private isSameOrder(had: number, wanted: number): boolean {

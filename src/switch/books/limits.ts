@@ -4,7 +4,7 @@ export const SNAPSHOT_WAIT_NS = 10e9;
 export const MAX_WAITING_FEED_BYTES = 256 << 20;
 /** A book port that holds more than this does not wait any longer. */
 export const MAX_HELD_PORT_BYTES = 128 << 20;
-/** The feed stands still while a repair is worked out, which takes a millisecond or two, but not for longer than this. */
+/** The feed stands still while a repair is worked out, for some milliseconds as a rule, and never longer than this. */
 export const MAX_CHECK_NS = 250e6;
 /** How much that was held is passed on in one step. */
 export const HELD_BYTES_PER_STEP = 64 << 10;

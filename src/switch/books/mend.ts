@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { BLOCK_PREFIX_BYTES, Origin } from '../../common/blocks.js';
+import { copyBytes } from '../../common/copy-bytes.js';
 import { bodyEnd, RECORD_BODY, RECORD_ORIGIN } from '../../common/log-record.js';
 import type { Scan } from '../../engine/snapshots.js';
 import type { Snapshot } from '../../io/snapshots/fetch-snapshot.js';
@@ -29,7 +30,7 @@ export class Mend {
   /** How far the switch's own book has followed the feed. */
   private readonly followed = this.records.cursor();
   private readonly origin = new Origin();
-  private readonly timestamp = Buffer.alloc(itch.REFERENCE - itch.TIMESTAMP);
+  private readonly timestamp = new DataView(new ArrayBuffer(itch.REFERENCE - itch.TIMESTAMP));
   private readonly ending = new AbortController();
   /** The feed's number after the latest loss, and after the last message that was followed. */
   private lossEnd = 0;
@@ -80,13 +81,13 @@ export class Mend {
     }
   }
 
-  /** The messages that make the book right at this place in the log, or undefined if they cannot be had yet. */
-  repair(): Buffer[] | undefined {
+  /** The blocks that make the book right at this place in the log, or undefined if they cannot be had yet. */
+  repair(): Uint8Array<ArrayBuffer>[] | undefined {
     const { ready } = this;
     this.ready = undefined;
     if (ready === undefined || ready.next < this.lossEnd) return undefined;
     while (!this.follow(this.followed, (view, block) => ready.repair.apply(view, block)));
-    return ready.repair.messages(this.timestamp);
+    return ready.repair.blocks(this.timestamp);
   }
 
   end(): void {
@@ -122,7 +123,6 @@ export class Mend {
     this.position = sequence;
     if (view.getUint16(block) < itch.REFERENCE) return;
     const at = block + BLOCK_PREFIX_BYTES + itch.TIMESTAMP;
-    for (let index = 0; index < this.timestamp.length; index++)
-      this.timestamp[index] = view.getUint8(at + index);
+    copyBytes(view, at, at + this.timestamp.byteLength, this.timestamp, 0);
   }
 }

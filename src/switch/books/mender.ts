@@ -1,30 +1,13 @@
 import type { MessagePort } from 'node:worker_threads';
-import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 import { errorMessage } from '../../common/errors.js';
 import type { Decision } from '../../common/log-record.js';
 import type { Engine } from '../../engine/engine.js';
 import type { SoupEndpoint } from '../../io/tcp/soup-endpoint.js';
 import { fetchSnapshot, type Snapshot } from '../../io/snapshots/fetch-snapshot.js';
-import { SNAPSHOT_CHUNK_BYTES } from '../../io/snapshots/limits.js';
 import type { Waker } from '../../io/udp/waker.js';
 import { SNAPSHOT_WAIT_NS } from './limits.js';
 import { Mend } from './mend.js';
 import type { FetchRequest, GateNews } from './snapshot-gate.js';
-
-/** Runs of blocks, each short enough for one record of the log. */
-function toChunks(messages: readonly Buffer[]): Buffer[] {
-  const chunks: Buffer[] = [];
-  const chunk = Buffer.alloc(SNAPSHOT_CHUNK_BYTES);
-  let length = 0;
-  for (const [index, message] of messages.entries()) {
-    length = chunk.writeUInt16BE(message.length, length);
-    length += message.copy(chunk, length);
-    if (length + BLOCK_PREFIX_BYTES + (messages.at(index + 1)?.length ?? Infinity) <= chunk.length) continue;
-    chunks.push(Buffer.from(chunk.subarray(0, length)));
-    length = 0;
-  }
-  return chunks;
-}
 
 /** Does for the `SnapshotGate` all that takes time: it fetches the feed's snapshots, and works out the repairs. */
 export class Mender {
@@ -57,8 +40,11 @@ export class Mender {
     if (decision.kind !== 'mend') return;
     const { step, id = 0, session = '' } = decision;
     if (step === 'check') {
-      const messages = this.mend?.repair();
-      return this.post({ id, kind: 'repair', chunks: messages && toChunks(messages) });
+      const chunks = this.mend?.repair();
+      return this.post(
+        { id, kind: 'repair', chunks },
+        chunks?.map(({ buffer }) => buffer),
+      );
     }
     this.mend?.end();
     this.mend = undefined;

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { BookRepair, FlatBook, HeldPort } from '#source/switch';
 import { PlainBook, randomDay, seededDraw } from '../../support/book.js';
-import { toBlocks } from '../../support/messages.js';
+import { fromBlocks, toBlocks } from '../../support/messages.js';
 import { runs, seed } from '../../support/seed.js';
 import { byQueue, snapshotOf } from './books.js';
 
@@ -41,7 +41,10 @@ test('a repair makes the book right, in time priority too, however far the feed 
       true,
     );
     port.isRepairing = true;
-    eachBlock(repair.messages(Buffer.alloc(6)), (view, start, end) => port.take(view, start, end, 0));
+    eachBlock(
+      fromBlocks(Buffer.concat(repair.blocks(new DataView(new ArrayBuffer(6))))),
+      (view, start, end) => port.take(view, start, end, 0),
+    );
     port.release(Infinity);
     const arrange = isSorted ? byQueue : (orders) => orders;
     assert.deepEqual(arrange(book.list()), arrange(new PlainBook(day).list()), `seed ${seed + run}`);

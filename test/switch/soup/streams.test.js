@@ -128,6 +128,30 @@ describe('the switch over SoupBinTCP', { concurrency: 3 }, () => {
     assert.equal(running.counters().lost, 0);
   });
 
+  test('logs in at the next number after a restart from its journal', async (t) => {
+    const [server, tap] = await Promise.all([openSoupServer(t), openTap(t)]);
+    const rules = rig.ruleFile(t, `port 1 = ${tap.url}\ntrue : fwd(1)\n`);
+    for (const [session, first] of [
+      ['', 1],
+      ['DAY1', 4],
+    ]) {
+      const starting = rig.startRun(t, [
+        rules.path,
+        '--feed',
+        server.url,
+        '--journal',
+        join(rules.folder, 'journal'),
+      ]);
+      const connection = await server.nextLogin();
+      assert.deepEqual([connection.login.session, connection.login.sequence], [session, first]);
+      connection.accept('DAY1', first);
+      connection.send(orders(first, first + 2));
+      await tap.got(first + 2);
+      await (await starting).counts('SIGUSR2');
+    }
+    assert.deepEqual([tap.refs(), tap.sessions().length], [[1, 2, 3, 4, 5, 6], 1]);
+  });
+
   test('replay, run and subscribe carry a day over TCP alone, as filter would', async (t) => {
     const day = await rig.generateDay(t, 50_000);
     const rules = rig.ruleFile(t, 'port desk = soup:\nprice > 50 : fwd(desk)\n');
