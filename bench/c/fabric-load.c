@@ -2,7 +2,7 @@
 // checks that every packet comes through in order. `ping` prints each round trip in nanoseconds, `flood` packets a second.
 #include "live.h"
 
-enum { KIND = 3, HEARTBEAT = 2, PREAMBLE = 8, NUMBER = 20, PAYLOAD = 58, PAUSE_NS = 20000, BEAT_NS = 4000000 };
+enum { KIND = 3, HEARTBEAT = 2, PREAMBLE = 8, BEAT_BYTES = 24, NUMBER = 20, PAYLOAD = 58, PAUSE_NS = 20000, BEAT_NS = 4000000 };
 // The length changes after each short run, so that no relay can send with UDP_SEGMENT, which only loopback gets.
 enum { RUN = 6, IN_FLIGHT = 2048 };
 
@@ -38,10 +38,10 @@ static void keep_alive(void) {
   int64_t now = now_ns();
   check(now - heard_ns < 5000000000LL, "no reply");
   if (now < beat_ns) return;
-  uint8_t beat[PREAMBLE];
+  uint8_t beat[BEAT_BYTES] = {0};
   memcpy(beat, header, PREAMBLE);
   beat[KIND] = HEARTBEAT;
-  sendto(after, beat, PREAMBLE, 0, (struct sockaddr *)&relay, sizeof relay);
+  sendto(after, beat, BEAT_BYTES, 0, (struct sockaddr *)&relay, sizeof relay);
   beat_ns = now + BEAT_NS;
 }
 
@@ -58,15 +58,22 @@ static void ping(uint32_t count) {
   for (uint32_t i = 0; i < count; i++) printf("%lld\n", (long long)trips[i]);
 }
 
-static void flood(uint32_t count) {
-  int64_t start = now_ns();
+static void flood_until(uint32_t count) {
   while (arrived < count) {
     while (sent < count && sent - arrived < IN_FLIGHT) send_run(RUN);
     int packets = recvmmsg(after, incoming.headers, BATCH, MSG_DONTWAIT, NULL);
     for (int i = 0; i < packets; i++) take(incoming.packets[i], incoming.headers[i].msg_len);
     keep_alive();
   }
-  printf("%f\n", arrived * 1e9 / (now_ns() - start));
+}
+
+// The first half is not timed, so that the rate is that of a relay which has been running for a while.
+static void flood(uint32_t count) {
+  flood_until(count);
+  uint32_t first = arrived;
+  int64_t start = now_ns();
+  flood_until(2 * count);
+  printf("%f\n", (arrived - first) * 1e9 / (now_ns() - start));
 }
 
 int main(int argc, char **argv) {

@@ -52,7 +52,7 @@ async function fail(relays: ReadonlyMap<string, Server>): Promise<Outages> {
   const replay = spawn(ITCHSWITCH[0], replayArguments, { stdio: 'ignore' });
   const block = (from: string, to: string): string =>
     `rule add pref 1 ipproto udp sport ${ports.get(from)} dport ${ports.get(to)} blackhole\n`;
-  for (socket.on('message', take); seen.next < 50_000;) await once(socket, 'message');
+  for (socket.on('message', take); seen.next < 200_000;) await once(socket, 'message');
   const calm = await outageAfter(() => undefined);
   const cut = await outageAfter(() => ip.stdin.end(block('fr', 'zh') + block('zh', 'fr')));
   if (!relays.get('zh')!.stderr.includes('cannot send')) throw new Error('the link was not cut');

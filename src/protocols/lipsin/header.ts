@@ -7,7 +7,7 @@ import { MAX_HOPS } from './limits.js';
  *  0  2  "LF"
  *  2  1  version
  *  3  1  kind
- *  4  4  fingerprint of the fabric file       A heartbeat goes on from here with its link reports.
+ *  4  4  fingerprint of the fabric file       A heartbeat goes on from here as LinkState says.
  *  8  2  source node
  * 10  2  detour: the node where it ends
  * 12  2  detour: the node that it is to seem to come from

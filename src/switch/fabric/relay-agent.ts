@@ -14,6 +14,7 @@ import { Fabric } from '../../protocols/lipsin/fabric.js';
 import type { Pass } from '../../protocols/lipsin/header.js';
 import { RELAY } from '../../protocols/lipsin/relay/counters.js';
 import { Relay, type RelayWire } from '../../protocols/lipsin/relay/relay.js';
+import { warmUp } from '../../protocols/lipsin/relay/warm-up.js';
 import { type FabricDescription, NONE } from '../../protocols/lipsin/topology.js';
 import type { Occurrence } from '../telemetry/events.js';
 import { resolveAll } from './load-fabric.js';
@@ -51,7 +52,7 @@ export class RelayAgent implements Agent, RelayWire {
   private readonly sockets: Socket[];
   private readonly links: readonly number[];
   private readonly origin = new Origin();
-  private readonly lastWarnings = new Map<string, number>();
+  private readonly lastWarnings = new Map<string | number, number>();
   private nextAuditNs = -Infinity;
   private stoppedNs = Infinity;
 
@@ -81,6 +82,7 @@ export class RelayAgent implements Agent, RelayWire {
       ...links.map((link) => fabric.nodes[fabric.heads[link]]),
       ...hosts.map((host) => fabric.hosts[host]),
     ]);
+    warmUp();
     const network = await openNetwork(setup.network);
     const socket = await network.listen(setup.listen ?? own);
     const outputs = new Array<Output>(fabric.hostLink(fabric.hosts.length)).fill({
@@ -152,7 +154,7 @@ export class RelayAgent implements Agent, RelayWire {
     return this.fabric.nodes[this.fabric.heads[link]].name;
   }
 
-  private isNews(fault: string): boolean {
+  private isNews(fault: string | number): boolean {
     const { nowNs } = this.network.clock;
     if (nowNs < (this.lastWarnings.get(fault) ?? -Infinity) + REMINDER_NS) return false;
     this.lastWarnings.set(fault, nowNs);
@@ -161,8 +163,9 @@ export class RelayAgent implements Agent, RelayWire {
 
   private sendFailed(address: number, port: number, reason: string): void {
     this.setup.counters[RELAY.sendFailures]++;
+    if (!this.isNews(address * 2 ** 16 + port)) return;
     const message = `the relay cannot send to ${showAddress(address)}:${port} (${reason})`;
-    if (this.isNews(message)) this.report({ level: 'warning', kind: 'send-failed', message });
+    this.report({ level: 'warning', kind: 'send-failed', message });
   }
 
   private audit(): void {

@@ -92,6 +92,23 @@ test('nothing is lost when the links of a dead hub are reported one by one', () 
   assert.deepEqual(network.inboxes, [sent]);
 });
 
+test('after a failure each lost packet is sent again once, and no other', () => {
+  const failures = {
+    link: ({ cut, fabric }) => cut.add(linkOf(fabric, 0, 1)).add(linkOf(fabric, 1, 0)),
+    relay: ({ dead }) => dead.add(1),
+  };
+  for (const [name, fail] of Object.entries(failures)) {
+    const network = new Network(makeFabric(SQUARE));
+    const headers = network.headersFor([0]);
+    const sent = stream(network, headers, 100);
+    fail(network);
+    sent.push(...stream(network, headers, 50));
+    assert.deepEqual(network.inboxes[0], sent, name);
+    // A packet is confirmed within two heartbeats.
+    assert.ok(network.total('rerouted') <= 50 + 2 * network.fabric.heartbeatMs, name);
+  }
+});
+
 test('a relay that comes back is used again, and so is a switch', () => {
   const network = new Network(makeFabric(SQUARE));
   const headers = network.headersFor([0]);

@@ -1,10 +1,20 @@
+import type { Clock } from '../../../common/clock.js';
 import type { Fabric } from '../fabric.js';
 import { Kind, PREAMBLE_BYTES, writePreamble } from '../header.js';
 import { MISSED_HEARTBEATS } from '../limits.js';
 import { ShortestPaths } from '../shortest-paths.js';
 import { NONE } from '../topology.js';
 
-/** A report is a link (2 bytes) and its version (4). */
+/*
+ * A heartbeat, after the preamble:
+ *
+ *  8  8  the sender's time
+ * 16  8  the time in the last heartbeat that it got over this link
+ * 24     reports, each a link (2 bytes) and its version (4)
+ */
+const SENT = PREAMBLE_BYTES;
+const ECHO = 16;
+const REPORTS = 24;
 const REPORT_BYTES = 6;
 const MAX_REPORTS = 200;
 /** Each heartbeat repeats some old reports in turn, for relays that missed them or have just started. */
@@ -17,12 +27,18 @@ const REPEATED_REPORTS = 32;
 export class LinkState {
   /** Whether a link has changed since `reroute`. */
   hasChanged = false;
+  /** By link, the time up to which the other end is known to have got what was sent to it. */
+  readonly confirmedNs: Float64Array;
   /** How many nodes the links that are up lead to. */
   reachable = 0;
   /** By node, the first link of the cheapest way to it that is up, or NONE. */
   readonly firstLinks: Int32Array;
-  readonly heartbeat = new DataView(new ArrayBuffer(PREAMBLE_BYTES + MAX_REPORTS * REPORT_BYTES));
+  readonly heartbeat = new DataView(new ArrayBuffer(REPORTS + MAX_REPORTS * REPORT_BYTES));
   private readonly versions: Int32Array;
+  private readonly echoes: Float64Array;
+  private paths: ShortestPaths;
+  /** The links that have gone down since `reroute`. */
+  private readonly lostLinks = new Set<number>();
   /** Counting its own heartbeats in place of time, a relay that was stalled itself does not blame its neighbours. */
   private readonly silentBeats: Int32Array;
   private readonly news = new Set<number>();
@@ -32,7 +48,11 @@ export class LinkState {
   constructor(
     private readonly fabric: Fabric,
     private readonly node: number,
+    private readonly clock: Clock,
   ) {
+    this.confirmedNs = new Float64Array(fabric.linkCount);
+    this.echoes = new Float64Array(fabric.linkCount);
+    this.paths = new ShortestPaths(fabric, node);
     this.versions = new Int32Array(fabric.linkCount);
     this.silentBeats = new Int32Array(fabric.linkCount);
     this.firstLinks = new Int32Array(fabric.nodes.length);
@@ -43,6 +63,11 @@ export class LinkState {
   /** A link that works one way only is down. */
   isUp(link: number): boolean {
     return ((this.versions[link] | this.versions[link ^ 1]) & 1) === 0;
+  }
+
+  /** Whether the node at the other end has said that it hears nothing, and so was alive after the link had failed. */
+  isReportedBack(link: number): boolean {
+    return (this.versions[link ^ 1] & 1) === 1;
   }
 
   /** A packet has come from the other end of one of the node's own links. */
@@ -59,10 +84,14 @@ export class LinkState {
     }
   }
 
-  /** Takes a heartbeat, and returns false if it is malformed. */
-  read(view: DataView, start: number, end: number): boolean {
-    if ((end - start - PREAMBLE_BYTES) % REPORT_BYTES !== 0) return false;
-    for (let at = start + PREAMBLE_BYTES; at < end; at += REPORT_BYTES) {
+  /** Takes a heartbeat from the other end of `ownLink`, and returns false if it is malformed. */
+  read(ownLink: number, view: DataView, start: number, end: number): boolean {
+    if (end - start < REPORTS || (end - start - REPORTS) % REPORT_BYTES !== 0) return false;
+    this.echoes[ownLink] = view.getFloat64(start + SENT);
+    // A time from before this machine was restarted may lie ahead.
+    const echoNs = view.getFloat64(start + ECHO);
+    if (echoNs <= this.clock.nowNs) this.confirmedNs[ownLink] = echoNs;
+    for (let at = start + REPORTS; at < end; at += REPORT_BYTES) {
       const link = view.getUint16(at);
       const version = view.getInt32(at + 2);
       if (link >= this.fabric.linkCount) return false;
@@ -74,14 +103,15 @@ export class LinkState {
     return true;
   }
 
-  /** Fills in `heartbeat`, and returns its length. */
+  /** Fills in `heartbeat` but for its echo, and returns its length. */
   write(): number {
     const { heartbeat, news, everChanged } = this;
     for (let left = Math.min(REPEATED_REPORTS, everChanged.length); left > 0; left--) {
       this.nextRepeated = (this.nextRepeated + 1) % everChanged.length;
       news.add(everChanged[this.nextRepeated]);
     }
-    let end = PREAMBLE_BYTES;
+    heartbeat.setFloat64(SENT, this.clock.nowNs);
+    let end = REPORTS;
     for (const link of news) {
       if (end === heartbeat.byteLength) break;
       news.delete(link);
@@ -92,14 +122,30 @@ export class LinkState {
     return end;
   }
 
-  reroute(): void {
-    const { firstLinks, node } = this;
-    const { order, parents, lastLinks } = new ShortestPaths(this.fabric, node, (link) => this.isUp(link));
+  writeEcho(link: number): void {
+    this.heartbeat.setFloat64(ECHO, this.echoes[link]);
+  }
+
+  /** Returns the nodes that packets may have failed to reach: a cheapest way to them has broken, or there was none. */
+  reroute(): Set<number> {
+    const { fabric, firstLinks, node, lostLinks, paths: before } = this;
+    this.paths = new ShortestPaths(fabric, node, (link) => this.isUp(link));
+    const { order, parents, lastLinks } = this.paths;
     firstLinks.fill(NONE);
     for (const to of order.slice(1))
       firstLinks[to] = parents[to] === node ? lastLinks[to] : firstLinks[parents[to]];
+    const missed = new Set(order.filter((to) => before.distances[to] === Infinity));
+    for (const from of before.order) {
+      for (const link of fabric.linksFrom[from]) {
+        const to = fabric.heads[link];
+        const isCheapest = before.distances[from] + fabric.costs[link] === before.distances[to];
+        if (isCheapest && (missed.has(from) || lostLinks.has(link))) missed.add(to);
+      }
+    }
+    lostLinks.clear();
     this.reachable = order.length;
     this.hasChanged = false;
+    return missed;
   }
 
   private correct(link: number): void {
@@ -109,6 +155,7 @@ export class LinkState {
 
   private set(link: number, version: number): void {
     if (!this.everChanged.includes(link)) this.everChanged.push(link);
+    if (this.isUp(link) && (version & 1) === 1) this.lostLinks.add(link).add(link ^ 1);
     this.versions[link] = version;
     this.news.add(link);
     this.hasChanged = true;

@@ -11,8 +11,13 @@ import { NONE } from '../topology.js';
 
 const { Kind, KIND, SOURCE, ROUTE, HOPS, EPOCH, NUMBER, DETOUR_END, DETOUR_PREVIOUS } = header;
 const { received: RECEIVED, forwarded: FORWARDED, delivered: DELIVERED } = RELAY;
-/** The time to notice a failure, and some more for the news of it to come round. */
+/** The time for others to notice a failure on a backup path, and some more for the news of it to come round. */
 const REPEATED_BEATS = MISSED_HEARTBEATS + 8;
+/**
+ * A dead relay's other neighbours notice at about the same time. Detours wait this long at most to learn whether the link
+ * or the relay has failed, since those sent to a dead relay only hold up the reports of its death.
+ */
+const WAITED_BEATS = 2;
 /**
  * While links flap, repeating the same packets without end would add to the load that makes them flap. A dead relay's
  * links are reported one by one, so repeats are held back for the last report, which changes what can be reached.
@@ -58,8 +63,12 @@ export class Relay {
   private readonly standInOutputs: Int32Array;
   private readonly pendingLinks: Int32Array;
   private readonly isPending: Uint8Array;
-  /** The node's own links that are down, each with the time since when packets on it may have been lost. */
+  /** The node's own links that are down, each with the time when it went down. */
   private readonly downLinks = new Map<number, number>();
+  /** By link, 1 if its packets take a detour, and 1 if it is among those whose packets are being repeated. */
+  private readonly isDetoured: Uint8Array;
+  private readonly isRepeated: Uint8Array;
+  private isWaiting = false;
   private readonly beatNs: number;
   private nextBeatNs = -Infinity;
   private nextNumber = 0;
@@ -71,13 +80,15 @@ export class Relay {
     this.wire = wire;
     this.counters = counters;
     this.source = source;
-    this.links = new LinkState(fabric, node);
+    this.links = new LinkState(fabric, node, clock);
     this.seen = new SeenPackets(fabric.nodes.length, clock);
     this.recent = new RecentPackets(clock);
     this.outputs = new Int32Array(fabric.maxOutputs);
     this.standInOutputs = new Int32Array(fabric.maxOutputs);
     this.pendingLinks = new Int32Array(fabric.nodes.length);
     this.isPending = new Uint8Array(fabric.nodes.length);
+    this.isDetoured = new Uint8Array(fabric.linkCount);
+    this.isRepeated = new Uint8Array(fabric.linkCount);
     this.beatNs = fabric.heartbeatMs * 1e6;
   }
 
@@ -87,7 +98,7 @@ export class Relay {
     const isOurs = isFabric && view.getInt32(start + header.FINGERPRINT) === this.fabric.fingerprint;
     if (isOurs && link !== NONE) {
       this.links.hear(link);
-      if (view.getUint8(start + KIND) === Kind.Heartbeat && this.links.read(view, start, end)) return;
+      if (view.getUint8(start + KIND) === Kind.Heartbeat && this.links.read(link, view, start, end)) return;
       // The packets that a changed link lost must go before this one.
       if (this.links.hasChanged) this.reroute();
     }
@@ -106,7 +117,8 @@ export class Relay {
     if (this.clock.nowNs >= this.nextBeatNs) {
       this.nextBeatNs = this.clock.nowNs + this.beatNs;
       this.links.beat();
-      if (!this.links.hasChanged) this.sendHeartbeats();
+      if (this.links.hasChanged || this.isWaiting) this.reroute();
+      else this.sendHeartbeats();
     }
     if (this.links.hasChanged) this.reroute();
     return microsecondsUntil(this.clock, this.nextBeatNs);
@@ -159,16 +171,16 @@ export class Relay {
     }
     // Links to nodes come first among the outputs.
     if (outputs[0] < fabric.linkCount) this.recent.keep(view, start, end, previous);
-    if (this.downLinks.size > 0) this.sendDetours(count, view, start, end);
+    if (this.downLinks.size > 0) this.sendDetours(this.isDetoured, count, view, start, end);
   }
 
-  /** Goes round those of the first `count` outputs that are down. */
-  private sendDetours(count: number, view: DataView, start: number, end: number): void {
+  /** Goes round those of the first `count` outputs that are marked. */
+  private sendDetours(marks: Uint8Array, count: number, view: DataView, start: number, end: number): void {
     const { fabric, links, outputs, standInOutputs, pendingLinks, isPending } = this;
     const source = view.getUint16(start + SOURCE);
     let pending = 0;
     for (let at = 0; at < count; at++)
-      if (outputs[at] < fabric.linkCount && !links.isUp(outputs[at]))
+      if (outputs[at] < fabric.linkCount && marks[outputs[at]] === 1)
         pending = this.follow(outputs[at], pending);
     for (let taken = 0; taken < pending; taken++) {
       const to = fabric.heads[pendingLinks[taken]];
@@ -198,40 +210,54 @@ export class Relay {
   }
 
   private reroute(): void {
-    const { fabric, links, downLinks, node } = this;
-    const sinceNs = this.clock.nowNs - REPEATED_BEATS * this.beatNs;
-    const reachable = links.reachable;
-    links.reroute();
-    let hasOtherReach = links.reachable !== reachable;
+    const { fabric, links, downLinks } = this;
+    const { reachable } = links;
+    const missed = links.reroute();
     this.sendHeartbeats();
-    for (const link of fabric.linksFrom[node]) {
+    for (const link of fabric.linksFrom[this.node]) {
       if (links.isUp(link) !== downLinks.has(link)) continue;
-      if (!downLinks.delete(link)) downLinks.set(link, sinceNs);
-      hasOtherReach = true;
+      if (!downLinks.delete(link)) downLinks.set(link, this.clock.nowNs);
+      this.isDetoured[link] = 0;
       this.wire.linkChanged(link, links.isUp(link));
     }
     this.counters[RELAY.linksDown] = downLinks.size;
-    if (downLinks.size === 0) return;
-    // That a neighbour is gone is known only when its last link has been reported, some time after the first.
-    const starts = [...downLinks.values()].filter(
-      (downNs) => downNs > sinceNs - REPEATED_BEATS * this.beatNs,
-    );
-    const most = hasOtherReach ? MAX_REPEATS.otherReach : MAX_REPEATS.otherPath;
-    this.recent.repeatSince(Math.min(sinceNs, ...starts), most, (view, start, end, previous) => {
+    this.updateDetours(missed, links.reachable !== reachable);
+  }
+
+  /** Starts the detours that are due, and repeats what may have been lost on their links or on a backup path. */
+  private updateDetours(missed: ReadonlySet<number>, hasOtherReach: boolean): void {
+    const { fabric, links, isDetoured, isRepeated, beatNs } = this;
+    const { nowNs } = this.clock;
+    const latelyNs = nowNs - REPEATED_BEATS * beatNs;
+    let most = hasOtherReach ? MAX_REPEATS.otherReach : MAX_REPEATS.otherPath;
+    let sinceNs = Infinity;
+    this.isWaiting = false;
+    isRepeated.fill(0);
+    for (const [link, downNs] of this.downLinks) {
+      const isGone = links.firstLinks[fabric.heads[link]] === NONE;
+      const isNew = isDetoured[link] === 0;
+      if (isNew && !isGone && !links.isReportedBack(link) && nowNs < downNs + WAITED_BEATS * beatNs) {
+        this.isWaiting = true;
+      } else if (isNew || (isGone ? missed.size > 0 : missed.has(fabric.heads[link]))) {
+        isDetoured[link] = isRepeated[link] = 1;
+        if (isNew) most = MAX_REPEATS.otherReach;
+        sinceNs = Math.min(sinceNs, isNew || downNs > latelyNs ? links.confirmedNs[link] : latelyNs);
+      }
+    }
+    this.recent.repeatSince(sinceNs, most, (view, start, end, previous) => {
       const source = view.getUint16(start + SOURCE);
-      this.sendDetours(
-        fabric.forward(node, previous, source, view, start + ROUTE, this.outputs),
-        view,
-        start,
-        end,
-      );
+      const count = fabric.forward(this.node, previous, source, view, start + ROUTE, this.outputs);
+      this.sendDetours(isRepeated, count, view, start, end);
     });
   }
 
   private sendHeartbeats(): void {
     const { links } = this;
     const length = links.write();
-    for (const link of this.fabric.linksFrom[this.node]) this.wire.send(link, links.heartbeat, 0, length);
+    for (const link of this.fabric.linksFrom[this.node]) {
+      links.writeEcho(link);
+      this.wire.send(link, links.heartbeat, 0, length);
+    }
   }
 
   private send(output: number, view: DataView, start: number, end: number): void {
