@@ -54,6 +54,8 @@ export const LOG_FULL_WAIT_MS = 0.05;
 export const LOG_BYTES_PER_STEP = 1 << 16;
 /** How long a follower rests after it has caught up with a feed that flows. */
 export const FOLLOWER_NAP_MS = 8;
+/** The part of the log's ring past which a follower that is behind sheds what work it can. */
+export const FOLLOWER_MAX_BACKLOG = 7 / 8;
 export const FOLLOWER_STEPS_PER_TURN = 16;
 
 /** How often the kernel's drops are read, and the counters are looked over for events. */

@@ -1,23 +1,25 @@
+import { promisify } from 'node:util';
 import { deserialize, serialize } from 'node:v8';
-import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import { deflateRaw, deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { Disk, StoredFile } from '../../io/journal/disk.js';
 import { type FrameBody, FrameKind, FrameReader } from '../../io/journal/frames.js';
 import type { SavedState } from '../log/saved-state.js';
+import { DEFLATED_CHECKPOINT_BYTES } from './limits.js';
 
-/** An engine's memory of up to `deflatedBytes` is compressed, and one of more than `crowdedBytes`. */
-export function checkpointFrames(
-  state: SavedState,
-  deflatedBytes: number,
-  crowdedBytes: number,
-): FrameBody[] {
+/** Compressing takes seconds for a large book, so it is done on another thread. */
+export async function checkpointFrames(state: SavedState, isDeflated: boolean): Promise<FrameBody[]> {
   const { engine = new Uint8Array(0), ...rest } = state;
-  const isDeflated = engine.length <= deflatedBytes || engine.length > crowdedBytes;
-  return [
-    [FrameKind.State, serialize(rest)],
-    isDeflated
-      ? [FrameKind.DeflatedEngine, deflateRawSync(engine, { level: 1 })]
-      : [FrameKind.Engine, engine],
-  ];
+  const last: FrameBody = isDeflated
+    ? [FrameKind.DeflatedEngine, await deflate(engine)]
+    : [FrameKind.Engine, engine];
+  return [[FrameKind.State, serialize(rest)], last];
+}
+
+function deflate(bytes: Uint8Array): Buffer | Promise<Buffer> {
+  const options = { level: 1, chunkSize: 1 << 20 };
+  return bytes.length <= DEFLATED_CHECKPOINT_BYTES
+    ? deflateRawSync(bytes, { level: 1 })
+    : promisify(deflateRaw)(bytes, options);
 }
 
 /** Undefined if it was not written to its end. Throws a `JournalDamage` at other damage. */

@@ -45,6 +45,7 @@ runThread(async (setup: ThreadSetup & JournalSetup) => {
     stage: (staged) => keeper.stage(staged?.stored, staged?.program),
     takeRecords: (view, start, end) => writer.takeRecords(view, start, end),
     decide: (decision) => writer.decide(decision),
+    hurry: () => writer.giveWay(),
     afterReading: () => writer.poll(),
     settle: () => within(SETTLE_PATIENCE_MS, writer.settle()),
   });

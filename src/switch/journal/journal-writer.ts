@@ -111,6 +111,11 @@ export class JournalWriter implements LogConsumer {
       .finally(() => (this.isSyncing = false));
   }
 
+  /** Leaves a hole in the journal, since the feed would otherwise have to wait for it. */
+  giveWay(): void {
+    this.fail(new Error('its thread cannot keep up with the feed; give it a core, or raise --journal-limit'));
+  }
+
   /** Resolves when all that it was given is with the kernel, or has been given up. */
   async settle(): Promise<void> {
     this.closeFrame();
@@ -165,16 +170,16 @@ export class JournalWriter implements LogConsumer {
   private beginSegment(saved: SavedState | undefined, follows: boolean): void {
     const { keeper, format, time, slots, report, limit = Infinity, segmentBytes } = this.options;
     const roomBytes = limit / limits.SEGMENTS_IN_LIMIT;
-    const checkpoint = saved
-      ? fileParts(checkpointFrames(saved, limits.DEFLATED_CHECKPOINT_BYTES, roomBytes))
-      : [];
+    const engineBytes = saved?.engine?.length ?? 0;
+    const isDeflated = engineBytes <= limits.DEFLATED_CHECKPOINT_BYTES || engineBytes > roomBytes;
     const head: SegmentHead = { position: keeper.position, follows, format, time: time() };
     const start = fileParts([[FrameKind.Head, Buffer.from(JSON.stringify(head))]]);
     this.offset = lengthOf(start);
-    this.checkpointBytes = lengthOf(checkpoint);
+    this.checkpointBytes = engineBytes + lengthOf(saved?.ports.map(({ recent }) => recent.blocks) ?? []);
     this.fullBytes =
       this.offset + Math.min(roomBytes, segmentBytes ?? Math.max(limits.SEGMENT_BYTES, this.checkpointBytes));
     this.enqueue(this.checkpointBytes, async () => {
+      const checkpoint = saved ? fileParts(await checkpointFrames(saved, isDeflated)) : [];
       await this.store.begin(checkpoint, start, this.fail);
       if (saved) slots[JOURNAL.checkpoints]++;
       if (!this.isDown || this.retryAtNs !== Infinity) return;

@@ -1,9 +1,14 @@
 import { setImmediate as yieldTurn, setTimeout as sleep } from 'node:timers/promises';
 import { ASLEEP_IN_EVENT_LOOP, fallAsleep, wakeUp } from '../../io/udp/waker.js';
-import { FOLLOWER_NAP_MS, FOLLOWER_STEPS_PER_TURN, MONITOR_PERIOD_MS } from '../limits.js';
+import {
+  FOLLOWER_MAX_BACKLOG,
+  FOLLOWER_NAP_MS,
+  FOLLOWER_STEPS_PER_TURN,
+  MONITOR_PERIOD_MS,
+} from '../limits.js';
 import { attempt } from '../posted-error.js';
 import { ABORTED, COMMANDS_POSTED, isAnswered, type RulesPlan, type ThreadSetup } from '../protocol.js';
-import { nextCommand, report } from '../worker/thread.js';
+import { nextCommand, releaseSaved, report } from '../worker/thread.js';
 import { type LogConsumer, LogReader } from './log-reader.js';
 
 /** A reader of the log that sends no port, on a thread of its own. If it stays far behind, the feed waits for it. */
@@ -12,6 +17,8 @@ export interface Follower extends LogConsumer {
   stage(rules: RulesPlan | undefined): void;
   /** Called after each stretch of reading, and now and then while the log is idle. `isLevel` if it has read all. */
   afterReading?(isLevel: boolean): void;
+  /** Called while it is so far behind that the feed will soon wait for it. */
+  hurry?(): void;
   /** The main thread takes a change of rules or a pause as done only once this has resolved. */
   settle?(): Promise<void>;
 }
@@ -34,6 +41,7 @@ export async function follow(setup: ThreadSetup, follower: Follower): Promise<vo
   // A wait on shared memory does not keep a thread alive.
   const keepAlive = setInterval(() => undefined, 2 ** 30);
   if (setup.saved === undefined) follower.stage(setup.rules);
+  else releaseSaved(setup);
   try {
     while (!isStopped && Atomics.load(flags, ABORTED) === 0) {
       for (; commandsTaken !== Atomics.load(flags, COMMANDS_POSTED); commandsTaken++) {
@@ -43,6 +51,7 @@ export async function follow(setup: ThreadSetup, follower: Follower): Promise<vo
       }
       let steps = 0;
       while (steps < FOLLOWER_STEPS_PER_TURN && reader.step()) steps++;
+      if (reader.backlogBytes > FOLLOWER_MAX_BACKLOG * ring.bytes.byteLength) follower.hurry?.();
       follower.afterReading?.(steps < FOLLOWER_STEPS_PER_TURN);
       if (steps === FOLLOWER_STEPS_PER_TURN) await yieldTurn();
       // While the feed flows it naps, which spares the first worker the system call that would wake it.

@@ -28,6 +28,10 @@ export class LogReader {
     this.ring = new RingReader(ring, reader);
   }
 
+  get backlogBytes(): number {
+    return this.ring.unreadBytes;
+  }
+
   /** Passes on a bounded part of the log, with neighbouring records in one call. Returns whether there was any. */
   step(): boolean {
     const { ring, consumer } = this;

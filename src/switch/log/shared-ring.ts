@@ -86,6 +86,10 @@ export class RingReader {
     this.mask = ring.bytes.byteLength - 1;
   }
 
+  get unreadBytes(): number {
+    return (Atomics.load(this.positions, 0) - this.read) | 0;
+  }
+
   /** Moves to the next record and returns its kind, or `NO_RECORD`. */
   next(): number {
     for (;;) {

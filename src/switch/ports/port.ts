@@ -149,7 +149,8 @@ export class Port implements ScheduledPort {
   endNow(hastily: boolean, skip = 0): void {
     const { queue, outlet, slots } = this;
     if (this.waiting > 0) this.drain(Infinity);
-    if (queue !== undefined && this.waiting > 0) {
+    // What a pause holds back is queued again after the restart, so subscribers must not take it for a gap.
+    if (queue !== undefined && this.waiting > 0 && !(this.keepsSession && this.isPaused)) {
       slots[QUEUED] -= this.waiting;
       slots[DROPPED] += this.waiting;
       for (; queue.size > 0; queue.shift()) queue.skipped += 1 + queue.skippedBefore;

@@ -9,6 +9,7 @@ import { PortTable, type WorkerContext } from '../ports/port-table.js';
 import { COMMANDS_POSTED, isAnswered, type PortPlan, type RulesPlan, type WorkerSetup } from '../protocol.js';
 import { recordTime } from '../telemetry/shared-counters.js';
 import { Intake } from './intake.js';
+import { releaseSaved } from './thread.js';
 
 /** One step: receive a batch, match it, send, and see to timers. It stops for a command, and at the end. */
 export class DutyCycle implements Agent, LogConsumer {
@@ -93,7 +94,10 @@ export class DutyCycle implements Agent, LogConsumer {
   decide(decision: Decision): void {
     const { reporter } = this.context;
     const { rules, saved } = this.setup;
-    if (decision.kind === 'restart' && saved) this.forwarder.restore(rules.ports, saved, decision.seed);
+    if (decision.kind === 'restart' && saved) {
+      this.forwarder.restore(rules.ports, saved, decision.seed);
+      releaseSaved(this.setup);
+    }
     this.forwarder.decide(decision);
     if (!isAnswered(decision)) return;
     if (decision.kind !== 'pause' && this.staged) reporter.limited = this.staged.limited;

@@ -14,6 +14,11 @@ export function nextCommand(): Command | undefined {
   return receiveMessageOnPort(channel)?.message as Command | undefined;
 }
 
+/** A thread keeps its setup for good, and the saved state in it can be as large as the engine. */
+export function releaseSaved(setup: ThreadSetup): void {
+  Object.assign(setup, { saved: setup.saved && { ...setup.saved, engine: undefined, ports: [] } });
+}
+
 export function runThread<Setup extends ThreadSetup>(work: (setup: Setup) => Promise<void>): void {
   work(workerData as Setup).then(
     () => report({ kind: 'ended' }),

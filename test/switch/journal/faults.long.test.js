@@ -76,7 +76,7 @@ test("a checkpoint with another release's layout is passed over, and the state i
   const [path] = filesOf(journal, '.checkpoint');
   const saved = readCheckpoint(new FolderDisk(journal), { name: basename(path), bytes: statSync(path).size });
   saved.engine[10] ^= 1;
-  writeFileSync(path, Buffer.concat(fileParts(checkpointFrames(saved, 0, Infinity))));
+  writeFileSync(path, Buffer.concat(fileParts(await checkpointFrames(saved, false))));
   const { feed, events } = await start();
   await feed.orders(7, 9);
   await tap.got(2);

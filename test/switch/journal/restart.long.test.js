@@ -112,6 +112,7 @@ describe('a switch with a journal', { concurrency: 2 }, () => {
       numbered(tap),
       range(1, 6).map((number) => [number, number]),
     );
+    tap.assertGapless();
     assert.equal(tap.sessions().length, 1);
   });
 
