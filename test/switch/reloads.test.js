@@ -68,6 +68,22 @@ test('a reload keeps the orders, aggregates and sessions that stay, and ends the
   );
 });
 
+test('a port that moves ends its session at the old address, and starts another at the new one', async (t) => {
+  const [old, moved] = await Promise.all([rig.openTap(t), rig.openTap(t)]);
+  const aimedAt = ({ url }) => `port desk = ${url}\ntrue : fwd(desk)`;
+  const { running, rules, feed } = await rig.startRig(t, aimedAt(old));
+  await feed.orders(1, 3);
+  await old.got(3);
+  rules.save(aimedAt(moved));
+  await running.reload();
+  await feed.orders(4, 5);
+  await running.stop();
+  assert.equal((await old.ended()).sequence, 4);
+  assert.equal((await moved.ended()).sequence, 3);
+  assert.deepEqual([old.refs(), moved.refs()], [range(1, 3), [4, 5]]);
+  assert.notEqual(moved.sessions()[0], old.sessions()[0]);
+});
+
 test('a reload that fails changes nothing', async (t) => {
   const [tap, unused] = [await rig.openTap(t), await rig.openTap(t)];
   const good = `port 1 = ${tap.url}\ntrue : fwd(1)\n`;
