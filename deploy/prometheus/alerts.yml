@@ -76,3 +76,28 @@ groups:
         expr: itchswitch_journal_up == 0 and itchswitch_journal_failures_total > 0
         labels: { severity: critical }
         annotations: { summary: "The journal's disk is full or failing" }
+      - alert: ClusterMemberSilent
+        expr: itchswitch_cluster_level == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations: { summary: 'A member of the cluster is not level, and sends nothing' }
+      - alert: ClusterMemberAlone
+        expr: itchswitch_cluster_level_members == 1 and itchswitch_cluster_level == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations: { summary: 'One member is left, so its failure would stop the ports' }
+      - alert: ClusterNatsAway
+        expr: itchswitch_cluster_nats_up == 0
+        for: 30s
+        labels: { severity: warning }
+        annotations:
+          { summary: 'JetStream does not answer, so changes are refused and a loss costs the sessions' }
+      - alert: ClusterMemberLagging
+        expr: itchswitch_cluster_lag > 100000
+        for: 1m
+        labels: { severity: warning }
+        annotations: { summary: 'A member is far behind the others' }
+      - alert: ClusterForked
+        expr: increase(itchswitch_cluster_forks_total[5m]) > 0
+        labels: { severity: critical }
+        annotations: { summary: 'A member could get no agreement, and gave all ports new sessions' }

@@ -27,11 +27,26 @@ export const RECORD_BODY = RECORD_ORIGIN + ORIGIN_BYTES;
  */
 export type MendStep = 'begin' | 'check' | 'repair' | 'end' | 'failed';
 
+/** Where a cluster's log stands after a decision. */
+export interface History {
+  /** Members on one branch take the same decisions. */
+  readonly branch: string;
+  /** A hash of all decisions so far, and how many of them the members agreed on. */
+  readonly chain: string;
+  readonly count: number;
+  /** The decision's place, as the cluster counts places. */
+  readonly place: number;
+  /** The feed's session, unless it is between two. */
+  readonly session: string | undefined;
+}
+
+export type Decision = BareDecision & { readonly history?: History };
+
 /**
  * What the feed's messages do not say. Every reader of the log acts on it between the same two messages. The names
  * of the sessions that ports begin at a decision follow from its `seed`.
  */
-export type Decision =
+type BareDecision =
   /** `first` is the feed's number of the next message. `session` is foreign text. */
   | {
       readonly kind: 'session-start';
@@ -50,10 +65,18 @@ export type Decision =
   | { readonly kind: 'pause'; readonly port: string; readonly paused: boolean }
   /** `id` is what an answer to `begin` or `check` is known by, and `session` is the feed's. */
   | { readonly kind: 'mend'; readonly step: MendStep; readonly id?: number; readonly session?: string }
-  /** A switch has started from a saved state. Ports whose sessions had ended begin new ones. */
-  | { readonly kind: 'restart'; readonly books: boolean; readonly seed: string }
-  /** The ports may have sent what the log does not hold. Each ends its session `skip` numbers on, and begins another. */
-  | { readonly kind: 'renew'; readonly skip: number; readonly seed: string }
+  /** A switch has started from a saved state. With a `seed`, ports whose sessions had ended begin new ones. */
+  | { readonly kind: 'restart'; readonly books: boolean; readonly seed: string | undefined }
+  /**
+   * The ports may have sent what the log does not hold. Each shows a loss, ends its session `skip` numbers on, and
+   * begins another. With `ports`, only those do, and nothing is lost.
+   */
+  | {
+      readonly kind: 'renew';
+      readonly skip: number;
+      readonly seed: string;
+      readonly ports?: readonly string[] | 'all';
+    }
   /** With `keepSessions` the ports' sessions stay open, for a restart to take up. */
   | { readonly kind: 'stop'; readonly keepSessions: boolean };
 

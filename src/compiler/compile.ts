@@ -1,4 +1,5 @@
 import type { Diagnostic } from '../common/source.js';
+import { streamDigests } from '../rules/port-digests.js';
 import type { RuleSet } from '../rules/rule-set.js';
 import { Bdd } from './bdd/bdd.js';
 import { Budget } from './bdd/budget.js';
@@ -22,6 +23,8 @@ export interface CompileOptions {
   readonly diagramWork?: number;
   /** Steps for one condition, past which it is divided or linearised. */
   readonly conditionWork?: number;
+  /** Whether the program is to have `streamDigests`. */
+  readonly digestsStreams?: boolean;
   /** Past it, `compile` throws a `UsageError`. */
   readonly timeLimitMs?: number;
 }
@@ -65,6 +68,7 @@ export function compile(ruleSet: RuleSet, options: CompileOptions = {}): Compile
   const matchRoots = chainedRoots.map((root) => unchain(root, bdd, levels));
 
   // 8. Lay the diagrams out as flat tables.
-  const program = emitProgram(ruleSet, bdd, levels.tests, guardRoots, matchRoots);
+  const tables = emitProgram(ruleSet, bdd, levels.tests, guardRoots, matchRoots);
+  const program = options.digestsStreams ? { ...tables, streamDigests: streamDigests(ruleSet) } : tables;
   return { program, warnings: [...ruleSet.warnings, ...neverMatching] };
 }

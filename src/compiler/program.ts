@@ -17,6 +17,8 @@ export interface Program {
   readonly ports: readonly Port[];
   /** By port. That of a book port changes when its rules do. */
   readonly portDigests: BigUint64Array;
+  /** By port, if they were asked for. While one stays the same, so do the messages that its port gets. */
+  readonly streamDigests?: readonly string[];
   readonly variables: readonly Variable[];
   readonly aggregates: readonly Aggregate[];
   readonly comparisons: readonly Comparison[];

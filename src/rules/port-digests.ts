@@ -1,16 +1,16 @@
 import { createSha256 } from '../common/sha256.js';
-import type { Condition, RuleSet } from './rule-set.js';
+import type { Condition, RuleSet, Update } from './rule-set.js';
 
-function spell(condition: Condition, ruleSet: RuleSet): string {
+function spell(condition: Condition, labels: readonly string[]): string {
   switch (condition.kind) {
     case 'constant':
       return String(condition.value);
     case 'not':
-      return `!${spell(condition.operand, ruleSet)}`;
+      return `!${spell(condition.operand, labels)}`;
     case 'and':
     case 'or':
       return `${condition.kind}(${condition.terms
-        .map((term) => spell(term, ruleSet))
+        .map((term) => spell(term, labels))
         .sort()
         .join()})`;
     case 'range':
@@ -18,7 +18,7 @@ function spell(condition: Condition, ruleSet: RuleSet): string {
     case 'set':
       return `${condition.field}${condition.excluded ? '!' : '='}${condition.values.join(' ')}`;
     case 'comparison':
-      return ruleSet.comparisons[condition.comparison].label;
+      return labels[condition.comparison];
   }
 }
 
@@ -27,10 +27,11 @@ function spell(condition: Condition, ruleSet: RuleSet): string {
  * whose rules a reload has changed. Other ports have 0.
  */
 export function portDigests(ruleSet: RuleSet): BigUint64Array {
+  const labels = ruleSet.comparisons.map(({ label }) => label);
   const conditions = ruleSet.ports.map(({ book }) => (book ? new Set<string>() : undefined));
   for (const { condition, ports } of ruleSet.rules) {
     let text: string | undefined;
-    for (const port of ports) conditions[port]?.add((text ??= spell(condition, ruleSet)));
+    for (const port of ports) conditions[port]?.add((text ??= spell(condition, labels)));
   }
   return BigUint64Array.from(conditions, (texts) =>
     texts === undefined
@@ -40,4 +41,46 @@ export function portDigests(ruleSet: RuleSet): BigUint64Array {
           .digest()
           .readBigUInt64LE(),
   );
+}
+
+function hash(texts: readonly string[]): string {
+  return createSha256().update(texts.join('\n')).digest('base64').slice(0, 16);
+}
+
+/**
+ * For every port, a hash of all that decides which messages it gets: its rules, the aggregates that they read, and,
+ * if they read a variable, every rule that updates one.
+ */
+export function streamDigests({
+  rules,
+  ports,
+  comparisons,
+  aggregates,
+  variables,
+  updates,
+}: RuleSet): string[] {
+  const labelsWith = (state: string): string[] =>
+    comparisons.map(({ left, leftFactor, operator, right, rightFactor }) => {
+      const [first, second] = [left, right].map((side) => {
+        if (side.kind === 'aggregate') return JSON.stringify(aggregates[side.index]);
+        return side.kind === 'variable'
+          ? JSON.stringify(variables[side.index]) + state
+          : JSON.stringify(side);
+      });
+      return `${leftFactor}*${first}${operator}${rightFactor}*${second}`;
+    });
+  const plain = labelsWith('');
+  const spellUpdate = ({ variable, operation, field, multiplier }: Update): string =>
+    `${JSON.stringify(variables[variable])} ${operation} ${field} ${multiplier}`;
+  const updating = rules.flatMap((rule) =>
+    rule.updates.map((update) => `${spell(rule.condition, plain)}:${spellUpdate(updates[update])}`),
+  );
+  // Updates apply in the order of their indexes.
+  const labels = labelsWith(hash([...updating, ...updates.map(spellUpdate)]));
+  const texts = ports.map(({ book }) => [String(book)]);
+  for (const rule of rules) {
+    const text = spell(rule.condition, labels);
+    for (const port of rule.ports) texts[port].push(text);
+  }
+  return texts.map((own) => hash(own.sort()));
 }

@@ -9,6 +9,7 @@ import type { Aggregate } from '../rules/rule-set.js';
 import type { Occurrence } from './telemetry/events.js';
 import type { PostedError } from './posted-error.js';
 import type { Target } from './outlets/outlet.js';
+import type { ClusterSetup, GateState, Order } from './cluster/log/orders.js';
 import type { FenceStart } from './journal/fence.js';
 import type { Rules } from './log/forwarder.js';
 import type { SavedState, StoredRules, StreamPlan } from './log/saved-state.js';
@@ -81,6 +82,7 @@ export interface WorkerSetup extends ThreadSetup {
   readonly format: Format;
   readonly feed: FeedSetup;
   readonly fence: FenceSetup | undefined;
+  readonly cluster: ClusterSetup | undefined;
   /** To the books' thread, in the first worker of a switch whose feed has a snapshot server. */
   readonly gateChannel: MessagePort | undefined;
   /** Undefined if nobody serves re-requests. */
@@ -97,7 +99,9 @@ export type Command =
   /** Undefined takes back the rules that were staged. */
   | { readonly kind: 'stage'; readonly rules: RulesPlan | undefined }
   /** For the first worker alone, which writes it into the log. */
-  | { readonly kind: 'decide'; readonly decision: Decision };
+  | { readonly kind: 'decide'; readonly decision: Decision }
+  /** For the first worker of a cluster's member, which answers with `gate`. */
+  | { readonly kind: 'order'; readonly order: Order };
 
 export interface Listening {
   readonly lines: readonly {
@@ -125,5 +129,6 @@ export type Report =
   | { readonly kind: 'listening'; readonly listening: Listening }
   | { readonly kind: 'serving-snapshots'; readonly url: string }
   | { readonly kind: 'session'; readonly session: PortSession }
+  | { readonly kind: 'gate'; readonly state: GateState; readonly isAnswer: boolean }
   | { readonly kind: 'closed'; readonly port: number }
   | { readonly kind: 'event'; readonly event: Occurrence };

@@ -1,4 +1,4 @@
-import { isDeepStrictEqual } from 'node:util';
+import type { Source } from '../common/source.js';
 import type { Compiled } from './compile/compiled.js';
 import type { Compiler } from './compile/compiler.js';
 import type { StoredRules } from './log/saved-state.js';
@@ -25,12 +25,12 @@ export async function planRules(
   ports: readonly PortPlan[],
   { workers, hasFollowers, books }: Threads,
 ): Promise<RulePlans> {
-  const { bytes, sources, limited, isRepeatable } = compiled;
+  const { bytes, sources, limited, isRepeatable, agreed } = compiled;
   const owners = ports.map(({ worker }) => worker);
   const programs = await compiler.prepare(compiled, { workers, owners, needsWhole: hasFollowers });
   const common = { version, ports, limited, isRepeatable };
   const streams = ports.map(({ name, isNew, onLoss }) => ({ name, isNew, onLoss }));
-  const stored = { version, program: bytes, sources, books, ports: streams };
+  const stored = { version, program: bytes, sources, books, ports: streams, agreed };
   return {
     shards: programs.shards.map((program) => ({ ...common, program })),
     whole: programs.whole && { ...common, program: programs.whole, stored },
@@ -41,10 +41,11 @@ export async function planRules(
 export function isSameRules(stored: StoredRules, { sources }: Compiled, ports: readonly PortPlan[]): boolean {
   const isSamePort = ({ name, isNew, onLoss }: PortPlan, index: number): boolean =>
     !isNew && name === stored.ports[index]?.name && onLoss === stored.ports[index].onLoss;
-  const texts = (of: typeof sources): string[] => of.map(({ text }) => text);
   return (
-    ports.length === stored.ports.length &&
-    ports.every(isSamePort) &&
-    isDeepStrictEqual(texts(sources), texts(stored.sources))
+    ports.length === stored.ports.length && ports.every(isSamePort) && isSameText(sources, stored.sources)
   );
+}
+
+export function isSameText(these: readonly Source[], those: readonly Source[]): boolean {
+  return these.length === those.length && these.every(({ text }, index) => text === those[index].text);
 }

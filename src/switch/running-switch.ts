@@ -17,7 +17,24 @@ import type { Settings } from './settings.js';
 import { SWITCH } from './telemetry/shared-counters.js';
 import { readDirectory } from './telemetry/shared-directory.js';
 import type { Supervisor } from './supervisor.js';
-import type { ManagedSwitch } from './switch.js';
+import type { AgreedRules } from './log/saved-state.js';
+import type { ClusterRules, ManagedSwitch } from './switch.js';
+
+/** What runs the threads: a supervisor, or a cluster's member, which has one at a time. */
+export type Supervision = Pick<
+  Supervisor,
+  | 'finished'
+  | 'lines'
+  | 'serveRewind'
+  | 'serveSoup'
+  | 'serveSnapshot'
+  | 'ownEndpoints'
+  | 'hasJournalledRules'
+  | 'switchTo'
+  | 'setPaused'
+  | 'counters'
+  | 'stop'
+>;
 
 /** The face of a switch: it puts reloads and changes in order, and has them compiled. */
 export class RunningSwitch implements ManagedSwitch {
@@ -35,15 +52,16 @@ export class RunningSwitch implements ManagedSwitch {
   /** A reload that has yet to read the files, and so serves every caller until it does. */
   private waitingReload: Promise<void> | undefined;
   private loadFiles = (sources: readonly Source[]): Promise<void> =>
-    this.change(() => this.compiler.compile(sources, this.format));
+    this.change(() => this.compiler.compile(sources, this.format, this.cluster !== undefined));
 
   constructor(
     private readonly settings: Settings,
     private readonly log: EventLog,
     private readonly compiler: Compiler,
-    private readonly supervisor: Supervisor,
+    private readonly supervisor: Supervision,
     readonly io: IoKind,
     private readonly firstRules: Compiled,
+    readonly cluster?: ClusterRules,
     private readonly offload?: Offload,
   ) {
     this.files = firstRules.sources;
@@ -82,8 +100,13 @@ export class RunningSwitch implements ManagedSwitch {
     this.loadFiles = handler;
   }
 
-  apply(program: Program, beforeLive?: () => Promise<void>, sources: readonly Source[] = []): Promise<void> {
-    return this.change(() => pack(program, sources), beforeLive);
+  apply(
+    program: Program,
+    beforeLive?: () => Promise<void>,
+    sources: readonly Source[] = [],
+    agreed?: AgreedRules,
+  ): Promise<void> {
+    return this.change(() => ({ ...pack(program, sources), agreed }), beforeLive);
   }
 
   async leaveJournalledRules(): Promise<void> {

@@ -11,6 +11,7 @@ import {
   LARGEST_BATCH_SIZE,
   type NetworkOptions,
 } from '../io/udp/udp.js';
+import { type ClusterSettings, settleCluster } from './cluster/cluster-settings.js';
 import type { OwnNode } from './fabric/own-node.js';
 import { MIN_JOURNAL_LIMIT } from './journal/limits.js';
 import { DEFAULT_PORT_REWIND_BYTES, MAX_WORKERS } from './limits.js';
@@ -32,6 +33,7 @@ export interface Settings {
   readonly serveRewind: Endpoint | undefined;
   readonly soup: SoupSettings;
   readonly rewindBytes: number | undefined;
+  readonly cluster: ClusterSettings | undefined;
   readonly journal: string | undefined;
   readonly journalLimit: number | undefined;
 }
@@ -98,6 +100,7 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
     onLoss,
     fabric: await loadOwnNode(options),
     serveRewind,
+    cluster: settleCluster(options, format),
     journal,
     journalLimit,
     soup,

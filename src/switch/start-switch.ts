@@ -1,6 +1,9 @@
+import { UsageError } from '../common/errors.js';
 import { whyNoBatchedIo } from '../io/udp/open-network.js';
 import type { IoKind } from '../io/udp/udp.js';
 import { readRuleSources } from '../rules/read-rules.js';
+import type { Cluster, ClusterParts } from './cluster/cluster.js';
+import type { Compiled } from './compile/compiled.js';
 import { Compiler } from './compile/compiler.js';
 import type { Journal } from './journal/journal.js';
 import { EventLog } from './telemetry/event-log.js';
@@ -37,6 +40,16 @@ async function openJournal(settings: Settings, log: EventLog): Promise<Journal |
   return Journal.open(settings.journal, settings, (event) => log.report(event));
 }
 
+async function joinCluster(
+  settings: ClusterParts['settings'],
+  log: EventLog,
+  compiler: Compiler,
+  files: Compiled,
+): Promise<Cluster> {
+  const { Cluster } = await import('./cluster/cluster.js');
+  return Cluster.start({ settings, log, compiler, files, openJournal: () => openJournal(settings, log) });
+}
+
 /** With `hasMoreRules`, the caller calls `leaveJournalledRules` once it has applied those. */
 export async function startManagedSwitch(
   options: SwitchOptions,
@@ -51,19 +64,23 @@ export async function startManagedSwitch(
   const stamp = options.watch ? await stampRules(options.rules) : undefined;
   const sources = readRuleSources(options.rules);
   const compiler = new Compiler();
+  const { cluster } = settings;
+  if (cluster && offload) throw new UsageError('--cluster cannot be used with --p4-target');
   let journal: Journal | undefined;
   let running: RunningSwitch;
   try {
     // The other process compiles while this one reads the journal. Its failure is met below.
-    const compiling = compiler.compile(sources, settings.format);
+    const compiling = compiler.compile(sources, settings.format, cluster !== undefined);
     compiling.catch(() => undefined);
-    journal = await openJournal(settings, log);
+    journal = cluster ? undefined : await openJournal(settings, log);
     const compiled = await compiling;
     await settings.fabric?.start(settings.network, (event) => log.report(event));
-    const supervisor = await switchAll(offload, compiled, (rest) =>
-      Supervisor.start(settings, log, compiler, rest, journal),
-    );
-    running = new RunningSwitch(settings, log, compiler, supervisor, io, compiled, offload);
+    const member = cluster && (await joinCluster({ ...settings, cluster }, log, compiler, compiled));
+    const from = { journal, saved: journal?.takeSaved() };
+    const supervisor =
+      member ??
+      (await switchAll(offload, compiled, (rest) => Supervisor.start(settings, log, compiler, rest, from)));
+    running = new RunningSwitch(settings, log, compiler, supervisor, io, compiled, member, offload);
   } catch (error) {
     compiler.close();
     journal?.close(false);

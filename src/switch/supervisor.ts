@@ -2,7 +2,7 @@ import { UsageError, UserError } from '../common/errors.js';
 import { isUdp, type LineEndpoint } from '../io/transport/line-endpoint.js';
 import { openSoupStreams } from '../io/transport/soup-streams.js';
 import type { Endpoint } from '../io/udp/udp.js';
-import { type Compiled, pack, unpack } from './compile/compiled.js';
+import { type Compiled, revive } from './compile/compiled.js';
 import type { Compiler } from './compile/compiler.js';
 import { needsBooksThread, planBooks } from './books/books-plan.js';
 import { CounterAlarms } from './telemetry/counter-alarms.js';
@@ -28,6 +28,8 @@ import {
 import { type News, ThreadPool } from './thread-pool.js';
 import { randomSeed } from './log/session-names.js';
 import { isSameRules, planRules, type RulePlans, type Threads } from './rule-plans.js';
+import type { ClusterHooks } from './cluster/hooks.js';
+import type { Order } from './cluster/log/orders.js';
 import type { Journal } from './journal/journal.js';
 import type { SavedState, StoredRules } from './log/saved-state.js';
 
@@ -37,8 +39,19 @@ function withPort<Line extends LineEndpoint>(endpoint: Line, port: number): Line
   return { ...endpoint, port, url: { ...endpoint.url, port, text } };
 }
 
-function threadsOf({ workers, journal, soup }: Settings): Threads {
-  return { workers, hasFollowers: journal !== undefined || needsBooksThread(soup), books: soup.books };
+function threadsOf({ workers, journal, cluster, soup }: Settings): Threads {
+  return {
+    workers,
+    hasFollowers: (journal ?? cluster) !== undefined || needsBooksThread(soup),
+    books: soup.books,
+  };
+}
+
+/** What the threads start from, beside the settings and the rules. */
+export interface Beginning {
+  readonly saved?: SavedState;
+  readonly journal?: Journal;
+  readonly cluster?: ClusterHooks;
 }
 
 /** Starts the workers, moves them from one rule set to the next, and clears up after them. */
@@ -53,6 +66,8 @@ export class Supervisor {
   private readonly alarms: CounterAlarms;
   private readonly dgramAlarms: DgramAlarms | undefined;
   private readonly commands = new Serial();
+  private readonly journal: Journal | undefined;
+  private readonly cluster: ClusterHooks | undefined;
   private version: number;
   /** The rules that came from the journal, for as long as no others were asked for. */
   private journalled: StoredRules | undefined;
@@ -67,14 +82,14 @@ export class Supervisor {
     private readonly open: OpenPorts,
     private readonly planner: PortPlanner,
     private live: readonly PortPlan[],
-    private readonly journal: Journal | undefined,
     rules: RulePlans,
-    saved: SavedState | undefined,
+    { saved, journal, cluster }: Beginning,
   ) {
     const { workers, network, format, feed, rewindBytes } = settings;
     const fence = journal?.fence;
     this.version = rules.shards[0].version;
-    this.journalled = saved?.rules;
+    [this.journal, this.cluster] = [journal, cluster];
+    this.journalled = cluster ? undefined : saved?.rules;
     this.lines = feed.lines;
     if (settings.network.io === 'dgram')
       this.dgramAlarms = new DgramAlarms(settings.feed.switchSlots, (event) => log.report(event));
@@ -90,13 +105,14 @@ export class Supervisor {
         format,
         feed,
         fence,
+        cluster: cluster?.setup,
         rewindBytes,
         histogram,
         gateChannel: index === 0 ? gateChannel : undefined,
       },
       transfer: index === 0 ? gateChannel : undefined,
     }));
-    const followers = [...(journal ? [journal.thread] : []), ...threads];
+    const followers = [journal?.thread, cluster?.thread, ...threads].filter((plan) => plan !== undefined);
     const start = { saved, books: threadsOf(settings).books };
     this.pool = new ThreadPool(plans, followers, rules, start, (news) => this.take(news));
     this.finished = this.supervise();
@@ -107,10 +123,10 @@ export class Supervisor {
     log: EventLog,
     compiler: Compiler,
     files: Compiled,
-    journal?: Journal,
+    from: Beginning,
   ): Promise<Supervisor> {
-    const saved = journal?.takeSaved();
-    const compiled = saved ? pack(unpack(saved.rules.program), saved.rules.sources) : files;
+    const { saved } = from;
+    const compiled = saved ? revive(saved.rules) : files;
     const { feed, serveRewind } = settings;
     const planner = new PortPlanner(settings);
     const own = [...feed.lines.filter(isUdp), feed.rewind, serveRewind].filter(
@@ -139,18 +155,7 @@ export class Supervisor {
       await Promise.all([open.closeAll(), rewind?.close()]);
       throw error;
     });
-    const supervisor = new Supervisor(
-      settings,
-      log,
-      compiler,
-      rewind,
-      open,
-      planner,
-      plans,
-      journal,
-      rules,
-      saved,
-    );
+    const supervisor = new Supervisor(settings, log, compiler, rewind, open, planner, plans, rules, from);
     await supervisor.pool.started.catch(() => supervisor.finished);
     supervisor.hasStarted = true;
     supervisor.noteLive(compiled, plans);
@@ -224,6 +229,10 @@ export class Supervisor {
     });
   }
 
+  orderGate(order: Order): void {
+    this.pool.command({ kind: 'order', order });
+  }
+
   counters(): Counters {
     const { switchSlots, lineSlots } = this.settings.feed;
     return {
@@ -277,6 +286,8 @@ export class Supervisor {
         return this.log.publish(news.event);
       case 'session':
         return this.open.noteSession(news.session);
+      case 'gate':
+        return this.cluster?.takeGateNews(news.state, news.isAnswer);
       case 'closed':
         this.alarms.checkPort(this.open.planOf(news.port));
         return this.open.close(news.port);
@@ -331,12 +342,14 @@ export class Supervisor {
         detail: failure?.error.message,
       });
     this.journal?.close(death !== undefined);
-    await this.open.closeAll();
+    await this.open.closeAll(this.cluster?.hasFellows);
     this.look(true);
     await this.rewind?.close();
     if (failure === undefined) return this.counters();
     throw death
-      ? new UserError(`${death}: ${failure.error.message}; the ports' sessions were ended`)
+      ? new UserError(
+          `${death}: ${failure.error.message}${this.cluster?.hasFellows ? '' : "; the ports' sessions were ended"}`,
+        )
       : failure.error;
   }
 }

@@ -2,6 +2,7 @@ import type { Source } from '../common/source.js';
 import type { Program } from '../compiler/program.js';
 import type { Format } from '../format/format.js';
 import type { WireValue } from '../format/wire-value.js';
+import type { AgreedRules } from './log/saved-state.js';
 import type { SoupOptions } from './soup/soup-settings.js';
 import type { Counters } from './telemetry/counters.js';
 import type { Occurrence, SwitchEvent } from './telemetry/events.js';
@@ -41,6 +42,10 @@ export interface SwitchOptions extends SoupOptions {
   readonly journal?: string;
   /** The most bytes that the journal may take. */
   readonly journalLimit?: number;
+  /** `nats://HOST:PORT/NAME`: be a member of that cluster. Several servers are separated by commas. */
+  readonly cluster?: string;
+  /** `[HOST:]PORT`, at which the other members reach this one. The default is a free port of the address that faces NATS. */
+  readonly clusterListen?: string;
   /** Reload when a rule file changes. */
   readonly watch?: boolean;
   /** Gets every event, those of the start too. */
@@ -69,10 +74,21 @@ export interface Switch {
   suspend(): Promise<Counters>;
 }
 
+/** A cluster's rules, which any member can change. */
+export interface ClusterRules {
+  readonly live: { readonly sources: readonly Source[]; readonly agreed?: AgreedRules };
+  /** Whether this member started the cluster, so that its files and the stored sets are to go live. */
+  readonly isFounder: boolean;
+  /** The sets of the last change that was agreed, even if all members have stopped since. */
+  storedSets(): Promise<unknown>;
+  onChange(listener: () => void): void;
+}
+
 /** What the control API needs beyond the library's face. */
 export interface ManagedSwitch extends Switch {
   readonly io: 'batch' | 'dgram' | 'xdp';
   readonly format: Format;
+  readonly cluster?: ClusterRules;
   /** The rule files, as they last loaded. */
   readonly files: readonly Source[];
   /** Where it listens or asks: the feeds and both rewind addresses. Addresses are signed, and 0 means any. */
@@ -87,8 +103,14 @@ export interface ManagedSwitch extends Switch {
   /**
    * Switches over to a program, and resolves once it is live. If it rejects, nothing has changed. Calls run one at a
    * time. `beforeLive` is the last step that can fail: the ports are open by then. `sources` are for the journal.
+   * In a cluster, `agreed` goes to the other members, and `beforeLive` comes afterwards.
    */
-  apply(program: Program, beforeLive?: () => Promise<void>, sources?: readonly Source[]): Promise<void>;
+  apply(
+    program: Program,
+    beforeLive?: () => Promise<void>,
+    sources?: readonly Source[],
+    agreed?: AgreedRules,
+  ): Promise<void>;
   /** A switch that goes on from a journal starts with the rules in it. Unless others are live by now, the files follow. */
   leaveJournalledRules(): Promise<void>;
   /** From now on `reload` reads the files and hands them to `handler`, which compiles them and calls `apply`. */

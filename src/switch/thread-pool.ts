@@ -163,7 +163,12 @@ export class ThreadPool {
 
   /** For a decision that is not answered. */
   post(decision: Decision): void {
-    this.links[0].post({ kind: 'decide', decision });
+    this.command({ kind: 'decide', decision });
+  }
+
+  /** For the first worker. */
+  command(command: Command): void {
+    this.links[0].post(command);
   }
 
   private answers(): Promise<void> {

@@ -60,7 +60,7 @@ function printAccepted({ set: { name, rules = 0, ports }, warnings }: Accepted, 
   console.error(tame(`${name} ${verdict}: ${showCount(rules)} ${rules === 1 ? 'rule' : 'rules'}${declared}`));
 }
 
-function printCounters({ totals, lines, ports, journal }: Counters): void {
+function printCounters({ totals, lines, ports, journal, cluster }: Counters): void {
   const tableOf = (heading: string, rows: readonly Line[]): string =>
     textTable([
       [heading, ...Object.keys(rows[0].counters)],
@@ -69,6 +69,15 @@ function printCounters({ totals, lines, ports, journal }: Counters): void {
   console.log(`${textTable(Object.entries(totals))}\n\n${tableOf('line', lines)}`);
   if (ports.length > 0) console.log(`\n${tableOf('port', ports)}`);
   if ('up' in journal) console.log(`\n${tableOf('', [{ name: 'journal', counters: journal }])}`);
+  if (!cluster) return;
+  const members = cluster.members.map(({ address, standing, next, lag }, index) => [
+    tame(address ?? String(index + 1)),
+    tame(standing),
+    next,
+    lag,
+  ]);
+  console.log(`\n${tableOf('cluster', [{ name: tame(cluster.name), counters: cluster.counters }])}`);
+  console.log(`\n${textTable([['member', 'standing', 'next', 'lag'], ...members])}`);
 }
 
 function printEvents({ events }: Activity): void {

@@ -7,6 +7,7 @@ import { DEFAULT_PORT_REWIND_BYTES } from '../../switch/limits.js';
 import { startManagedSwitch } from '../../switch/start-switch.js';
 import type { SoupOptions } from '../../switch/soup/soup-settings.js';
 import type { ManagedSwitch, SwitchOptions } from '../../switch/switch.js';
+import { addClusterOptions } from '../cluster-options.js';
 import { addConfigOption } from '../config-file.js';
 import { addControlOptions, type ControlFlags, startControl } from '../control-options.js';
 import { eventPrinter, type LogStyle } from '../event-lines.js';
@@ -39,6 +40,8 @@ type SameInOptions =
   | 'onLoss'
   | 'serveRewind'
   | 'watch'
+  | 'cluster'
+  | 'clusterListen'
   | 'journal'
   | 'journalLimit';
 
@@ -56,12 +59,13 @@ function readyLine(
   workers: number | undefined,
   controlUrl: string | undefined,
 ): string {
-  const { rules, ports } = running.counters();
+  const { rules, ports, cluster } = running.counters();
   const parts = [`feed ${running.feeds.join(' and ')}`, `rules ${rules}`, `ports ${ports.length}`];
   parts.push(`workers ${workers}`, `io ${running.io}`);
   if (running.serveRewind !== undefined) parts.push(`rewind ${running.serveRewind}`);
   if (running.serveSoup !== undefined) parts.push(`soup ${running.serveSoup}`);
   if (running.serveSnapshot !== undefined) parts.push(`snapshot ${running.serveSnapshot}`);
+  if (cluster !== undefined) parts.push(`cluster ${cluster.name}`);
   if (controlUrl !== undefined) parts.push(`control ${controlUrl}`);
   return `ready: ${parts.join(', ')}`;
 }
@@ -91,8 +95,8 @@ function printSummary(counters: Counters, isSequenced: boolean, { json, log, ser
       kernelSendDrops,
       requestsExpired,
     };
-    const { fabric, journal } = counters;
-    console.log(JSON.stringify({ ...totals, ...faults, ...ports, fabric, journal }));
+    const { fabric, journal, cluster } = counters;
+    console.log(JSON.stringify({ ...totals, ...faults, ...ports, fabric, journal, cluster }));
   } else if (log === 'text') {
     console.error(
       `stopped: ${Object.entries(totals)
@@ -208,6 +212,7 @@ export function define(command: Command): void {
     .option('--json', 'print the counts as JSON at the end');
   addSoupOptions(command);
   addJournalOptions(command);
+  addClusterOptions(command);
   addControlOptions(command);
   addTargetOptions(command);
   command

@@ -49,11 +49,25 @@ export interface Port extends Line {
   readonly session?: string;
 }
 
+export interface Member {
+  readonly address?: string;
+  readonly standing: string;
+  readonly next: number;
+  readonly lag: number;
+}
+
+export interface Cluster {
+  readonly name: string;
+  readonly counters: Counts;
+  readonly members: readonly Member[];
+}
+
 export interface Counters {
   readonly uptimeSeconds: number;
   readonly io: string;
   readonly totals: Counts;
   readonly journal: Counts;
+  readonly cluster?: Cluster | null;
   readonly lines: readonly Line[];
   readonly ports: readonly Port[];
 }

@@ -61,9 +61,9 @@ function append(first: RuleSet, second: RuleSet): RuleSet {
   };
 }
 
-export function combine(format: Format, scopes: readonly Scope[]): Program {
+export function combine(format: Format, scopes: readonly Scope[], isShared = false): Program {
   const whole = scopes.map((scope) => isolate(format, scope)).reduce(append);
   checkTeamsTogether(whole);
   checkWindowMemory(whole);
-  return compile(whole).program;
+  return compile(whole, { digestsStreams: isShared }).program;
 }

@@ -68,6 +68,6 @@ export interface Admission {
 export interface Jobs {
   /** Checks one scope on its own, so that no error or warning can tell of another. */
   admit(format: Format, scope: Scope, policy: EgressPolicy): Promise<Admission>;
-  /** Compiles admitted scopes into one program. */
-  combine(format: Format, scopes: readonly Scope[]): Program;
+  /** Compiles admitted scopes into one program. With `isShared`, it is for a cluster. */
+  combine(format: Format, scopes: readonly Scope[], isShared: boolean): Program;
 }

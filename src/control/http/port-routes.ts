@@ -1,4 +1,5 @@
 import { UsageError } from '../../common/errors.js';
+import { ClusterUnavailable } from '../../switch/cluster/protocol/world.js';
 import type { ManagedSwitch } from '../../switch/switch.js';
 import { ApiError, Status } from '../api/api-error.js';
 import { qualifyFor } from '../names.js';
@@ -17,6 +18,7 @@ export function portRoutes(running: ManagedSwitch): Route[] {
       const missing = new ApiError(Status.notFound, `there is no port ${name}`);
       return pending.hold(caller, 0, async () => {
         await running[action](name).catch((error: unknown) => {
+          if (error instanceof ClusterUnavailable) throw new ApiError(Status.unavailable, error.message);
           throw error instanceof UsageError ? missing : error;
         });
         const port = running.counters().ports.find((each) => each.name === name);

@@ -1,6 +1,7 @@
 import { AggregatorRegistry, Counter, Gauge, Registry } from 'prom-client';
 import { RELAY_COUNTERS } from '../../protocols/lipsin/relay/counters.js';
 import {
+  CLUSTER_COUNTERS,
   type CounterDescription,
   type Counters,
   type Histogram,
@@ -87,6 +88,7 @@ export function renderMetrics(counters: Counters, { responses, ...sets }: Contro
   addFamily(registry, PORT_COUNTERS, counters.ports, 'port');
   if (counters.fabric) addFamily(registry, RELAY_COUNTERS, [counters.fabric], undefined, 'fabric');
   addFamily(registry, JOURNAL_COUNTERS, counters.journal ? [counters.journal] : [], undefined, 'journal');
+  if (counters.cluster) addFamily(registry, CLUSTER_COUNTERS, [counters.cluster], undefined, 'cluster');
   if (counters.p4) {
     addFamily(registry, DEVICE_COUNTERS, [counters.p4], undefined, 'p4');
     addFamily(registry, DEVICE_EVENT_COUNTERS, counters.p4.events, 'event', 'p4');

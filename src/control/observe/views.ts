@@ -1,5 +1,7 @@
 // All that leaves the server about the switch is copied here by name, with an eye on who is asking.
 import {
+  CLUSTER_COUNTERS,
+  type ClusterCounters,
   type Counters,
   JOURNAL_COUNTERS,
   LINE_COUNTERS,
@@ -28,12 +30,23 @@ export function viewPort(port: Counters['ports'][number], caller: Caller): Api.P
   return { name, ...(mayAccess(caller, name) && { url, session }), counters: pick(PORT_COUNTERS, port) };
 }
 
+function viewCluster(cluster: ClusterCounters, caller: Caller): Api.Cluster {
+  const members = cluster.members.map(({ address, standing, next, lag }) => ({
+    address: caller === ADMIN ? address : undefined,
+    standing,
+    next,
+    lag,
+  }));
+  return { name: cluster.name, counters: pick(CLUSTER_COUNTERS, cluster), members };
+}
+
 export function viewCounters(counters: Counters, io: string, caller: Caller): Api.Counters {
   return {
     uptimeSeconds: Math.round(process.uptime() * 1000) / 1000,
     io,
     totals: pick(SWITCH_COUNTERS, counters),
     journal: counters.journal ? pick(JOURNAL_COUNTERS, counters.journal) : {},
+    cluster: counters.cluster && viewCluster(counters.cluster, caller),
     lines: counters.lines.map((line) => ({
       name: line.name,
       url: caller === ADMIN ? line.url : undefined,
@@ -63,10 +76,10 @@ export function viewSets(table: SetTable, caller: string): Api.RuleSet[] {
   return [...files, ...table.sets.filter(({ name }) => mayAccess(caller, name))].map(viewSet);
 }
 
-export function viewHealth({ lines, journal, p4 }: Counters, table: SetTable): Api.Health {
+export function viewHealth({ lines, journal, cluster, p4 }: Counters, table: SetTable): Api.Health {
   const linesUp = lines.filter(({ up }) => up > 0).length;
   const faultySets = table.sets.filter(({ outline }) => outline === undefined).length;
-  const status =
-    linesUp === lines.length && faultySets === 0 && journal?.up !== 0 && p4?.inSync !== 0 ? 'ok' : 'degraded';
+  const isWell = [journal?.up, p4?.inSync, cluster?.level, cluster?.natsUp].every((gauge) => gauge !== 0);
+  const status = linesUp === lines.length && faultySets === 0 && isWell ? 'ok' : 'degraded';
   return { status, lines: lines.length, linesUp, faultySets };
 }

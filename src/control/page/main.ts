@@ -1,7 +1,7 @@
 import type { Activity, Counters } from '../api/messages.js';
 import { get, Refusal } from './api.js';
 import { drawChart } from './chart.js';
-import { showEvents, showFeed, showPorts, showState, showSummary } from './panels.js';
+import { showCluster, showEvents, showFeed, showPorts, showState, showSummary } from './panels.js';
 import { Subscriptions } from './subscriptions.js';
 
 const REFRESH_MS = 1000;
@@ -20,6 +20,7 @@ async function refresh(): Promise<void> {
   showSummary(counters, samples.at(-1));
   drawChart(samples);
   showFeed(counters, previous);
+  showCluster(counters);
   showPorts(counters, previous);
   showEvents(events);
   previous = counters;

@@ -37,11 +37,13 @@ export function showState(tone: string, text: string): void {
 }
 
 export function showSummary(
-  { lines, totals, journal, io, uptimeSeconds }: Counters,
+  { lines, totals, journal, cluster, io, uptimeSeconds }: Counters,
   latest: Sample | undefined,
 ): void {
   const silent = lines.filter(({ counters }) => counters.up === 0);
-  if (journal.up === 0) showState('bad', 'The journal is not being written');
+  if (cluster?.counters.level === 0) showState('bad', 'This member is silent');
+  else if (cluster?.counters.natsUp === 0) showState('warning', 'NATS is away, and changes are refused');
+  else if (journal.up === 0) showState('bad', 'The journal is not being written');
   else if (silent.length === 0) showState('good', 'Forwarding');
   else if (silent.length < lines.length) showState('warning', `Line ${silent[0].name} is silent`);
   else showState('warning', totals.sessions === 0 ? 'Waiting for the feed' : 'The feed is silent');
@@ -77,6 +79,19 @@ export function showSummary(
       ? [tile('Journal', showBytes(journal.bytes), `${showBytes(journal.unwrittenBytes)} wait for the disk`)]
       : []),
   ]);
+}
+
+export function showCluster({ cluster }: Counters): void {
+  byId('cluster').hidden = !cluster;
+  if (!cluster) return;
+  const rows = cluster.members.map(({ address, standing, next, lag }, index) => [
+    element('b', '', index === 0 ? 'This member' : (address ?? `Member ${index + 1}`)),
+    pill(standing === 'level' ? 'good' : 'warning', standing),
+    standing === 'unreachable' ? NOTHING : showCount(next),
+    standing === 'unreachable' ? NOTHING : showCount(lag),
+  ]);
+  byId('cluster-name').textContent = `Cluster ${cluster.name}`;
+  fill('members', [table(['Member', 'State', 'Next message', 'Lag'], rows)]);
 }
 
 export function showFeed(now: Counters, before: Counters | undefined): void {

@@ -87,7 +87,7 @@ export class Gate {
 
   combine(table: SetTable): Promise<Program> {
     const scopes = table.owners().map((owner) => table.scopeOf(owner));
-    return this.whole.run('combine', this.format, scopes);
+    return this.whole.run('combine', this.format, scopes, table.basis !== undefined);
   }
 
   close(): void {

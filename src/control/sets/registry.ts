@@ -1,9 +1,12 @@
 import { errorMessage, UserError } from '../../common/errors.js';
 import type { Diagnostic, Source } from '../../common/source.js';
+import { ClusterUnavailable, RulesOvertaken } from '../../switch/cluster/protocol/world.js';
+import { Serial } from '../../switch/serial.js';
 import type { ManagedSwitch } from '../../switch/switch.js';
 import { ApiError, Status } from '../api/api-error.js';
 import type { ScopedSet } from '../compile/jobs.js';
 import { ADMIN, fileOfSet, ownerOf } from '../names.js';
+import { agreedOf, lastSetsOf, mirror, tableOf, untilFirst } from './cluster-sets.js';
 import type { Gate } from './gate.js';
 import { type HeldSet, SetTable } from './set-table.js';
 import type { StateFolder } from './state-folder.js';
@@ -26,13 +29,20 @@ export interface Outcome {
 export class Registry {
   private current: SetTable;
   private readonly turns = new Turns();
+  private readonly mirroring = new Serial();
 
   constructor(
     private readonly running: ManagedSwitch,
     private readonly gate: Gate,
     private readonly folder: StateFolder | undefined,
   ) {
-    this.current = new SetTable(running.files);
+    const { cluster } = running;
+    this.current = cluster ? tableOf(cluster) : new SetTable(running.files);
+    cluster?.onChange(() => {
+      const before = this.current;
+      this.current = tableOf(cluster);
+      void this.mirror(before);
+    });
   }
 
   get table(): SetTable {
@@ -41,11 +51,17 @@ export class Registry {
 
   /** Brings the stored sets to life. Those that have gone bad are reported, and kept as they are. */
   restore(): Promise<void> {
-    return this.turns.take(ADMIN, async () => {
-      const stored = this.folder?.load((detail) => {
-        const message = 'a file in the state folder is not a set, and was passed over';
-        this.running.report({ level: 'warning', kind: 'rules-warning', message, detail });
-      });
+    const firstBasis = this.current.basis;
+    return this.inTurn(ADMIN, async () => {
+      const { cluster, files } = this.running;
+      if (cluster && !(cluster.isFounder && this.current.basis === firstBasis)) return this.mirror();
+      if (cluster) this.current = new SetTable(files, [], firstBasis);
+      const stored =
+        (cluster && (await lastSetsOf(cluster))) ??
+        this.folder?.load((detail) => {
+          const message = 'a file in the state folder is not a set, and was passed over';
+          this.running.report({ level: 'warning', kind: 'rules-warning', message, detail });
+        });
       this.record(stored ?? []);
       await this.revive(this.current.owners());
     });
@@ -53,7 +69,7 @@ export class Registry {
 
   /** Takes new rule files. They are refused if they would break an admin's set that builds on them. */
   reload(files: readonly Source[]): Promise<void> {
-    return this.turns.take(ADMIN, async () => {
+    return this.inTurn(ADMIN, async () => {
       const table = this.current.withFiles(files);
       const scope = table.scopeOf(ADMIN);
       // At the next start the files must stand on their own.
@@ -72,7 +88,7 @@ export class Registry {
 
   /** Takes out of service the sets whose ports point outside their owner's ranges, after those have changed. */
   enforceRanges(): Promise<void> {
-    return this.turns.take(ADMIN, async () => {
+    return this.inTurn(ADMIN, async () => {
       for (const owner of this.current.owners()) {
         if (!this.gate.isOutOfRange(this.current, owner)) continue;
         const table = this.current.with(
@@ -86,7 +102,7 @@ export class Registry {
   }
 
   check(caller: string, name: string, text: string): Promise<Outcome> {
-    return this.turns.take(caller, async () => {
+    return this.inTurn(caller, async () => {
       const trial = await this.tryOut(name, [{ name, text }]);
       await this.gate.combine(trial.table).catch((error: unknown) => {
         throw this.refusal(caller, error, Status.wrongRules, DOES_NOT_FIT);
@@ -96,7 +112,7 @@ export class Registry {
   }
 
   put(caller: string, name: string, text: string): Promise<Outcome> {
-    return this.turns.take(caller, async () => {
+    return this.inTurn(caller, async () => {
       const trial = await this.tryOut(name, [{ name, text }]);
       await this.commit(caller, trial.table, name, text);
       return outcomeOf(trial, name);
@@ -104,7 +120,7 @@ export class Registry {
   }
 
   delete(caller: string, name: string): Promise<HeldSet> {
-    return this.turns.take(caller, async () => {
+    return this.inTurn(caller, async () => {
       const set = this.current.find(name);
       if (set === undefined) throw new ApiError(Status.notFound, `there is no set ${name}`);
       const { table } = await this.tryOut(name, []).catch((error: unknown) => {
@@ -120,6 +136,22 @@ export class Registry {
   async close(): Promise<void> {
     this.gate.close();
     await this.turns.idle();
+    await this.mirroring.run(() => undefined);
+  }
+
+  private inTurn<Result>(owner: string, task: () => Promise<Result>): Promise<Result> {
+    return this.turns.take(owner, () => untilFirst(task));
+  }
+
+  /** In a cluster the state folder is only a copy, so its failure undoes nothing. */
+  private mirror(before = this.current): Promise<void> {
+    const { folder, current } = this;
+    return this.mirroring
+      .run(() => folder && mirror(before, current, folder))
+      .catch((error: unknown) => {
+        const message = "the cluster's sets could not be copied to the state folder";
+        this.running.report({ level: 'error', kind: 'control', message, detail: errorMessage(error) });
+      });
   }
 
   private async tryOut(name: string, replacement: readonly ScopedSet[]): Promise<Trial> {
@@ -144,7 +176,8 @@ export class Registry {
         storeFailure = this.refusal(caller, error, Status.failed, message);
         throw error;
       });
-    await this.goLive(table, store).catch((error: unknown) => {
+    await this.goLive(table, this.running.cluster ? () => this.mirror() : store).catch((error: unknown) => {
+      if (error instanceof RulesOvertaken) throw error;
       throw storeFailure ?? this.refusal(caller, error, Status.wrongRules, DOES_NOT_FIT);
     });
     const message = `${caller} ${text === undefined ? 'deleted' : 'put'} a set`;
@@ -156,13 +189,19 @@ export class Registry {
     const sets = table.sets.flatMap(({ name, text, outline }) =>
       outline && text !== undefined ? [{ name: fileOfSet(name), text }] : [],
     );
-    await this.running.apply(await this.gate.combine(table), beforeLive, [...table.files, ...sets]);
-    this.current = table;
+    await this.running.apply(
+      await this.gate.combine(table),
+      beforeLive,
+      [...table.files, ...sets],
+      agreedOf(table),
+    );
+    if (this.running.cluster === undefined) this.current = table;
   }
 
   /** An error about all the rules together may quote anyone's, so a team is only told that there was one. */
   private refusal(caller: string, error: unknown, status: number, forTeams: string): ApiError {
     if (error instanceof ApiError && error.status === Status.unavailable) return error;
+    if (error instanceof ClusterUnavailable) return new ApiError(Status.unavailable, error.message);
     const detail = errorMessage(error);
     const message = `a change by ${caller} could not be made`;
     this.running.report({ level: 'error', kind: 'rules-warning', message, detail });
@@ -189,6 +228,7 @@ export class Registry {
     try {
       await this.goLive(this.current.with(groups.flat()));
     } catch (failure) {
+      if (failure instanceof RulesOvertaken) return;
       if (groups.length > 1) {
         for (const group of groups) await this.addGroups([group]);
         return;

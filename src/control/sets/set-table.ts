@@ -22,21 +22,24 @@ export class SetTable {
     readonly files: readonly Source[],
     /** In name order. */
     readonly sets: readonly HeldSet[] = [],
+    /** In a cluster, the id of the rules that it was made from. */
+    readonly basis?: string,
   ) {}
 
   withFiles(files: readonly Source[]): SetTable {
-    return new SetTable(files, this.sets);
+    return new SetTable(files, this.sets, this.basis);
   }
 
   with(changed: readonly HeldSet[]): SetTable {
     const sets = new Map([...this.sets, ...changed].map((set) => [set.name, set]));
-    return new SetTable(this.files, [...sets.values()].sort(byName));
+    return new SetTable(this.files, [...sets.values()].sort(byName), this.basis);
   }
 
   without(name: string): SetTable {
     return new SetTable(
       this.files,
       this.sets.filter((set) => set.name !== name),
+      this.basis,
     );
   }
 

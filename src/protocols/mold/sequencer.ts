@@ -87,6 +87,11 @@ export class Sequencer {
     return this.buffer.gaps.first?.from ?? this.buffer.highest;
   }
 
+  /** The number after the highest that the session is known to have used. */
+  get highest(): number {
+    return this.buffer.highest;
+  }
+
   get hasGap(): boolean {
     return this.buffer.gaps.first !== undefined;
   }

@@ -3,6 +3,7 @@ import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { Diagnostic, Source } from '../../common/source.js';
 import type { Program } from '../../compiler/program.js';
 import type { Port } from '../../rules/rule-set.js';
+import type { AgreedRules, StoredRules } from '../log/saved-state.js';
 import type { RulesPlan } from '../protocol.js';
 
 /** A program as bytes, which the main thread passes on without taking them apart, and what it must know of it. */
@@ -10,6 +11,8 @@ export interface Compiled extends Pick<RulesPlan, 'limited' | 'isRepeatable'> {
   readonly bytes: Uint8Array;
   readonly sources: readonly Source[];
   readonly ports: readonly Port[];
+  readonly streamDigests: Program['streamDigests'];
+  readonly agreed?: AgreedRules;
   readonly ruleCount: number;
   readonly warnings: readonly Diagnostic[];
 }
@@ -44,6 +47,7 @@ export function pack(
     sources,
     isRepeatable: isRepeatable(program),
     ports,
+    streamDigests: program.streamDigests,
     limited: new Map(limited),
     ruleCount,
     warnings,
@@ -52,4 +56,13 @@ export function pack(
 
 export function unpack(bytes: Uint8Array): Program {
   return deserialize(inflateRawSync(bytes)) as Program;
+}
+
+/** Rules as a journal or a cluster has kept them. */
+export function revive({
+  program,
+  sources,
+  agreed,
+}: Pick<StoredRules, 'program' | 'sources' | 'agreed'>): Compiled {
+  return { ...pack(unpack(program), sources), agreed };
 }

@@ -25,8 +25,8 @@ export function share(value: unknown): unknown {
 export class Compiler {
   private readonly process = new JobProcess<typeof jobs>(new URL('child.js', import.meta.url));
 
-  compile(sources: readonly Source[], format: Format): Promise<Compiled> {
-    return this.process.run('compileFiles', sources, format);
+  compile(sources: readonly Source[], format: Format, isShared = false): Promise<Compiled> {
+    return this.process.run('compileFiles', sources, format, isShared);
   }
 
   async prepare({ bytes }: Compiled, sharding: jobs.Sharding): Promise<jobs.PreparedRules> {

@@ -6,7 +6,8 @@ import type { Format } from '../../format/format.js';
 import { parseRules } from '../../rules/parse-rules.js';
 import { type Compiled, pack, unpack } from './compiled.js';
 
-export function compileFiles(sources: readonly Source[], format: Format): Compiled {
+/** With `isShared`, the rules are for a cluster. */
+export function compileFiles(sources: readonly Source[], format: Format, isShared = false): Compiled {
   const ruleSet = parseRules(sources, format);
   const unaimed = ruleSet.ports.find((port) => port.url === undefined);
   if (unaimed !== undefined) {
@@ -17,7 +18,7 @@ export function compileFiles(sources: readonly Source[], format: Format): Compil
       `declare it: port ${name} = udp://127.0.0.1:31001`,
     );
   }
-  const { program, warnings } = compile(ruleSet);
+  const { program, warnings } = compile(ruleSet, { digestsStreams: isShared });
   return pack(program, sources, warnings);
 }
 

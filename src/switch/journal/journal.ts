@@ -25,21 +25,23 @@ function describe({ saved, isSure }: Recovery): Occurrence | undefined {
 
 /** The main thread's side of a journal: it holds the folder, and has what the threads start from. */
 export class Journal {
-  readonly fence: FenceSetup;
-  readonly thread: ThreadPlan;
+  /** A member of a cluster has none, since the agreement tells what may have been sent. */
+  readonly fence: FenceSetup | undefined;
+  thread: ThreadPlan;
   private readonly slots = createSlots(JOURNAL);
   private saved: SavedState | undefined;
 
   private constructor(
     private readonly path: string,
-    { journalLimit: limit, rewindBytes }: Settings,
+    { journalLimit: limit, rewindBytes, cluster }: Settings,
     { saved, isSure, follows, tornRecords, ...start }: Recovery,
     private readonly unlock: () => void,
   ) {
     const setup: JournalSetup = { path, limit, rewindBytes, follows, slots: this.slots };
     // Every thread loads the engine's part, and none then needs a copy of its own.
     this.saved = share(saved) as typeof saved;
-    this.fence = { ...start, path, mustRenew: saved !== undefined && !isSure };
+    if (!follows && this.saved) this.saved = { ...this.saved, history: undefined };
+    this.fence = cluster ? undefined : { ...start, path, mustRenew: saved !== undefined && !isSure };
     this.thread = { name: 'the journal', module: new URL('journal-thread.js', import.meta.url), setup };
     this.slots[JOURNAL.tornRecords] = tornRecords;
   }
@@ -63,7 +65,8 @@ export class Journal {
       fence.close();
       if (!isMarked) throw new UserError(`--journal ${path} cannot be written`);
       const event = describe(recovery);
-      if (event) report(event);
+      if (settings.cluster) removeFence(path);
+      else if (event) report(event);
       return new Journal(path, settings, recovery, unlock);
     } catch (error) {
       unlock();
@@ -76,6 +79,11 @@ export class Journal {
     const { saved } = this;
     this.saved = undefined;
     return saved;
+  }
+
+  /** The log goes on from another member's state, and not from where the folder's ends. */
+  beginAfresh(): void {
+    this.thread = { ...this.thread, setup: { ...this.thread.setup, follows: false } };
   }
 
   counters(): JournalCounters {

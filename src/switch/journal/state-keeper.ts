@@ -4,6 +4,7 @@ import {
   bodyEnd,
   type Decision,
   encodeDecision,
+  type History,
   nextRecord,
   RECORD_BODY,
   RECORD_ORIGIN,
@@ -29,6 +30,7 @@ export class StateKeeper<Kind extends NumberedStream = NumberedStream> implement
   replica: Replica<Kind> | undefined = undefined;
   rules: StoredRules | undefined = undefined;
   staged: StoredRules | undefined = undefined;
+  private history: History | undefined = undefined;
   private readonly origin = new Origin();
 
   constructor(private readonly createStream: StreamMaker<Kind>) {}
@@ -40,6 +42,7 @@ export class StateKeeper<Kind extends NumberedStream = NumberedStream> implement
     this.position = saved.position;
     this.feed = saved.feed;
     this.rules = saved.rules;
+    this.history = saved.history;
     return this;
   }
 
@@ -75,6 +78,8 @@ export class StateKeeper<Kind extends NumberedStream = NumberedStream> implement
     if (decision.kind === 'restart' && decision.books !== this.rules?.books) this.setBooks(decision.books);
     this.replica?.decide(decision);
     this.position += encodeDecision(decision).length;
+    if (decision.kind !== 'pause' && !(decision.kind === 'stop' && decision.keepSessions))
+      this.history = decision.history;
     if (decision.kind === 'rules') [this.rules, this.staged] = [this.staged, undefined];
     if (decision.kind === 'session-start')
       this.feed = { session: decision.session, next: decision.first, ended: false };
@@ -86,8 +91,8 @@ export class StateKeeper<Kind extends NumberedStream = NumberedStream> implement
 
   /** It copies the engine's memory. */
   save(): SavedState | undefined {
-    const { position, feed, rules, replica } = this;
-    return rules && replica && { position, feed, rules, ...replica.save() };
+    const { position, feed, rules, replica, history } = this;
+    return rules && replica && { position, feed, rules, history, ...replica.save() };
   }
 
   /** An engine is told only when it is made whether to keep books. */

@@ -80,9 +80,12 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
     this.endSeed = saved.endSeed;
     this.streams.switchOver(plans, (stream, name) => {
       const port = byName.get(name) as SavedPort;
-      if (port.isOpen || seed === undefined) return stream.resume(port);
+      if (port.isOpen || seed === undefined) {
+        stream.resume(port);
+        return port.isOpen || stream.end();
+      }
       stream.begin(sessionName(seed, name));
-      stream.setPaused(port.pausedAt !== undefined);
+      return stream.setPaused(port.pausedAt !== undefined);
     });
     this.holds.switchOver(this.streams.byIndex, undefined);
   }
@@ -135,12 +138,13 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
         break;
       case 'restart':
         this.isStopped = false;
-        this.reopen(decision.seed);
+        if (decision.seed !== undefined) this.reopen(decision.seed);
         break;
       case 'renew':
         this.forEachStream((stream, { name }) => {
-          if (!stream.isOpen) return;
-          stream.gap();
+          const { ports = 'all' } = decision;
+          if (!stream.isOpen || (ports !== 'all' && !ports.includes(name))) return;
+          if (decision.ports === undefined) stream.gap();
           stream.renew(sessionName(decision.seed, name), decision.skip);
         });
         break;

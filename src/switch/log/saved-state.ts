@@ -1,4 +1,5 @@
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import type { History } from '../../common/log-record.js';
 import type { Source } from '../../common/source.js';
 import type { FeedPosition } from '../../protocols/mold/sequencer-types.js';
 
@@ -10,6 +11,15 @@ export interface StreamPlan {
   readonly onLoss: 'continue' | 'gap' | 'new-session';
 }
 
+/** What a cluster keeps beside a rule set. */
+export interface AgreedRules {
+  /** In a change that is asked for, it is the id of the rules that it was made from. */
+  readonly id: string;
+  /** The control API's table, which only it reads, and whether that holds any set. */
+  readonly sets?: unknown;
+  readonly hasSets?: boolean;
+}
+
 /** A rule set as a journal keeps it. */
 export interface StoredRules {
   readonly version: number;
@@ -19,6 +29,7 @@ export interface StoredRules {
   readonly sources: readonly Source[];
   readonly books: boolean;
   readonly ports: readonly StreamPlan[];
+  readonly agreed?: AgreedRules;
 }
 
 /** A port's latest messages, up to its next number. A number that stands for a loss is a lone prefix of 0xffff. */
@@ -51,6 +62,8 @@ export interface SavedState extends SavedMachine {
   readonly position: number;
   readonly feed: FeedPosition | undefined;
   readonly rules: StoredRules;
+  /** Only where another member of a cluster could go on from it. */
+  readonly history?: History;
 }
 
 const HOLE = 0xffff;

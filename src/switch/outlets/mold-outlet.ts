@@ -25,6 +25,7 @@ export interface PacketPath extends PacketSink {
 export class MoldOutlet implements Outlet {
   readonly hasSessions = true;
   private readonly mtu: number;
+  private readonly sink: PacketSink;
   private ring: RewindRing | undefined = undefined;
   /** Those of earlier sessions, oldest first. */
   private readonly pastRings: RewindRing[] = [];
@@ -39,7 +40,12 @@ export class MoldOutlet implements Outlet {
     private readonly path: PacketPath,
     private readonly context: OutletContext,
   ) {
+    const { muted } = context;
     this.mtu = path.mtu;
+    this.sink =
+      muted === undefined
+        ? path
+        : { takePacket: (view, start, end) => muted[0] === 0 && path.takePacket(view, start, end) };
     this.packer = new Packer({ clock: context.clock, sink: path, mtu: path.mtu });
   }
 
@@ -53,7 +59,7 @@ export class MoldOutlet implements Outlet {
   }
 
   begin(name: string, next: number, recent?: Recent): void {
-    const { plan, path, context, mtu } = this;
+    const { plan, context, mtu } = this;
     if (this.hasBegun) this.end(true);
     this.hasBegun = true;
     this.wasCutShort = false;
@@ -63,7 +69,7 @@ export class MoldOutlet implements Outlet {
     if (recent !== undefined) this.refill(recent, next);
     this.packer = new Packer({
       clock: context.clock,
-      sink: path,
+      sink: this.sink,
       mtu,
       ring: this.ring,
       session: Session.named(name),

@@ -14,6 +14,8 @@ export interface OutletContext {
   readonly senders: Senders;
   /** Undefined if no stream is kept for re-requests. */
   readonly rewindBytes: number | undefined;
+  /** In a cluster. While its element is not 0, this member is not level, and nothing may leave. */
+  readonly muted?: Int32Array;
   readonly symbolText: (symbol: number) => string;
 }
 

@@ -62,9 +62,9 @@ export class OpenPorts {
     this.rewind?.retire(id);
   }
 
-  /** Call it when the workers are gone. It ends the sessions that they could not. */
-  async closeAll(): Promise<void> {
-    await this.endSessions();
+  /** Call it when the workers are gone. It ends the sessions that they could not, unless told to keep them. */
+  async closeAll(keepsSessions = false): Promise<void> {
+    if (!keepsSessions) await this.endSessions();
     for (const id of this.byId.keys()) this.close(id);
     await Promise.all([this.closing, this.soup?.close()]);
   }

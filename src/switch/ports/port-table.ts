@@ -18,6 +18,7 @@ export interface WorkerContext {
   readonly engine: Engine;
   readonly reporter: Reporter;
   readonly rewindBytes: number | undefined;
+  readonly muted?: OutletContext['muted'];
 }
 
 function addressesOf({ target }: PortPlan): string[] {
@@ -35,10 +36,10 @@ export class PortTable {
   private readonly outlets: OutletContext;
 
   constructor(private readonly context: WorkerContext) {
-    const { network, engine, reporter, rewindBytes } = context;
+    const { network, engine, reporter, rewindBytes, muted } = context;
     const senders = new Senders(network);
     const symbolText = (symbol: number): string => engine.symbolText(symbol);
-    this.outlets = { clock: network.clock, reporter, senders, rewindBytes, symbolText };
+    this.outlets = { clock: network.clock, reporter, senders, rewindBytes, symbolText, muted };
     this.scheduler = new Scheduler<Port>(network.clock, senders, (port) => {
       port.outlet.close();
       reporter.post({ kind: 'closed', port: port.plan.id });

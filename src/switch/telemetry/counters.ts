@@ -93,6 +93,32 @@ export const JOURNAL_COUNTERS = {
   tornRecords: counter('Torn records that were cut off at the start'),
 };
 
+export const CLUSTER_COUNTERS = {
+  level: gauge('1 while this member is level and sends, and 0 while it is silent'),
+  levelMembers: gauge('Members that are level, this one included'),
+  natsUp: gauge('1 while JetStream answers, and 0 while changes are refused'),
+  lag: gauge('Messages of the feed by which this member is behind the furthest'),
+  mended: counter('Messages that this member got from another'),
+  forks: counter('Times that this member could get no agreement, and gave all ports new sessions'),
+  silences: counter('Times that this member fell silent, and fetched the state again'),
+  unnumbered: counter('Messages that were dropped because they had no usable sequence number'),
+};
+
+export interface MemberCounters {
+  /** Where the other members reach it. */
+  readonly address: string;
+  readonly standing: 'level' | 'joining' | 'silent' | 'unreachable';
+  /** The feed's number of its next message, and by how many messages that is behind the furthest member's. */
+  readonly next: number;
+  readonly lag: number;
+}
+
+export interface ClusterCounters extends Readonly<Record<keyof typeof CLUSTER_COUNTERS, number>> {
+  readonly name: string;
+  /** This member comes first. */
+  readonly members: readonly MemberCounters[];
+}
+
 export type JournalCounters = Readonly<Record<keyof typeof JOURNAL_COUNTERS, number>>;
 export type SwitchCounters = Readonly<Record<keyof typeof SWITCH_COUNTERS, number>>;
 export type LineCounters = Readonly<Record<keyof typeof LINE_COUNTERS, number>>;
@@ -119,6 +145,8 @@ export interface Counters extends SwitchCounters {
   /** From the start of the step that received a batch until its packets were with the kernel. */
   /** Only for a switch with a journal. */
   readonly journal?: JournalCounters;
+  /** Only for a member of a cluster. */
+  readonly cluster?: ClusterCounters;
   readonly timeInSwitch: Histogram;
   /** From the kernel's timestamp on a batch's first packet until the first worker had sent. It is sampled. */
   readonly timeSinceArrival: Histogram;

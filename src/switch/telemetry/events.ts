@@ -44,6 +44,14 @@ export type EventKind =
   | 'journal-back'
   | 'p4-in-sync'
   | 'p4-out-of-sync'
+  | 'member-joining'
+  | 'member-level'
+  | 'member-left'
+  | 'member-lost'
+  | 'member-silent'
+  | 'cluster-fork'
+  | 'nats-away'
+  | 'nats-back'
   | 'worker-died';
 
 export interface SwitchEvent {

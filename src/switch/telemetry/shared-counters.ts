@@ -1,4 +1,5 @@
 import {
+  CLUSTER_COUNTERS,
   type Histogram,
   JOURNAL_COUNTERS,
   LINE_COUNTERS,
@@ -15,6 +16,7 @@ function layoutOf<Name extends string>(catalogue: Record<Name, unknown>): Layout
 
 export const SWITCH = layoutOf(SWITCH_COUNTERS);
 export const JOURNAL = layoutOf(JOURNAL_COUNTERS);
+export const CLUSTER = layoutOf(CLUSTER_COUNTERS);
 export const LINE = layoutOf(LINE_COUNTERS);
 export const PORT = layoutOf(PORT_COUNTERS);
 

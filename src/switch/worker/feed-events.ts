@@ -4,6 +4,7 @@ import type { FeedPosition, LossCause } from '../../protocols/mold/sequencer-typ
 import type { FeedEvents } from '../../io/transport/feed-receiver.js';
 import { LINE_SILENCE_NS } from '../../io/transport/limits.js';
 import { lineName } from '../telemetry/counters.js';
+import type { Occurrence } from '../telemetry/events.js';
 import type { FloodGate } from '../telemetry/flood-gate.js';
 import { SWITCH } from '../telemetry/shared-counters.js';
 import type { FeedSetup } from '../protocol.js';
@@ -22,12 +23,26 @@ const IGNORED_BECAUSE = {
 };
 const SILENCE = `silent for ${LINE_SILENCE_NS / 1e9} s`;
 
-/** Turns what happens to the feed into decisions for the log and events for the operator. */
+export function lateStartEvent(session: string, count: number): Occurrence {
+  const message = `joined feed session ${session} late: its first ${count} messages were missed, so symbols and orders may be unknown`;
+  return { level: 'warning', kind: 'late-start', session, count, message };
+}
+
+export function lossEvent(session: string, first: number, count: number, cause: string): Occurrence {
+  const range = count === 1 ? `1 message, ${first}` : `${count} messages, ${first} to ${first + count - 1}`;
+  return { level: 'error', kind: 'loss', session, first, count, message: `lost ${range}: ${cause}` };
+}
+
+/**
+ * Turns what happens to the feed into decisions for the log and events for the operator. Unless `isFinal`, what the
+ * lines lack may still be mended, and is not reported.
+ */
 export function feedEvents(
   { lines, switchSlots }: FeedSetup,
   sink: LogSink,
   log: FloodGate,
-  resume?: FeedPosition,
+  resume: FeedPosition | undefined,
+  isFinal: boolean,
 ): FeedEvents {
   /** The session that an earlier run left open. */
   let resumed = resume?.ended === false ? resume.session : undefined;
@@ -51,10 +66,7 @@ export function feedEvents(
       const message = `feed session ${session} ${verb} at message ${first}`;
       log.report({ level: 'info', kind: 'session-started', session, message });
     },
-    onLateStart(count) {
-      const message = `joined feed session ${session} late: its first ${count} messages were missed, so symbols and orders may be unknown`;
-      log.report({ level: 'warning', kind: 'late-start', session, count, message });
-    },
+    onLateStart: (count) => isFinal && log.report(lateStartEvent(session, count)),
     onLinesDiffer(first) {
       sink.decide({ kind: 'hidden-loss', seed: randomSeed() });
       const message = `lines A and B differ at message ${first}, so they are not copies of one feed, and the ports get a blend of the two; check both addresses`;
@@ -78,10 +90,7 @@ export function feedEvents(
     },
     onLoss(first, count, cause) {
       sink.decide({ kind: 'loss', first, count, seed: randomSeed() });
-      const range =
-        count === 1 ? `1 message, ${first}` : `${count} messages, ${first} to ${first + count - 1}`;
-      const message = `lost ${range}: ${LOSS_CAUSES[cause]}`;
-      log.report({ level: 'error', kind: 'loss', session, first, count, message });
+      if (isFinal) log.report(lossEvent(session, first, count, LOSS_CAUSES[cause]));
     },
     onSoupOutage: outageReporter((event) => log.report(event)),
     onLineSilent(index) {

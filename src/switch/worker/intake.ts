@@ -3,6 +3,7 @@ import type { Decision } from '../../common/log-record.js';
 import type { Engine } from '../../engine/engine.js';
 import { Waker } from '../../io/udp/waker.js';
 import { SnapshotGate } from '../books/snapshot-gate.js';
+import { GatePost } from '../cluster/log/gate-post.js';
 import { Fence } from '../journal/fence.js';
 import { FenceFile } from '../journal/fence-file.js';
 import { DOUBT_PATIENCE_NS } from '../journal/limits.js';
@@ -22,6 +23,8 @@ const EMPTY_STEPS_BEFORE_STOP = 3;
 
 /** What only the first worker does: it writes the log, from the feed and from the main thread's decisions. */
 export class Intake {
+  /** In a cluster, all that enters the log passes its gate. */
+  readonly cluster: GatePost | undefined;
   private readonly clock: Clock;
   private readonly directory: DirectoryWriter;
   private readonly log: LogWriter;
@@ -35,7 +38,7 @@ export class Intake {
   private readonly followers: readonly Waker[];
   /** The counts that the engine brought from an earlier run. */
   private readonly before: Pick<Engine, 'messages' | 'unmatched' | 'malformed'>;
-  private source: Source | undefined = undefined;
+  private source: MoldSource | undefined = undefined;
   private hasNewsForFollowers = false;
   private isStagedRepeatable: boolean;
   /** A change of rules that waits for the feed to pass what an earlier run may have sent. */
@@ -69,7 +72,8 @@ export class Intake {
       this.fence = new Fence(this.log, this.fenceFile, this.clock, randomSeed, setup.fence);
       this.fence.isRepeatable = setup.rules.isRepeatable;
     }
-    this.sink = this.fence ?? this.log;
+    this.cluster = setup.cluster && new GatePost(this.log, setup.cluster, context.reporter);
+    this.sink = this.cluster?.gate ?? this.fence ?? this.log;
     this.gate =
       setup.gateChannel &&
       new SnapshotGate({
@@ -90,7 +94,11 @@ export class Intake {
     const seed = randomSeed();
     this.source = source;
     context.reporter.post({ kind: 'listening', listening: source.listening });
-    sink.decide(saved ? { kind: 'restart', books, seed } : { kind: 'rules', version: rules.version, seed });
+    const first: Decision = saved
+      ? { kind: 'restart', books, seed }
+      : { kind: 'rules', version: rules.version, seed };
+    if (this.cluster) this.cluster.begin(first, saved?.ports.some(({ isOpen }) => isOpen) ?? false);
+    else sink.decide(first);
     if (fence?.mustRenew) this.fence?.renew();
   }
 
@@ -114,6 +122,7 @@ export class Intake {
     if (this.heldChange !== undefined) this.changeRules(this.heldChange);
     let sleepUs = gate?.isChecking ? LONGEST_SLEEP_US : source.step();
     if (gate !== undefined) sleepUs = Math.min(sleepUs, gate.step());
+    if (this.cluster !== undefined) sleepUs = this.cluster.step(source.sequencer, sleepUs);
     if (this.fence !== undefined) sleepUs = Math.min(sleepUs, this.fence.poll());
     if (this.stopDecision !== undefined) sleepUs = this.windDown(source, this.stopDecision, sleepUs);
     this.publish();
@@ -133,6 +142,7 @@ export class Intake {
     slots[SWITCH.malformed] = engine.malformed - before.malformed;
     slots[SWITCH.liveOrders] = engine.liveOrders;
     this.source?.publishCounters();
+    this.cluster?.publishCounters(slots);
     this.directory.publish(slots[SWITCH.sessions]);
   }
 
@@ -158,7 +168,8 @@ export class Intake {
   private windDown(source: Source, stop: Decision, sleepUs: number): number {
     const patienceUs = microsecondsUntil(this.clock, this.stopByNs);
     if (patienceUs > 0) {
-      if (source.isWaiting || this.gate?.isWaiting) return Math.min(sleepUs, patienceUs);
+      if (source.isWaiting || (this.gate ?? this.cluster?.gate)?.isWaiting)
+        return Math.min(sleepUs, patienceUs);
       this.emptySteps = sleepUs === 0 ? 0 : this.emptySteps + 1;
       if (this.emptySteps < EMPTY_STEPS_BEFORE_STOP) return 0;
     }

@@ -1,6 +1,7 @@
 import { FeedReceiver } from '../../io/transport/feed-receiver.js';
 import { NO_ARRIVAL } from '../../io/udp/udp.js';
 import type { Clock } from '../../common/clock.js';
+import type { Sequencer } from '../../protocols/mold/sequencer.js';
 import { MONITOR_PERIOD_MS } from '../limits.js';
 import type { LogSink, Source } from '../log/source.js';
 import type { WorkerContext } from '../ports/port-table.js';
@@ -25,7 +26,7 @@ export class MoldSource implements Source {
   ): Promise<MoldSource> {
     const { feed, format } = setup;
     const resume = setup.saved?.feed;
-    const events = feedEvents(feed, sink, reporter.events, resume);
+    const events = feedEvents(feed, sink, reporter.events, resume, setup.cluster === undefined);
     const receiver = await FeedReceiver.open(network, {
       ...feed,
       waker: setup.wakers[setup.index],
@@ -50,6 +51,10 @@ export class MoldSource implements Source {
       })),
       replyPort: rewindSocket?.localPort,
     };
+  }
+
+  get sequencer(): Sequencer {
+    return this.receiver.sequencer;
   }
 
   get isWaiting(): boolean {

@@ -10,6 +10,7 @@ import { nextCommand, report, runThread } from './thread.js';
 
 async function obey(command: Command, cycle: DutyCycle): Promise<void> {
   if (command.kind === 'decide') return cycle.intake?.decide(command.decision);
+  if (command.kind === 'order') return cycle.intake?.cluster?.obey(command.order);
   await cycle
     .stage(command.rules)
     .catch((error: unknown) => report({ kind: 'done', error: postError(error) }));
@@ -22,7 +23,10 @@ async function work(setup: WorkerSetup, network: Network, reporter: Reporter): P
     if (index === 0) reporter.reportOverflow(aggregate);
   };
   const engine = startEngine(rules, { books, onOverflow }, saved);
-  const cycle = new DutyCycle({ index, network, engine, reporter, rewindBytes }, setup);
+  const cycle = new DutyCycle(
+    { index, network, engine, reporter, rewindBytes, muted: setup.cluster?.muted },
+    setup,
+  );
   await cycle.open();
   try {
     for (;;) {

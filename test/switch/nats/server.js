@@ -8,9 +8,9 @@ import { temporaryFolder } from '../../support/environment.js';
 import { refOf } from '../rig.js';
 
 /** A nats-server on a free loopback port. `config` is text for its configuration file. */
-export async function startNats(t, config = '') {
+export async function startNats(t, config = '', wantedPort = -1) {
   const path = join(temporaryFolder(t), 'nats.conf');
-  writeFileSync(path, `listen: "127.0.0.1:-1"\n${config}\n`);
+  writeFileSync(path, `listen: "127.0.0.1:${wantedPort}"\n${config}\n`);
   const server = startProgram(t, 'nats-server', ['--config', path]);
   const [, port] = await server.waitFor(/client connections on 127\.0\.0\.1:(\d+)/);
   await server.waitFor(/Server is ready/);

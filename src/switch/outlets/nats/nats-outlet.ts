@@ -23,6 +23,7 @@ export class NatsOutlet implements Outlet {
   constructor(
     private readonly outbox: Outbox,
     private readonly symbolText: (symbol: number) => string,
+    private readonly muted?: Int32Array,
   ) {
     this.writer = new RingWriter(outbox.ring);
   }
@@ -52,6 +53,7 @@ export class NatsOutlet implements Outlet {
     const { writer } = this;
     const text = this.symbols[tag];
     this.outstanding--;
+    if (this.muted?.[0] === 1) return;
     if (this.skipped > 0) this.writeSkip();
     let at = writer.add(MESSAGE, 1 + text.length + end - start - BLOCK_PREFIX_BYTES);
     writer.view.setUint8(at++, text.length);

@@ -24,5 +24,5 @@ export const natsTransport: Transport<PortUrl & NatsUrl, NatsTarget> = {
     const address = showAddress((await resolveHost(url.host)) >>> 0);
     return startPublisher({ name, slots, url, address, outbox }, report);
   },
-  open: (_, { outbox }, { symbolText }) => Promise.resolve(new NatsOutlet(outbox, symbolText)),
+  open: (_, { outbox }, { symbolText, muted }) => Promise.resolve(new NatsOutlet(outbox, symbolText, muted)),
 };
