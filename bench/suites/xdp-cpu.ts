@@ -4,7 +4,7 @@ import { withVethPair } from '../support/link.js';
 import { alternate, count, figure, median } from '../support/statistics.js';
 
 const RATE = 250_000;
-const WARM_UP_SECONDS = 0.5;
+const WARM_UP_SECONDS = 1.2;
 
 const NAMES = {
   xdp: '`--io xdp`',
@@ -24,7 +24,7 @@ const nanoseconds = (value: number): string => `${figure(value)} ns`;
 
 export const measure: Measure = ({ folder, quick }) =>
   withVethPair(async (link, toNobody) => {
-    const [rounds, seconds] = quick ? [1, 0.5] : [4, 1];
+    const [rounds, seconds] = quick ? [1, 0.5] : [3, 1];
     const bench = new FilterBench(folder, link);
     // An interface has one XDP program at a time, so each run has a fresh process.
     const costOf = (contender: Contender) => (): Promise<Cost> =>
