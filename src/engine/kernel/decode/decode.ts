@@ -67,12 +67,10 @@ function decodeQuickly(first: usize, limit: usize): usize {
   const timeShuffle = shuffleFor(tableWord(Tables.TimeSpareBits));
   let block = load<usize>(Control.Block);
   let now = state.now;
-  let wantedEnd = state.wantedEnd;
   let at = first;
   while (at < limit) {
     // The length's high byte is checked below, which keeps it off the path from one block to the next.
-    const next = block + PREFIX_BYTES + load<u8>(block, 1);
-    if (next > state.blocksEnd) {
+    if (block + PREFIX_BYTES + load<u8>(block, 1) > state.blocksEnd) {
       const record = (state.blocksEnd + 7) & ~7;
       const end = endOfRecord(record);
       if (end === 0) break;
@@ -90,33 +88,20 @@ function decodeQuickly(first: usize, limit: usize): usize {
     const isUntaught = u64((symbol - 1) >> 31);
     const news = (carried ^ load<u64>(entry, Region.Directory + offsetof<Entry>('bytes'))) | isUntaught;
     if ((news & load<u64>(type, Region.Types + Type.SymbolMask)) !== 0) break;
-    const skipped = load<u32>(entry, Region.Directory + offsetof<Entry>('skipped'));
-    const isWanted = (skipped & load<u32>(type, Region.Types + Type.ColumnBit)) === 0;
     const message = changetype<Message>(at);
+    message.target = load<u32>(entry, Region.Directory + offsetof<Entry>('skipped')) & load<u32>(type, Region.Types + Type.ColumnBit);
     message.block = block;
     message.type = Region.Types + type;
     message.symbol = symbol;
     message.entry = entry;
     message.now = now = max(now, loadShuffled(block + timeOffset, timeShuffle));
     message.record = load<usize>(Control.Record);
-    wantedEnd = append(wantedEnd, message, isWanted);
     at += MESSAGE_BYTES;
-    block = next;
+    block += PREFIX_BYTES + load<u8>(block, 1);
   }
   store<usize>(Control.Block, block);
   state.now = now;
-  state.wantedEnd = wantedEnd;
   return at;
-}
-
-/**
- * Takes back a block of `decodeQuickly`, since the one after it is not regular. The clock stays: that block is either the
- * last before damage, or is offered again.
- */
-function takeBack(message: Message): void {
-  if (state.wantedEnd > usize(Region.Wanted) && load<Message>(state.wantedEnd - 4) === message)
-    state.wantedEnd -= 4;
-  store<usize>(Control.Block, message.block);
 }
 
 function findSymbolOf(message: Message): void {
@@ -137,6 +122,7 @@ function findSymbolOf(message: Message): void {
 /** Decodes any whole block. Returns false if it is malformed, or if a limit stopped the kernel. */
 export function decodeOne(message: Message): bool {
   const block = load<usize>(Control.Block);
+  message.target = 0;
   message.block = block;
   message.type = typeAt(block);
   message.record = load<usize>(Control.Record);
@@ -155,23 +141,30 @@ export function decodeOne(message: Message): bool {
   return isWhole;
 }
 
+/** It is a loop of its own, since a store whose address is known late holds up the loads of a loop that is short of registers. */
+function listWanted(end: usize): void {
+  let wantedEnd: usize = Region.Wanted;
+  for (let at: usize = Region.Messages; at < end; at += MESSAGE_BYTES)
+    wantedEnd = append(wantedEnd, changetype<Message>(at), changetype<Message>(at).target === 0);
+  state.wantedEnd = wantedEnd;
+}
+
 /** Decodes at most `count` messages into `Region.Messages`, lists the wanted ones, and returns how many it decoded. */
 export function decode(count: u32): u32 {
   const limit: usize = Region.Messages + count * MESSAGE_BYTES;
   let at: usize = Region.Messages;
-  state.wantedEnd = Region.Wanted;
   while (state.fault === Fault.None) {
     const first = at;
     at = decodeQuickly(first, limit);
     if (state.takesOnlyRegular && at !== first && !isRegular(load<usize>(Control.Block))) {
+      // The last block is taken back. The clock stays: that block is either the last before damage, or is offered again.
       at -= MESSAGE_BYTES;
-      takeBack(changetype<Message>(at));
+      store<usize>(Control.Block, changetype<Message>(at).block);
       break;
     }
     if (at === limit || !hasBlock()) break;
-    if (!decodeOne(changetype<Message>(at))) continue;
-    state.wantedEnd = append(state.wantedEnd, changetype<Message>(at), true);
-    at += MESSAGE_BYTES;
+    if (decodeOne(changetype<Message>(at))) at += MESSAGE_BYTES;
   }
+  listWanted(at);
   return u32((at - Region.Messages) / MESSAGE_BYTES);
 }

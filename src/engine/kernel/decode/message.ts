@@ -16,7 +16,7 @@ export class Message {
   entry: u32;
   /** Its `LogRecord`. */
   record: usize;
-  /** How far it has come: its entry in the dispatch table, or a target beyond that. */
+  /** From the decoder, 0 if it is wanted. Then how far it has come: its entry in the dispatch table, or a target beyond that. */
   target: u32;
   /** The sets that get it, as offsets from the start of the tables, or 0. */
   plainPorts: u32;
