@@ -110,3 +110,19 @@ export function conjunctionRules(count: number, predicates: number): string {
     return `${terms.join(' and ')} : fwd(${1 + draw(200)})`;
   });
 }
+
+/** Each rule is a band of prices of one symbol. The bands are equally wide and start apart, so none holds another. */
+export function bandRules(count: number, symbols: readonly string[], ports = 200, dollars = 5): string {
+  const draw = seededDraw(5);
+  return lines(count, (index) => {
+    const low = (draw(1000) + Math.floor(index / symbols.length) / 10_000).toFixed(4);
+    const high = (Number(low) + dollars).toFixed(4);
+    return `stock == "${symbols[index % symbols.length]}" and price >= ${low} and price < ${high} : fwd(${1 + draw(ports)})`;
+  });
+}
+
+/** Each port watches some of the symbols, each above a price of its own. */
+export function watchListRules(ports: number, each: number, symbols: readonly string[]): string {
+  const draw = seededDraw(6);
+  return lines(ports * each, (index) => `stock == "${symbols[draw(symbols.length)]}" and price > ${draw(3000) / 100} : fwd(${1 + (index % ports)})`);
+}

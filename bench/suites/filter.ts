@@ -1,113 +1,46 @@
-import { execFileSync } from 'node:child_process';
-import { closeSync, existsSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { loadFormat } from '#dist/format/load-format.js';
-import { generateFile } from '#dist/tools/generate/generate-file.js';
-import type { Context, Report, Row, Table } from '../suite.js';
-import { buildC, ITCHSWITCH, timeProcess, type Finished } from '../support/programs.js';
-import { alternate, count, figure, median } from '../support/statistics.js';
+import type { Context, Measure, Row, Table } from '../suite.js';
+import { dayMessages, filter, makeDay, methodOf, portCounts, ruleRow, RULES, seconds } from '../support/filtering.js';
+import { expectSameAnswers, feedSymbols } from '../support/matching.js';
+import { alternate, count, figure } from '../support/statistics.js';
+import { paperRules } from '../workloads.js';
 
-const SYMBOL = 'AAPL';
-const ONE_SYMBOL = `stock == ${SYMBOL} : fwd(1)`;
-const ROUNDS = 5;
-const GROWTH_ROUNDS = 3;
+const ROUNDS = 3;
+const EXTRA_RULES = `var blocks tumbling 100ms
+shares >= 10_000 : blocks <- inc()
+blocks > 20 : fwd(bursts)
+port bids book
+stock == GOOGL and side == B : fwd(bids)`;
 
-function makeDay(folder: string, messages: number): string {
-  const path = join(folder, `day-${messages}.itch`);
-  if (!existsSync(path)) {
-    generateFile(path, { messages, seed: 1 });
-    // Writing it back to the disk would otherwise compete with the first runs.
-    execFileSync('sync', [path]);
-  }
-  return path;
-}
-
-function filter(folder: string, rules: string, input: string, workers = 1): Finished {
-  const [rulesPath, out] = [join(folder, 'filter.rules'), join(folder, 'ports')];
-  writeFileSync(rulesPath, rules);
-  rmSync(out, { recursive: true, force: true });
-  const flags = ['--in', input, '--out', out, '--workers', String(workers), '--json'];
-  return timeProcess([...ITCHSWITCH, 'filter', rulesPath, ...flags], folder);
-}
-
-function seconds(runs: readonly Finished[]): number {
-  return median(runs.map((run) => run.seconds));
-}
-
-/** Gives a function that runs the C filter, and one that throws unless our last output equals its last. */
-function cFilter(folder: string): { run: (input: string) => Finished; check: () => void } {
-  const program = buildC('filter', folder);
-  const output = join(folder, 'baseline.itch');
-  const directory = loadFormat().messages.find(({ name }) => name === 'stock_directory');
-  const offset = (member: string): number =>
-    Number(directory?.members.find(({ name }) => name === member)?.bitOffset) / 8;
-  const layout = [offset('locate'), directory?.typeCode, offset('stock')].map(String);
-  return {
-    run(input) {
-      rmSync(output, { force: true });
-      return timeProcess([program, input, output, SYMBOL, ...layout], folder);
-    },
-    check() {
-      const expected = readFileSync(output);
-      if (expected.length === 0 || !expected.equals(readFileSync(join(folder, 'ports', '1.itch'))))
-        throw new Error('filter and the C baseline wrote different bytes');
-    },
-  };
-}
-
-type Baseline = ReturnType<typeof cFilter>;
-
-async function againstC(folder: string, c: Baseline, messages: number): Promise<Row> {
-  const day = makeDay(folder, messages);
-  const runs = await alternate(ROUNDS, { ours: () => filter(folder, ONE_SYMBOL, day), c: () => c.run(day) });
-  c.check();
-  const [ours, theirs] = [seconds(runs.ours), seconds(runs.c)];
-  return {
-    work: `\`filter\`, one symbol, ${count(messages)} messages, one worker, whole process`,
-    ours: `${figure(ours)} s, ${figure(messages / ours / 1e6)}M messages/s`,
-    baseline: `a C loop that looks up the locate: ${figure(theirs)} s`,
-    result: `${figure(ours / theirs)}× its time`,
-    target: 'at most 1.5×',
-    met: ours / theirs <= 1.5,
-  };
-}
-
-async function againstGzip(folder: string, c: Baseline, messages: number): Promise<Row> {
-  const day = makeDay(folder, messages);
-  const packed = join(folder, 'day.gz');
-  const file = openSync(packed, 'w');
-  execFileSync('gzip', ['-c', day], { stdio: ['ignore', file, 'inherit'] });
-  closeSync(file);
-  const runs = await alternate(GROWTH_ROUNDS, {
-    ours: () => filter(folder, ONE_SYMBOL, packed),
-    gzip: () => timeProcess(['gzip', '-dc', packed], folder, 'ignore'),
+async function withStateAdded(context: Context): Promise<Row> {
+  const day = makeDay(context.folder, dayMessages(context));
+  const rules = paperRules(100_000, feedSymbols().slice(0, 100));
+  const runs = await alternate(2, {
+    plain: () => filter(context.folder, rules, day),
+    added: () => filter(context.folder, rules + EXTRA_RULES, day),
   });
-  c.run(day);
-  c.check();
-  const [ours, theirs] = [seconds(runs.ours), seconds(runs.gzip)];
+  expectSameAnswers('port 1', [...runs.plain, ...runs.added].map((run) => portCounts(run)[1]));
+  const [plain, added] = [seconds(runs.plain), seconds(runs.added)];
   return {
-    work: `\`filter\` from .gz, ${count(messages)} messages`,
-    ours: `${figure(ours)} s`,
-    baseline: `\`gzip -dc\` to /dev/null: ${figure(theirs)} s`,
-    result: `${figure(ours / theirs)}× its time`,
-    target: 'no slower',
-    met: ours <= theirs,
+    work: "the paper's 100,000 rules with a variable and a book port added, counted",
+    ours: `${figure(added)} s`,
+    baseline: `without them: ${figure(plain)} s`,
+    result: `${figure(added / plain)}× its time`,
+    target: 'at most 1.3×',
+    met: added <= 1.3 * plain,
   };
 }
 
-function peakMemory(folder: string, c: Baseline, messages: number): Row {
-  const day = makeDay(folder, messages);
-  const gigabytes = statSync(day).size / 1e9;
-  const [ours, theirs] = [filter(folder, ONE_SYMBOL, day), c.run(day)];
-  c.check();
-  rmSync(day);
+function peakMemory(context: Context): Row {
+  const { folder } = context;
+  const messages = dayMessages(context);
+  const [long, short] = [messages, messages / 20].map((size) => filter(folder, RULES.symbol, makeDay(folder, size)).peakMiB);
   return {
-    work: `\`filter\` on a ${figure(gigabytes)} GB file, peak memory`,
-    ours: `${figure(ours.peakMiB)} MiB`,
-    baseline: `the C loop: ${figure(theirs.peakMiB)} MiB`,
-    result: `${figure(ours.peakMiB)} MiB`,
+    work: 'peak memory for one symbol',
+    ours: `${figure(long)} MiB`,
+    baseline: `${figure(short)} MiB on a twentieth of the messages`,
+    result: `${figure(long)} MiB`,
     target: 'under 256 MiB',
-    met: ours.peakMiB < 256,
+    met: long < 256,
   };
 }
 
@@ -121,50 +54,27 @@ function spreadRules(ports: number): string {
 }
 
 function growth(folder: string, messages: number): Table {
-  const cases = [
-    { work: 'one symbol', rules: ONE_SYMBOL, ports: 1, workers: 1, messages },
-    { work: 'one symbol', rules: ONE_SYMBOL, ports: 1, workers: 1, messages: messages * 10 },
-    ...[
-      [1, 1],
-      [10, 1],
-      [100, 1],
-      [1000, 1],
-      [1000, 2],
-      [1000, 3],
-    ].map(([ports, workers]) => {
-      return { work: 'the whole feed', rules: spreadRules(ports), ports, workers, messages };
-    }),
-  ];
-  const answers = new Map<string, string>();
-  const rows = cases.map(({ work, rules, ports, workers, messages }) => {
-    const day = makeDay(folder, messages);
-    const runs = Array.from({ length: GROWTH_ROUNDS }, () => filter(folder, rules, day, workers));
-    const key = `${work} ${ports} ${messages}`;
-    if (runs.some(({ stdout }) => stdout !== (answers.get(key) ?? runs[0].stdout)))
-      throw new Error('the counts depend on the number of workers');
-    answers.set(key, runs[0].stdout);
-    const peak = Math.max(...runs.map(({ peakMiB }) => peakMiB));
-    return [work, count(messages), count(ports), String(workers), figure(seconds(runs)), figure(peak)];
-  });
+  const day = makeDay(folder, messages);
+  const cases = [[1, 1], [100, 1], [1000, 1], [1000, 2]];
+  const runs = cases.map(([ports, workers]) => filter(folder, spreadRules(ports), day, { writes: true, workers }));
+  expectSameAnswers('one worker and two', runs.slice(-2).map(portCounts));
   return {
-    title: 'Growth with file size, ports and workers',
-    columns: ['Written', 'Messages', 'Ports', 'Workers', 'Seconds', 'Peak MiB'],
-    rows,
+    title: `Writing all of ${count(messages)} messages, one run each`,
+    columns: ['Ports', 'Workers', 'Seconds', 'Peak MiB'],
+    rows: runs.map((run, index) => [...cases[index].map(count), figure(run.seconds), figure(run.peakMiB)]),
   };
 }
 
-export async function measure({ folder, quick }: Context): Promise<Report> {
-  const scale = quick ? 0.02 : 1;
-  const c = cFilter(folder);
-  const memory = peakMemory(folder, c, 165e6 * scale);
-  const rows = [await againstC(folder, c, 60e6 * scale), await againstGzip(folder, c, 6e6 * scale), memory];
-  return {
-    title: 'Filtering files',
-    method:
-      'Whole processes, start-up and compiling included, on generated days in the page cache, writing their output to ' +
-      `files. Times are medians of ${ROUNDS} runs against C and of ${GROWTH_ROUNDS} elsewhere, taken in turn with the ` +
-      'baseline. The output of `filter` is compared byte for byte with that of bench/c/filter.c. `filter` reads and unpacks ahead on a second thread, while the baselines use one.',
-    rows,
-    tables: [growth(folder, 6e6 * scale)],
-  };
-}
+export const measure: Measure = async (context) => ({
+  title: 'Filtering files',
+  method:
+    `${methodOf(context, ROUNDS)} What is written is compared byte for byte. \`filter\` reads ahead on a second thread, ` +
+    'while the baselines use one. The variable counts block trades in all symbols, and the book port takes the bids of one.',
+  rows: [
+    await ruleRow(context, 'symbol', 1.5, { rounds: ROUNDS, writes: true }),
+    await ruleRow(context, 'threshold', 2, { rounds: ROUNDS }),
+    await withStateAdded(context),
+    peakMemory(context),
+  ],
+  tables: [growth(context.folder, dayMessages(context) / 20)],
+});

@@ -1,7 +1,7 @@
 import { BLOCK_PREFIX_BYTES } from '#dist/common/blocks.js';
 import { loadFormat } from '#dist/format/load-format.js';
 import type { PaperSubscription } from '../workloads.js';
-import { Answer, feedSymbols, RunTimer, type Feed, type Timing } from './judging.js';
+import { Answer, feedSymbols, RunTimer, type Feed, type Timing } from './matching.js';
 
 const HOST_WORDS = 8;
 const MAX_MESSAGES_A_RUN = 1 << 16;
