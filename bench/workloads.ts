@@ -47,14 +47,15 @@ export function paperRules(count: number, symbols?: string[], hosts?: number): s
     .join('');
 }
 
-/** Overlapping two-sided ranges on four fields. Each covers up to `width` of its field's 10,000 values. */
-export function rangeRules(count: number, width = 5000, ports = 200): string {
+const RANGE_FIELDS = ['price', 'shares', 'locate', 'order_ref'];
+
+/** Overlapping two-sided ranges on several fields. Each covers up to `width` of its field's 10,000 values. */
+export function rangeRules(count: number, width = 5000, ports = 200, fields = RANGE_FIELDS): string {
   const draw = seededDraw(2);
   const range = (field: string): string => {
     const low = draw(10_000);
     return `${field} >= ${low} and ${field} <= ${low + draw(width)}`;
   };
-  const fields = ['price', 'shares', 'locate', 'order_ref'];
   return lines(count, () => `${fields.map(range).join(' and ')} : fwd(${1 + draw(ports)})`);
 }
 

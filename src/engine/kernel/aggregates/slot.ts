@@ -48,7 +48,7 @@ export function addTo(slot: Slot, value: u64, weight: u64): void {
   const amount = value * weight;
   slot.total += amount;
   slot.weight += weight;
-  if ((value | weight) >> 32 !== 0 || slot.total < amount || slot.weight < weight)
+  if (u32((value | weight) >> 32) | u32(slot.total < amount) | u32(slot.weight < weight))
     carryUp(slot, value, weight);
 }
 
@@ -67,7 +67,7 @@ export function enterWindow(slot: Slot, since: u64): void {
   slot.clock = since;
   slot.total &= kept;
   slot.weight &= kept;
-  if ((slot.totalMiddle | slot.totalHigh | slot.weightHigh) !== 0 && kept === 0)
+  if (((slot.totalMiddle | slot.totalHigh | slot.weightHigh) & ~kept) !== 0)
     slot.totalMiddle = slot.totalHigh = slot.weightHigh = 0;
 }
 
@@ -88,7 +88,7 @@ export function publish(aggregate: usize, slot: Slot): void {
   store<usize>(aggregate, changetype<usize>(slot), Aggregate.Slot);
   store<f64>(aggregate, total, Aggregate.Numerator);
   if (!isQuotient(aggregate)) weight = 1;
-  else if (slot.weight === 0 && slot.weightHigh === 0) weight = NaN;
+  else if ((slot.weight | slot.weightHigh) === 0) weight = NaN;
   store<f64>(aggregate, weight, Aggregate.Denominator);
 }
 

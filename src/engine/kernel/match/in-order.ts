@@ -39,16 +39,20 @@ function updateAggregates(tables: usize, message: Message, plan: Plan): void {
   }
 }
 
+function settleEntry(message: Message): void {
+  if (message.target === UNKNOWN) message.target = fillEntry(message);
+  if (message.target !== UNWANTED) return;
+  message.target = EMPTY_LEAF;
+  if (load<u32>(message.type, Type.ColumnBit) !== 0) skipLike(message);
+}
+
 /** Does all that comes before the match diagrams. */
 // @inline
 export function beginMessage(tables: usize, message: Message): void {
   if (load<Effect>(message.type, Type.Effect) >= Effect.Add) state.order = referredOrder(message);
-  if (message.target === UNKNOWN) message.target = fillEntry(message);
-  if (message.target === UNWANTED) {
-    message.target = EMPTY_LEAF;
-    if (load<u32>(message.type, Type.ColumnBit) !== 0) skipLike(message);
-  }
   state.serial++;
+  if (!isPlan(message.target)) return;
+  if (message.target <= UNWANTED) settleEntry(message);
   if (!isPlan(message.target)) return;
   const plan = changetype<Plan>(message.target - Target.Plan);
   if (plan.matchCount === 1)
@@ -82,7 +86,7 @@ export function endMessage(tables: usize, message: Message): void {
     message.bookPorts = load<u32>(leaf, Leaf.BookPorts);
     updateSet = tables + load<u32>(leaf, Leaf.Updates);
   }
-  if (sizeOf(updateSet) !== 0 && !isFromSnapshot(message)) applyUpdates(tables, updateSet, message);
+  if (sizeOf(updateSet) !== 0) applyUpdates(tables, updateSet, message);
   if (load<Effect>(message.type, Type.Effect) !== Effect.None)
     message.bookPorts = offsetOf(tables, route(message, setAt(tables, message.bookPorts)));
 }

@@ -1,5 +1,5 @@
 import { Tables, Update, Variable } from '../../layout';
-import { accessTo, hasField, Message, readField } from '../decode/message';
+import { accessTo, approximateField, isFromSnapshot, Message, readField } from '../decode/message';
 import { Registered } from '../registry';
 import { state } from '../state';
 import * as wide from '../wide';
@@ -31,7 +31,8 @@ function stateOf(variable: usize): VariableState {
 export function currentValue(variable: usize, now: u64): VariableState {
   const value = stateOf(variable);
   const span = load<u64>(variable, Variable.TumblingNs);
-  if (span !== 0 && now - value.since >= span) {
+  // A span of 0, less one, is longer than any time.
+  if (now - value.since > span - 1) {
     value.since = now - (now % span);
     value.nearest = 0;
   }
@@ -49,7 +50,9 @@ function setExactly(value: VariableState, exact: usize): void {
   value.nearest = wide.approximate(exact);
 }
 
-function addExactly(value: VariableState, update: usize, operand: u64): void {
+function addExactly(value: VariableState, update: usize, message: Message): void {
+  const field = load<u32>(update, Update.Field);
+  const operand: u64 = field === 0 ? 1 : readField(message, accessTo(state.tables + field, message));
   wide.setConstant(wide.LEFT, state.tables + load<u32>(update, Update.ExactMultiplier));
   wide.multiply(wide.LEFT, wide.setUnsigned(wide.TERM, operand));
   wide.add(wide.LEFT, exactValue(value, wide.TERM));
@@ -59,21 +62,18 @@ function addExactly(value: VariableState, update: usize, operand: u64): void {
 // @inline
 function apply(tables: usize, update: usize, message: Message): void {
   const field = load<u32>(update, Update.Field);
-  let operand: u64 = 1;
-  if (field !== 0) {
-    const access = accessTo(tables + field, message);
-    if (!hasField(message, access)) return;
-    operand = readField(message, access);
-  }
+  let amount = load<f64>(update, Update.Multiplier);
+  if (field !== 0) amount *= approximateField(message, accessTo(tables + field, message));
+  if (amount !== amount) return;
   const value = currentValue(tables + load<u32>(update, Update.Variable), message.now);
   if (load<u32>(update, Update.Replaces) !== 0) value.nearest = 0;
-  const amount = f64(operand) * load<f64>(update, Update.Multiplier);
   if (abs(value.nearest) + abs(amount) < EXACT_RANGE) value.nearest += amount;
-  else addExactly(value, update, operand);
+  else addExactly(value, update, message);
 }
 
 // @inline
 export function applyUpdates(tables: usize, set: usize, message: Message): void {
+  if (isFromSnapshot(message)) return;
   const first = tables + load<u32>(tables, Tables.Updates);
   for (let index: u32 = 0; index < sizeOf(set); index++)
     apply(tables, first + memberOf(set, index) * Update.Bytes, message);
