@@ -125,5 +125,9 @@ export function bandRules(count: number, symbols: readonly string[], ports = 200
 /** Each port watches some of the symbols, each above a price of its own. */
 export function watchListRules(ports: number, each: number, symbols: readonly string[]): string {
   const draw = seededDraw(6);
-  return lines(ports * each, (index) => `stock == "${symbols[draw(symbols.length)]}" and price > ${draw(3000) / 100} : fwd(${1 + (index % ports)})`);
+  return lines(
+    ports * each,
+    (index) =>
+      `stock == "${symbols[draw(symbols.length)]}" and price > ${draw(3000) / 100} : fwd(${1 + (index % ports)})`,
+  );
 }

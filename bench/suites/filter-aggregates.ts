@@ -5,6 +5,7 @@ const ROUNDS = 2;
 
 export const measure: Measure = async (context) => {
   const rows: Row[] = [];
-  for (const name of ['average', 'tumbling', 'vwap'] as const) rows.push(await ruleRow(context, name, 2, { rounds: ROUNDS }));
+  for (const name of ['average', 'tumbling', 'vwap'] as const)
+    rows.push(await ruleRow(context, name, 2, { rounds: ROUNDS }));
   return { title: 'Filtering with averages and sums', method: methodOf(context, ROUNDS), rows };
 };

@@ -15,7 +15,9 @@ const REF_STEP = 4;
 /** A generated day in which each of the first `orders` adds has a twin that is never deleted. */
 function writeFullDay(path: string, messages: number, orders: number): void {
   const adds = loadFormat().book?.steps.filter(({ effect }) => effect === 'add') ?? [];
-  const refOffsets = new Map(adds.map(({ typeCode, refOffset }) => [typeCode, BLOCK_PREFIX_BYTES + refOffset]));
+  const refOffsets = new Map(
+    adds.map(({ typeCode, refOffset }) => [typeCode, BLOCK_PREFIX_BYTES + refOffset]),
+  );
   const day = new DayGenerator({ messages, seed: 1 });
   const file = openSync(path, 'w');
   let made = 0;

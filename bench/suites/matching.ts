@@ -1,6 +1,16 @@
 import { prepare } from '#dist/engine/prepare.js';
 import type { Measure, Row } from '../suite.js';
-import { asPackets, BATCH_PACKETS, compileRules, expectSameAnswers, feedSymbols, generateFeed, medianNs, timeEngine, type Feed } from '../support/matching.js';
+import {
+  asPackets,
+  BATCH_PACKETS,
+  compileRules,
+  expectSameAnswers,
+  feedSymbols,
+  generateFeed,
+  medianNs,
+  timeEngine,
+  type Feed,
+} from '../support/matching.js';
 import { checkOneByOne } from '../support/one-by-one.js';
 import { alternate, count, figure } from '../support/statistics.js';
 import { averageForEachSymbol, bandRules, paperRules, paperSubscriptions, rangeRules } from '../workloads.js';
@@ -19,8 +29,14 @@ async function paperRows(feed: Feed, packets: Feed, symbols: string[]): Promise<
     live: () => timeEngine(oneSymbol, packets, { packets: true }),
     inRuns: () => timeEngine(oneSymbol, feed),
   });
-  expectSameAnswers("the paper's rules", [...all, ...baseline].map(({ answer }) => answer));
-  expectSameAnswers('one symbol', [...live, ...inRuns].map(({ answer }) => answer.deliveries));
+  expectSameAnswers(
+    "the paper's rules",
+    [...all, ...baseline].map(({ answer }) => answer),
+  );
+  expectSameAnswers(
+    'one symbol',
+    [...live, ...inRuns].map(({ answer }) => answer.deliveries),
+  );
   const [oneNs, allNs, baselineNs, liveNs, inRunsNs] = [one, all, baseline, live, inRuns].map(medianNs);
   return [
     {
@@ -71,7 +87,11 @@ export const measure: Measure = async ({ quick }) => {
     "10,000 of the paper's rules": paperRules(many / 10, busiest),
     '100,000 price bands on 100 symbols, none subsumed': bandRules(many, busiest),
     '100,000 price bands on all symbols, none subsumed': bandRules(many, all, 200, 100),
-    '10,000 overlapping ranges on three fields': rangeRules(many / 10, 5000, 200, ['price', 'shares', 'locate']),
+    '10,000 overlapping ranges on three fields': rangeRules(many / 10, 5000, 200, [
+      'price',
+      'shares',
+      'locate',
+    ]),
     'an average for each symbol, as 8,900 rules': averageForEachSymbol(all),
   };
   return {
@@ -88,7 +108,13 @@ export const measure: Measure = async ({ quick }) => {
     tables: [
       {
         title: 'Other rule sets, one round each',
-        columns: ['Rules', 'Seconds to compile', 'ns a message, from a file', 'ns a message, in packets of one', 'Deliveries'],
+        columns: [
+          'Rules',
+          'Seconds to compile',
+          'ns a message, from a file',
+          'ns a message, in packets of one',
+          'Deliveries',
+        ],
         rows: Object.entries(ruleSets).map(([work, rules]) => describe(work, rules, feed, packets)),
       },
     ],

@@ -5,7 +5,16 @@ import { Engine } from '#dist/engine/engine.js';
 import { prepare, type PreparedProgram } from '#dist/engine/prepare.js';
 import { shardOf } from '#dist/engine/shard.js';
 import type { Measure, Row, Table } from '../suite.js';
-import { asPackets, BATCH_PACKETS, compileRules, expectSameAnswers, feedSymbols, generateFeed, viewOf, type Feed } from '../support/matching.js';
+import {
+  asPackets,
+  BATCH_PACKETS,
+  compileRules,
+  expectSameAnswers,
+  feedSymbols,
+  generateFeed,
+  viewOf,
+  type Feed,
+} from '../support/matching.js';
 import type { ShardJob } from '../support/shard-thread.js';
 import { alternate, count, figure, median } from '../support/statistics.js';
 import { bandRules, watchListRules } from '../workloads.js';
@@ -26,8 +35,10 @@ function reloadRows(programs: readonly PreparedProgram[], packets: Feed): Row[] 
   const batches = packets.map(viewOf);
   const stretch = Math.floor(batches.length / (RELOADS + 2));
   let next = 0;
-  const matchMs = (): number => timeMs(() => engine.matchRecords(batches[next], 0, batches[next++].byteLength));
-  const stretchNs = (): number => (median(Array.from({ length: stretch / 2 }, matchMs)) * 1e6) / BATCH_PACKETS;
+  const matchMs = (): number =>
+    timeMs(() => engine.matchRecords(batches[next], 0, batches[next++].byteLength));
+  const stretchNs = (): number =>
+    (median(Array.from({ length: stretch / 2 }, matchMs)) * 1e6) / BATCH_PACKETS;
   const { port1, port2 } = new MessageChannel();
   const [, , beforeNs] = [stretchNs(), stretchNs(), stretchNs()];
   const reloads = Array.from({ length: RELOADS }, (_, reload) => {
@@ -72,7 +83,10 @@ function startShards(program: Program, feed: Feed, shards: number): Worker[] {
   });
 }
 
-async function runShards(workers: readonly Worker[], delivers: boolean): Promise<{ ms: number; deliveries: number }> {
+async function runShards(
+  workers: readonly Worker[],
+  delivers: boolean,
+): Promise<{ ms: number; deliveries: number }> {
   const startMs = performance.now();
   const replies = workers.map((worker) => once(worker, 'message') as Promise<[number]>);
   for (const worker of workers) worker.postMessage(delivers);
@@ -80,7 +94,11 @@ async function runShards(workers: readonly Worker[], delivers: boolean): Promise
   return { ms: performance.now() - startMs, deliveries };
 }
 
-async function shardFigures(program: Program, feed: Feed, messages: number): Promise<{ row: Row; table: Table }> {
+async function shardFigures(
+  program: Program,
+  feed: Feed,
+  messages: number,
+): Promise<{ row: Row; table: Table }> {
   const [one, two] = [1, 2].map((shards) => startShards(program, feed, shards));
   for (const workers of [one, two]) await runShards(workers, true);
   const runs = await alternate(ROUNDS, {
@@ -90,8 +108,13 @@ async function shardFigures(program: Program, feed: Feed, messages: number): Pro
     twoAlone: () => runShards(two, false),
   });
   await Promise.all([...one, ...two].map((worker) => worker.terminate()));
-  expectSameAnswers('shards', [...runs.one, ...runs.two].map(({ deliveries }) => deliveries));
-  const [oneNs, twoNs, oneAloneNs, twoAloneNs] = Object.values(runs).map((each) => (median(each.map(({ ms }) => ms)) * 1e6) / messages);
+  expectSameAnswers(
+    'shards',
+    [...runs.one, ...runs.two].map(({ deliveries }) => deliveries),
+  );
+  const [oneNs, twoNs, oneAloneNs, twoAloneNs] = Object.values(runs).map(
+    (each) => (median(each.map(({ ms }) => ms)) * 1e6) / messages,
+  );
   return {
     row: {
       work: `two workers for ${count(PORTS)} ports, with ${figure(runs.one[0].deliveries / messages)} deliveries a message`,
@@ -104,7 +127,10 @@ async function shardFigures(program: Program, feed: Feed, messages: number): Pro
     table: {
       title: 'The same with no deliveries, where each worker still decodes the whole feed',
       columns: ['Workers', 'ns a message'],
-      rows: [['1', figure(oneAloneNs)], ['2', figure(twoAloneNs)]],
+      rows: [
+        ['1', figure(oneAloneNs)],
+        ['2', figure(twoAloneNs)],
+      ],
     },
   };
 }
@@ -116,7 +142,11 @@ export const measure: Measure = async ({ quick }) => {
   const symbols = feedSymbols();
   const versions = [100, 90].map((dollars) => prepare(compileRules(bandRules(rules, symbols, 200, dollars))));
   const reloads = reloadRows(versions, asPackets(feed));
-  const { row, table } = await shardFigures(compileRules(watchListRules(PORTS, rules / PORTS, symbols)), feed, messages);
+  const { row, table } = await shardFigures(
+    compileRules(watchListRules(PORTS, rules / PORTS, symbols)),
+    feed,
+    messages,
+  );
   return {
     title: 'Reloads and shards',
     method:

@@ -35,7 +35,12 @@ export function makeDay(folder: string, messages: number): string {
 }
 
 /** With `writes`, its ports' files are in `folder`/ports. */
-export function filter(folder: string, rules: string, input: string, { writes = false, workers = 1 } = {}): Finished {
+export function filter(
+  folder: string,
+  rules: string,
+  input: string,
+  { writes = false, workers = 1 } = {},
+): Finished {
   const [rulesPath, out] = [join(folder, 'filter.rules'), join(folder, 'ports')];
   writeFileSync(rulesPath, rules);
   rmSync(out, { recursive: true, force: true });
@@ -65,12 +70,18 @@ export async function besideC(
     },
   });
   const [ours, theirs] = [portCounts(runs.ours[0])[1], Number(runs.c[0].stdout)];
-  if (ours !== theirs || ours === 0) throw new Error(`${name}: filter takes ${ours} messages, and C ${theirs}`);
+  if (ours !== theirs || ours === 0)
+    throw new Error(`${name}: filter takes ${ours} messages, and C ${theirs}`);
   if (writes) execFileSync('cmp', [output, join(folder, 'ports', '1.itch')]);
   return runs;
 }
 
-export async function ruleRow(context: Context, name: keyof typeof RULES, target: number, options: { rounds?: number; writes?: boolean } = {}): Promise<Row> {
+export async function ruleRow(
+  context: Context,
+  name: keyof typeof RULES,
+  target: number,
+  options: { rounds?: number; writes?: boolean } = {},
+): Promise<Row> {
   const messages = dayMessages(context);
   const runs = await besideC(context.folder, name, makeDay(context.folder, messages), options);
   const [ours, theirs] = [seconds(runs.ours), seconds(runs.c)];

@@ -44,7 +44,8 @@ export function expectSameAnswers(what: string, answers: readonly unknown[]): vo
   if (distinct.size > 1) throw new Error(`${what}: the answers differ: ${[...distinct].join(' ')}`);
 }
 
-export const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+export const viewOf = (bytes: Uint8Array): DataView =>
+  new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 function sharedCopy(bytes: Uint8Array): Uint8Array {
   const copy = new Uint8Array(new SharedArrayBuffer(bytes.length));
@@ -112,7 +113,9 @@ export class RunTimer {
  */
 export function timeEngine(program: PreparedProgram, feed: Feed, { packets = false } = {}): Timing {
   const engine = new Engine(program);
-  const timer = new RunTimer(packets ? new Uint8Array(new SharedArrayBuffer(MAX_RUN_BYTES)) : engine.allocate(MAX_RUN_BYTES));
+  const timer = new RunTimer(
+    packets ? new Uint8Array(new SharedArrayBuffer(MAX_RUN_BYTES)) : engine.allocate(MAX_RUN_BYTES),
+  );
   const { view } = timer;
   const origin = new Origin();
   const answer = new Answer();

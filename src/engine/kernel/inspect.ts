@@ -2,6 +2,7 @@
 import { Aggregate, Region, Tables, Variable } from '../layout';
 import { exactDenominator, exactNumerator } from './aggregates/slot';
 import { publishCurrent } from './aggregates/update';
+import { noteRef } from './book/route';
 import { decodeOne } from './decode/decode';
 import { accessTo, append, hasField, Message, readField } from './decode/message';
 import { holds } from './match/compare';
@@ -24,6 +25,7 @@ export function beginInspection(): bool {
   state.messages++;
   state.wantedEnd = append(Region.Wanted, message, true);
   message.slot = 0;
+  noteRef(message);
   message.target = lookUp(state.tables, message);
   beginMessage(state.tables, message);
   return true;

@@ -120,12 +120,12 @@ export function freeRetired(count: u32): bool {
  */
 function installTypes(keepsBooks: bool): void {
   state.keepsBooks = state.keepsBooks || keepsBooks || tableWord(Tables.NeedsBooks) !== 0;
-  const follows = state.keepsBooks || state.orderCount !== 0 || tableWord(Tables.BookPorts) !== 0;
+  state.followsOrders = state.keepsBooks || state.orderCount !== 0 || tableWord(Tables.BookPorts) !== 0;
   memory.copy(Region.Types, state.tables + Tables.Types, 256 * Type.Bytes);
   writeShuffles();
   for (let code = 0; code < 256; code++) {
     const type: usize = Region.Types + code * Type.Bytes;
-    const effect = follows ? load<Effect>(type, Type.BookEffect) : Effect.None;
+    const effect = state.followsOrders ? load<Effect>(type, Type.BookEffect) : Effect.None;
     const column = load<u32>(type, Type.Column);
     store<Effect>(type, effect, Type.Effect);
     store<u32>(type, effect === Effect.None && column < 32 ? 1 << column : 0, Type.ColumnBit);

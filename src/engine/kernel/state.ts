@@ -53,6 +53,8 @@ export class State {
   directoryBytes: u32;
   hasDirectory: bool;
 
+  /** Messages take their effect on the table of orders. */
+  followsOrders: bool;
   /** Every order is kept, with its details, and not only those that book ports got. */
   keepsBooks: bool;
   orderCount: u32;

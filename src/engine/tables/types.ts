@@ -91,7 +91,7 @@ function writeBook(writer: TableWriter, { alwaysTypes, historyTypes, stateTypes,
   }
 }
 
-/** Types share a column if they have the same fields among those that the tables use, and pass the same tests of type. */
+/** Types share a column if they have the same fields among those that the tables use, pass the same tests of type, and both or neither bear on the book. */
 function writeColumns(writer: TableWriter, fields: FieldTable, { tests, format }: Program): void {
   const { used } = fields;
   const typeCuts = tests.flatMap((test) =>
@@ -100,7 +100,8 @@ function writeColumns(writer: TableWriter, fields: FieldTable, { tests, format }
   const columns = new Map<string, number>();
   for (let type = 0; type < TYPE_CODES; type++) {
     const has = used.map((field) => Number(fields.accessOf(field, type) !== 0));
-    const traits = [typeCuts.filter((cut) => cut <= type).length, ...has].join();
+    const bearsOnBook = writer.words[(recordOf(type) + Type.BookEffect) / 4] !== 0;
+    const traits = [bearsOnBook, typeCuts.filter((cut) => cut <= type).length, ...has].join();
     const column = columns.get(traits) ?? columns.size;
     columns.set(traits, column);
     writer.set(recordOf(type) + Type.Column, column);

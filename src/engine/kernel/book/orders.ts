@@ -24,8 +24,8 @@ export function bucketOf(ref: u64): usize {
 
 /** 0 if there is none. */
 // @inline
-export function findOrder(ref: u64): usize {
-  let at = load<usize>(bucketOf(ref));
+export function findOrder(ref: u64, bucket: usize): usize {
+  let at = load<usize>(bucket);
   while (at !== 0 && changetype<Order>(at).ref !== ref) at = changetype<Order>(at).chain;
   return at;
 }
@@ -53,14 +53,13 @@ export function takeOrder(): usize {
 
 /** A new order of which only the reference is filled in, or 0 if a limit stopped the kernel. */
 // @inline
-export function insertOrder(ref: u64): usize {
+export function insertOrder(ref: u64, bucket: usize): usize {
   if (state.orderCount === load<u32>(Control.MaxOrders)) {
     fail(Fault.Orders);
     return 0;
   }
   const at = takeOrder();
   if (at === 0) return 0;
-  const bucket = bucketOf(ref);
   changetype<Order>(at).ref = ref;
   changetype<Order>(at).chain = load<usize>(bucket);
   store<usize>(bucket, at);
@@ -87,8 +86,8 @@ export function freeOrder(order: Order): void {
 }
 
 // @inline
-export function removeOrder(order: Order): void {
-  let at = bucketOf(order.ref);
+export function removeOrder(order: Order, bucket: usize): void {
+  let at = bucket;
   while (load<usize>(at) !== changetype<usize>(order)) at = load<usize>(at) + offsetof<Order>('chain');
   store<usize>(at, order.chain);
   state.orderCount--;

@@ -89,7 +89,9 @@ function decodeQuickly(first: usize, limit: usize): usize {
     const news = (carried ^ load<u64>(entry, Region.Directory + offsetof<Entry>('bytes'))) | isUntaught;
     if ((news & load<u64>(type, Region.Types + Type.SymbolMask)) !== 0) break;
     const message = changetype<Message>(at);
-    message.target = load<u32>(entry, Region.Directory + offsetof<Entry>('skipped')) & load<u32>(type, Region.Types + Type.ColumnBit);
+    message.target =
+      load<u32>(entry, Region.Directory + offsetof<Entry>('skipped')) &
+      load<u32>(type, Region.Types + Type.ColumnBit);
     message.block = block;
     message.type = Region.Types + type;
     message.symbol = symbol;

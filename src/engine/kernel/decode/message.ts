@@ -16,7 +16,7 @@ export class Message {
   entry: u32;
   /** Its `LogRecord`. */
   record: usize;
-  /** From the decoder, 0 if it is wanted. Then how far it has come: its entry in the dispatch table, or a target beyond that. */
+  /** From the decoder, 0 if it is wanted. Then how far it has come: its entry in the dispatch table, a target beyond that, or `MATCHED`. */
   target: u32;
   /** The sets that get it, as offsets from the start of the tables, or 0. */
   plainPorts: u32;
@@ -25,9 +25,14 @@ export class Message {
   value: u64;
   weight: u64;
   slot: usize;
+  /** The reference of its order, and that one's hash bucket, while orders are followed. */
+  bucket: usize;
+  ref: u64;
 }
 
-export const MESSAGE_BYTES: usize = 64;
+export const MESSAGE_BYTES: usize = 72;
+/** It has its ports, and no update to make. */
+export const MATCHED: u32 = 0;
 const YES: u64 = 0x59;
 
 /** Adds a message to the list that ends at `end`, if it belongs there, without a branch. Returns the list's end. */

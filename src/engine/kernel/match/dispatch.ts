@@ -163,7 +163,8 @@ export function fillEntry(message: Message): u32 {
   draftPlan(draft, message);
   if ((draft.aggregates | draft.guardCount) !== 0 || draft.matchCount > 1)
     entry = u32(keepPlan(draft, message.type)) | Target.Plan;
-  else entry = draft.matchCount === 0 ? UNWANTED : load<u32>(Region.Drafts + PLAN_TARGETS);
+  else if (draft.matchCount === 1) entry = load<u32>(Region.Drafts + PLAN_TARGETS);
+  else entry = load<u32>(message.type, Type.ColumnBit) === 0 ? EMPTY_LEAF : UNWANTED;
   store<u32>(cellOf(state.tables, message), entry ^ UNKNOWN);
   return entry === UNKNOWN ? UNWANTED : entry;
 }

@@ -2,9 +2,9 @@
 // updates variables, and then takes its effect on the book.
 import { AggregateLeaf, Control, Effect, EMPTY_LEAF, Fault, Leaf, Region, Target, Type } from '../../layout';
 import { updateAggregate } from '../aggregates/update';
-import { referredOrder, route } from '../book/route';
+import { leavesBookAlone, referredOrder, route } from '../book/route';
 import { skipLike } from '../decode/directory';
-import { isFromSnapshot, Message } from '../decode/message';
+import { isFromSnapshot, MATCHED, Message } from '../decode/message';
 import { state } from '../state';
 import { fillEntry, isPlan, Plan, PLAN_TARGETS, UNKNOWN, UNWANTED } from './dispatch';
 import {
@@ -43,13 +43,11 @@ function settleEntry(message: Message): void {
   if (message.target === UNKNOWN) message.target = fillEntry(message);
   if (message.target !== UNWANTED) return;
   message.target = EMPTY_LEAF;
-  if (load<u32>(message.type, Type.ColumnBit) !== 0) skipLike(message);
+  skipLike(message);
 }
 
-/** Does all that comes before the match diagrams. */
 // @inline
-export function beginMessage(tables: usize, message: Message): void {
-  if (load<Effect>(message.type, Type.Effect) >= Effect.Add) state.order = referredOrder(message);
+function updateAll(tables: usize, message: Message): void {
   state.serial++;
   if (!isPlan(message.target)) return;
   if (message.target <= UNWANTED) settleEntry(message);
@@ -76,7 +74,7 @@ function matchSeveral(message: Message, plan: Plan): usize {
 }
 
 // @inline
-export function endMessage(tables: usize, message: Message): void {
+function matchRest(tables: usize, message: Message): void {
   let updateSet: usize;
   if (isPlan(message.target)) {
     updateSet = matchSeveral(message, changetype<Plan>(message.target - Target.Plan));
@@ -87,7 +85,20 @@ export function endMessage(tables: usize, message: Message): void {
     updateSet = tables + load<u32>(leaf, Leaf.Updates);
   }
   if (sizeOf(updateSet) !== 0) applyUpdates(tables, updateSet, message);
-  if (load<Effect>(message.type, Type.Effect) !== Effect.None)
+}
+
+/** Does all that comes before the match diagrams. */
+// @inline
+export function beginMessage(tables: usize, message: Message): void {
+  if (load<Effect>(message.type, Type.Effect) >= Effect.Add) state.order = referredOrder(message);
+  if (message.target !== MATCHED) updateAll(tables, message);
+}
+
+// @inline
+export function endMessage(tables: usize, message: Message): void {
+  if (message.target !== MATCHED) matchRest(tables, message);
+  if (load<Effect>(message.type, Type.Effect) === Effect.None) return;
+  if (!leavesBookAlone(message))
     message.bookPorts = offsetOf(tables, route(message, setAt(tables, message.bookPorts)));
 }
 

@@ -4,15 +4,18 @@ import { EMPTY_LEAF, Leaf, Node, Region, Tables, Target, Type } from '../../layo
 import { oldestEntry } from '../aggregates/ring';
 import { Slot } from '../aggregates/slot';
 import { readAhead } from '../aggregates/update';
-import { bucketOf } from '../book/orders';
-import { refOf } from '../book/route';
-import { accessTo, append, isPlain, Message, MESSAGE_BYTES, readPlain } from '../decode/message';
+import { Order } from '../book/order';
+import { noteRef } from '../book/route';
+import { accessTo, append, isPlain, MATCHED, Message, MESSAGE_BYTES, readPlain } from '../decode/message';
 import { state, tableWord } from '../state';
 import { fitDispatch, isPlan, lookUp, Plan } from './dispatch';
 import { matchInOrder } from './in-order';
 import { addResults } from './results';
 import { memberOf } from './sets';
 import { follow, isLeaf } from './walk';
+
+/** Fewer live orders than this stay in the cache. */
+const MIN_TOUCHED_ORDERS: u32 = 4096;
 
 // @inline
 function isFieldNode(target: u32): bool {
@@ -58,9 +61,10 @@ function readLeaves(): usize {
     const message = load<Message>(place);
     const target = message.target;
     const leaf = tables + select<u32>(target, EMPTY_LEAF, isLeaf(target)) - Target.Leaf;
-    const more = u32(!isLeaf(target)) | load<u32>(leaf, Leaf.Updates) | load<u32>(message.type, Type.Effect);
+    const isMatched = (u32(!isLeaf(target)) | load<u32>(leaf, Leaf.Updates)) === 0;
+    message.target = select<u32>(MATCHED, target, isMatched);
     store<u64>(changetype<usize>(message), load<u64>(leaf, Leaf.PlainPorts), offsetof<Message>('plainPorts'));
-    inOrderEnd = append(inOrderEnd, message, more !== 0);
+    inOrderEnd = append(inOrderEnd, message, (u32(!isMatched) | load<u32>(message.type, Type.Effect)) !== 0);
   }
   return inOrderEnd;
 }
@@ -84,11 +88,23 @@ function touchSlots(end: usize): void {
   state.touched = touched;
 }
 
-/** The same for the bucket of each message's order, and the first order in it. Other types touch some bucket in vain. */
+function noteRefs(end: usize): void {
+  for (let place: usize = Region.InOrder; place < end; place += 4) noteRef(load<Message>(place));
+}
+
+/** Brings into the cache the first order in each message's bucket, and its neighbours. Address 0 reads as zeros. */
 function touchOrders(end: usize): void {
   let touched: u32 = 0;
   for (let place: usize = Region.InOrder; place < end; place += 4)
-    touched |= load<u32>(load<usize>(bucketOf(refOf(load<Message>(place)))));
+    touched |= load<u32>(load<Message>(place).bucket);
+  for (let place: usize = Region.InOrder; place < end; place += 4) {
+    const order = load<Order>(load<Message>(place).bucket);
+    touched |= u32(order.ref) | order.details | load<u32>(order.chain);
+  }
+  for (let place: usize = Region.InOrder; place < end && state.keepsBooks; place += 4) {
+    const order = load<Order>(load<Message>(place).bucket);
+    touched |= changetype<Order>(order.older).newer | changetype<Order>(order.newer).older;
+  }
   state.touched = touched;
 }
 
@@ -102,7 +118,8 @@ export function matchMessages(): u32 {
     readSamples(inOrderEnd);
     touchSlots(inOrderEnd);
   }
-  if (state.orderCount !== 0) touchOrders(inOrderEnd);
+  if (state.followsOrders) noteRefs(inOrderEnd);
+  if (state.orderCount >= MIN_TOUCHED_ORDERS) touchOrders(inOrderEnd);
   const failed = matchInOrder(inOrderEnd);
   while (failed !== 0 && state.wantedEnd !== Region.Wanted && load<usize>(state.wantedEnd - 4) >= failed)
     state.wantedEnd -= 4;
