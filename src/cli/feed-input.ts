@@ -1,6 +1,6 @@
 import { Option } from 'commander';
 import { printable } from '../common/printable.js';
-import { repeated } from './options.js';
+import { repeated } from './flags/common.js';
 import type { ProgressBar } from './progress-bar.js';
 
 /** For every command that reads a file. Its value is `FeedOptions.feed`. */

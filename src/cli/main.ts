@@ -3,31 +3,41 @@ import { Command, CommanderError } from 'commander';
 import { errorCode, errorMessage, fileError, UserError } from '../common/errors.js';
 import { printable } from '../common/printable.js';
 import { SourceError } from '../common/source.js';
-import { warnOfRepeatedFlags } from './repeated-flags.js';
+import { warnOfRepeatedFlags } from './flags/repeated.js';
 
 interface CommandModule {
   /** Gives the command its description, arguments, flags, example and action. */
   define(command: Command): void;
 }
 
-/** Loading only the command that was asked for keeps start-up short. */
-const COMMANDS: Record<string, () => Promise<CommandModule>> = {
-  demo: () => import('./commands/demo.js'),
-  run: () => import('./commands/run.js'),
-  filter: () => import('./commands/filter.js'),
-  compile: () => import('./commands/compile.js'),
-  explain: () => import('./commands/explain.js'),
-  replay: () => import('./commands/replay.js'),
-  subscribe: () => import('./commands/subscribe.js'),
-  dump: () => import('./commands/dump.js'),
-  book: () => import('./commands/book.js'),
-  generate: () => import('./commands/generate.js'),
-  journal: () => import('./commands/journal.js'),
-  ctl: () => import('./commands/ctl.js'),
-  fabric: () => import('./commands/fabric.js'),
-  p4: () => import('./commands/p4.js'),
-  latency: () => import('./commands/latency.js'),
-  calibrate: () => import('./commands/calibrate.js'),
+/** By their heading in the help. Loading only the command that was asked for keeps start-up short. */
+const COMMANDS: Record<string, Record<string, () => Promise<CommandModule>>> = {
+  'Running the switch:': {
+    demo: () => import('./commands/demo.js'),
+    run: () => import('./commands/run.js'),
+    ctl: () => import('./commands/ctl.js'),
+    calibrate: () => import('./commands/calibrate.js'),
+  },
+  'Sending and receiving streams:': {
+    replay: () => import('./commands/replay.js'),
+    subscribe: () => import('./commands/subscribe.js'),
+    latency: () => import('./commands/latency.js'),
+  },
+  'Trying rules:': {
+    compile: () => import('./commands/compile.js'),
+    filter: () => import('./commands/filter.js'),
+    explain: () => import('./commands/explain.js'),
+  },
+  'Feed files and journals:': {
+    dump: () => import('./commands/dump.js'),
+    book: () => import('./commands/book.js'),
+    journal: () => import('./commands/journal.js'),
+    generate: () => import('./commands/generate.js'),
+  },
+  'Other networks and hardware:': {
+    fabric: () => import('./commands/fabric.js'),
+    p4: () => import('./commands/p4.js'),
+  },
 };
 
 async function buildProgram(wanted: string | undefined): Promise<Command> {
@@ -38,10 +48,15 @@ async function buildProgram(wanted: string | undefined): Promise<Command> {
     .version(version)
     .enablePositionalOptions()
     .exitOverride()
+    .commandsGroup('Help:')
+    .helpCommand(true)
     .showHelpAfterError('(add --help for usage and an example)')
     .addHelpText('after', '\nExample:\n  itchswitch demo');
-  const names = wanted !== undefined && Object.hasOwn(COMMANDS, wanted) ? [wanted] : Object.keys(COMMANDS);
-  for (const name of names) (await COMMANDS[name]()).define(program.command(name));
+  const isKnown = Object.values(COMMANDS).some((group) => Object.hasOwn(group, wanted ?? ''));
+  for (const [heading, group] of Object.entries(COMMANDS)) {
+    for (const [name, load] of Object.entries(group))
+      if (!isKnown || name === wanted) (await load()).define(program.command(name).helpGroup(heading));
+  }
   warnOfRepeatedFlags(program);
   return program;
 }

@@ -41,7 +41,7 @@ export interface Control {
   close(): Promise<void>;
 }
 
-function openStateFolder(path: string, { files }: ManagedSwitch): StateFolder {
+export function openStateFolder(path: string, files: ManagedSwitch['files']): StateFolder {
   const folder = new StateFolder(path);
   const real = realpathSync(path);
   const homes = files.map(({ name }) => realpathSync(dirname(name)));
@@ -50,9 +50,9 @@ function openStateFolder(path: string, { files }: ManagedSwitch): StateFolder {
   return folder;
 }
 
-function tokenWarnings({ tokens, tls }: ControlOptions, boundAddress: string): string[] {
+export function tokenWarnings({ tokens, tls }: ControlOptions, boundAddress: string): string[] {
   if (tokens === undefined) return [];
-  const isLocal = boundAddress === '::1' || isLoopback(parseAddress(boundAddress) ?? 0);
+  const isLocal = ['::1', 'localhost'].includes(boundAddress) || isLoopback(parseAddress(boundAddress) ?? 0);
   const isExposed = process.platform !== 'win32' && (statSync(tokens).mode & 0o006) !== 0;
   return [
     ...(isExposed ? [`every user of this machine can get at ${tokens}; run chmod o-rw on it`] : []),
@@ -62,7 +62,11 @@ function tokenWarnings({ tokens, tls }: ControlOptions, boundAddress: string): s
   ];
 }
 
-function rangesFor(owner: string, { allowEgress }: ControlOptions, tokens: Tokens | undefined): EgressRanges {
+export function rangesFor(
+  owner: string,
+  { allowEgress }: ControlOptions,
+  tokens: Tokens | undefined,
+): EgressRanges {
   const ofAllTeams = tokens?.rangesOf() ?? [];
   return {
     allowed: allowEgress ?? [LOOPBACK, ...ofAllTeams],
@@ -101,7 +105,7 @@ export async function openControl(running: ManagedSwitch, options: ControlOption
 
 async function serve(running: ManagedSwitch, options: ControlOptions): Promise<Control> {
   const tokens = options.tokens === undefined ? undefined : new Tokens(options.tokens);
-  const folder = options.state === undefined ? undefined : openStateFolder(options.state, running);
+  const folder = options.state === undefined ? undefined : openStateFolder(options.state, running.files);
   const listener = new Listener(options.tls);
   let handle: RequestListener = (request, response) =>
     new Exchange(request, response).refuse(new ApiError(Status.unavailable, 'the switch is starting'));

@@ -12,7 +12,7 @@ import { blocksOf, callsIn, idleProgram, pages, shellLines, withSubcommands } fr
 
 /** A block with any other program in it, such as npm or systemctl, would change this machine. */
 const HARMLESS = /^(itchswitch|umask|openssl rand|echo|cat|curl) /;
-const STAYS_UP = /^itchswitch (run|subscribe|fabric node|demo.* --ui)\b/;
+const STAYS_UP = /^itchswitch (run(?!.* --check)|subscribe|fabric node|demo.* --ui)\b/;
 const ADDRESS = /(?<=:\/\/|interface=|source=)[\w.-]+|\b\d+(\.\d+){3}\b/g;
 const PORT = /(?<=127\.0\.0\.1:|--control |--metrics |--ui )\d+\b(?!\.)/g;
 /** Even so it starts twenty processes, so only the README's is run. Other forms have tests of their own. */

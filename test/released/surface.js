@@ -49,7 +49,11 @@ async function commandsOf(build, words = []) {
   const flags = [...stdout.matchAll(/^ {2}(?:-\w, )?(--[\w-]+)( [<[])?/gm)].map(
     ([, flag, value]) => flag + { ' <': ' <value>', ' [': ' [value]', undefined: '' }[value],
   );
-  const listed = /^Commands:\n(.*?)(\n\n|$(?!\n))/ms.exec(stdout)?.[1] ?? '';
+  // Commands stand under any heading but these.
+  const listed = stdout
+    .split('\n\n')
+    .filter((part) => /^(?!Arguments|Example)[^\n]+:\n/.test(part))
+    .join('\n');
   const names = (listed.match(/(?<=^ {2})[a-z]\w+/gm) ?? []).filter((name) => name !== 'help');
   const below = await Promise.all(names.map((name) => commandsOf(build, [...words, name])));
   return [...flags.map((flag) => [...words, flag].join(' ')), ...below.flat()];

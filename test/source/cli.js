@@ -1,4 +1,4 @@
 import '../support/fresh-build.js';
 
 export * from '#dist/cli/load-program.js';
-export * from '#dist/cli/options.js';
+export * from '#dist/cli/flags/common.js';

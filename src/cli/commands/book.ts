@@ -4,9 +4,9 @@ import { printable } from '../../common/printable.js';
 import { loadFormat } from '../../format/load-format.js';
 import { type Ladder, type Level, readLadder } from '../../tools/book/ladder.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
-import { examples, formatOption, wholeNumber } from '../options.js';
+import { examples, formatOption, wholeNumber } from '../flags/common.js';
 import { showCount } from '../text-table.js';
-import { timeOfDay } from '../time-option.js';
+import { timeOfDay } from '../flags/time.js';
 
 interface Flags {
   readonly stock: string;

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { advise, type Advice } from '../../tools/calibrate/advise.js';
 import { measureHost, type HostFigures } from '../../tools/calibrate/measure-host.js';
 import { columns } from '../../common/columns.js';
-import { examples } from '../options.js';
+import { examples } from '../flags/common.js';
 
 export function define(command: Command): void {
   command

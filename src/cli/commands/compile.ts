@@ -8,9 +8,9 @@ import { printTables } from '../../compiler/print-tables.js';
 import { reportOn, type Report } from '../../compiler/report.js';
 import { refuseToOverwrite } from '../../io/files/binary-file-writer.js';
 import { loadProgram } from '../load-program.js';
-import { examples, formatOption } from '../options.js';
+import { examples, formatOption } from '../flags/common.js';
 import { showCount } from '../text-table.js';
-import { addP4Options, writeP4Image, type P4Flags } from '../p4-options.js';
+import { addP4Options, writeP4Image, type P4Flags } from '../flags/p4.js';
 
 const CHUNK_LENGTH = 1 << 16;
 const MAX_TABLES_LISTED = 20;

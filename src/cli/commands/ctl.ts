@@ -7,7 +7,7 @@ import type { ControlClient } from '../../control/api/client.js';
 import type { Accepted, Activity, Counters, Line, RuleSet, SetList } from '../../control/api/messages.js';
 import { LARGEST_BODY_BYTES } from '../../control/limits.js';
 import { addClientOptions, type ClientFlags, connect } from '../control-client.js';
-import { examples } from '../options.js';
+import { examples } from '../flags/common.js';
 import { showCount, textTable } from '../text-table.js';
 
 interface Flags extends ClientFlags {

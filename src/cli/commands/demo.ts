@@ -7,8 +7,8 @@ import type { Ladder } from '../../tools/book/ladder.js';
 import { BOOK_PORT, BOOK_STOCK } from '../../tools/demo/comeback.js';
 import type { Desk } from '../../tools/demo/desk.js';
 import type { IoKind } from '../../io/udp/udp.js';
-import { controlAddress } from '../control-options.js';
-import { examples, ioOption } from '../options.js';
+import { controlAddress } from '../flags/control.js';
+import { examples, ioOption } from '../flags/common.js';
 import { stopSignal } from '../stop-signal.js';
 import { showCount, textTable } from '../text-table.js';
 

@@ -11,7 +11,7 @@ import type { Format } from '../../format/format.js';
 import { loadFormat } from '../../format/load-format.js';
 import { showTime } from '../../format/show-value.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
-import { examples, formatOption } from '../options.js';
+import { examples, formatOption } from '../flags/common.js';
 import { ProgressBar } from '../progress-bar.js';
 
 interface Flags {

@@ -6,7 +6,7 @@ import { findMessage } from '../../tools/explain/find-message.js';
 import { printExplanation } from '../../tools/explain/print-explanation.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { loadProgram } from '../load-program.js';
-import { examples, formatOption, repeated, wholeNumber } from '../options.js';
+import { examples, formatOption, repeated, wholeNumber } from '../flags/common.js';
 
 interface Flags {
   readonly in: string[];

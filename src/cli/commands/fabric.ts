@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { defineNode } from '../fabric/node.js';
 import { definePlan } from '../fabric/plan.js';
 import { defineSimulate } from '../fabric/simulate.js';
-import { examples } from '../options.js';
+import { examples } from '../flags/common.js';
 
 export function define(command: Command): void {
   command

@@ -6,7 +6,7 @@ import type { FilterResult } from '../../tools/filter/filter-file.js';
 import { namedSymbols } from '../../rules/named-symbols.js';
 import { portPath } from '../../tools/filter/port-files.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
-import { examples, formatOption, repeated, workersOption } from '../options.js';
+import { examples, formatOption, repeated, workersOption } from '../flags/common.js';
 import { ProgressBar } from '../progress-bar.js';
 
 interface Flags {

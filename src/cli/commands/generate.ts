@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { UsageError } from '../../common/errors.js';
 import { generateFile } from '../../tools/generate/generate-file.js';
 import { MAX_GENERATED_MESSAGES } from '../../tools/generate/limits.js';
-import { examples, wholeNumber } from '../options.js';
+import { examples, wholeNumber } from '../flags/common.js';
 import { ProgressBar } from '../progress-bar.js';
 
 interface Flags {

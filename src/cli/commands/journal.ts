@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { UserError } from '../../common/errors.js';
 import { printable } from '../../common/printable.js';
 import { type HistoryEntry, type JournalReport, writePorts } from '../../tools/journal/write-ports.js';
-import { examples } from '../options.js';
+import { examples } from '../flags/common.js';
 import { textTable } from '../text-table.js';
 
 interface Flags {

@@ -15,7 +15,7 @@ import {
 import type { IoKind } from '../../io/udp/udp.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
 import { loadProgram } from '../load-program.js';
-import { decimalNumber, examples, formatOption, ioOption, repeated, wholeNumber } from '../options.js';
+import { decimalNumber, examples, formatOption, ioOption, repeated, wholeNumber } from '../flags/common.js';
 
 const WANTED_SHARES = [0.005, 0.05];
 const FEWEST_MESSAGES = 1000;

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { examples } from '../options.js';
-import { addDeviceOptions, deviceOptions, type DeviceFlags } from '../p4-options.js';
+import { examples } from '../flags/common.js';
+import { addDeviceOptions, deviceOptions, type DeviceFlags } from '../flags/p4.js';
 
 const EXAMPLE = examples('itchswitch p4 load image --target grpc://127.0.0.1:9559');
 

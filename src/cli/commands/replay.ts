@@ -5,12 +5,12 @@ import { loadFormat } from '../../format/load-format.js';
 import { MAX_MESSAGES } from '../../protocols/mold/packet.js';
 import type { IoKind } from '../../io/udp/udp.js';
 import { captureFeedOption, warningPrinter } from '../feed-input.js';
-import { decimalNumber, examples, formatOption, ioOption, repeated, wholeNumber } from '../options.js';
+import { decimalNumber, examples, formatOption, ioOption, repeated, wholeNumber } from '../flags/common.js';
 import { ProgressBar } from '../progress-bar.js';
-import { addSoupOptions } from '../soup-options.js';
+import { addSoupOptions } from '../flags/soup.js';
 import { stopSignal } from '../stop-signal.js';
-import { rewindSizeOption, serveRewindOption } from '../stream-options.js';
-import { timeOfDay } from '../time-option.js';
+import { rewindSizeOption, serveRewindOption } from '../flags/stream.js';
+import { timeOfDay } from '../flags/time.js';
 
 interface Flags {
   readonly to?: string[];

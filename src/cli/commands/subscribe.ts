@@ -9,9 +9,9 @@ import type { Format } from '../../format/format.js';
 import { loadFormat } from '../../format/load-format.js';
 import type { IoKind } from '../../io/udp/udp.js';
 import { warningPrinter } from '../feed-input.js';
-import { examples, formatOption, ioOption } from '../options.js';
+import { examples, formatOption, ioOption } from '../flags/common.js';
 import { stopSignal } from '../stop-signal.js';
-import { gapTimeoutOption, rewindOption } from '../stream-options.js';
+import { gapTimeoutOption, rewindOption } from '../flags/stream.js';
 
 interface Flags {
   readonly out?: string;

@@ -9,9 +9,9 @@ import { findNode, loadFabric } from '../../switch/fabric/load-fabric.js';
 import { type RunningRelay, startRelay } from '../../switch/fabric/relay-thread.js';
 import { MONITOR_PERIOD_MS } from '../../switch/limits.js';
 import { EventLog } from '../../switch/telemetry/event-log.js';
-import { controlAddress } from '../control-options.js';
+import { controlAddress } from '../flags/control.js';
 import { eventPrinter, type LogStyle } from '../event-lines.js';
-import { examples } from '../options.js';
+import { examples } from '../flags/common.js';
 import { stopSignal } from '../stop-signal.js';
 
 interface Flags {

@@ -8,7 +8,7 @@ import { readRuleSources } from '../../rules/read-rules.js';
 import { findNode, loadFabric } from '../../switch/fabric/load-fabric.js';
 import { drawPlans } from '../../tools/fabric/draw-plans.js';
 import { planPorts, type PlanReport, reportPlan } from '../../tools/fabric/plan-ports.js';
-import { examples, formatOption } from '../options.js';
+import { examples, formatOption } from '../flags/common.js';
 
 interface Flags {
   readonly node: string;

@@ -3,7 +3,7 @@ import { readSource } from '../../common/read-source.js';
 import { MAX_FABRIC_BYTES, MAX_NODES } from '../../protocols/lipsin/limits.js';
 import { parseFabric } from '../../protocols/lipsin/parse-fabric.js';
 import { simulate, type Simulation, type SimulationOptions } from '../../tools/fabric/simulate.js';
-import { examples, wholeNumber } from '../options.js';
+import { examples, wholeNumber } from '../flags/common.js';
 import { textTable } from '../text-table.js';
 
 const MEANINGS: Record<keyof Simulation, string> = {

@@ -1,7 +1,7 @@
 import { InvalidArgumentError } from 'commander';
-import { SourceError } from '../common/source.js';
-import { takeConstant } from '../rules/parser/numbers.js';
-import { Scanner } from '../rules/parser/scanner.js';
+import { SourceError } from '../../common/source.js';
+import { takeConstant } from '../../rules/parser/numbers.js';
+import { Scanner } from '../../rules/parser/scanner.js';
 
 /** A time is written as in rules: on the clock, or in nanoseconds after midnight. */
 export function timeOfDay(text: string): number {

@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { UsageError } from '../common/errors.js';
-import { type AddressRange, parsePrefix } from '../common/ipv4.js';
-import { type ControlAddress, parseControlAddress } from '../control/address.js';
-import type { Control } from '../control/control.js';
-import type { ManagedSwitch } from '../switch/switch.js';
+import { UsageError } from '../../common/errors.js';
+import { type AddressRange, parsePrefix } from '../../common/ipv4.js';
+import { type ControlAddress, parseControlAddress } from '../../control/address.js';
+import type { Control, ControlOptions } from '../../control/control.js';
+import type { ManagedSwitch } from '../../switch/switch.js';
 
 export interface ControlFlags {
   readonly control?: ControlAddress;
@@ -52,14 +52,18 @@ export function addControlOptions(command: Command): void {
     .hook('preAction', () => checkFlags(command.opts<ControlFlags>()));
 }
 
+/** Undefined without `--control`. */
+export function controlOptions(flags: ControlFlags): ControlOptions | undefined {
+  const { control: address, state, tokens, allowEgress, tlsCert, tlsKey } = flags;
+  const tls = tlsCert !== undefined && tlsKey !== undefined ? { cert: tlsCert, key: tlsKey } : undefined;
+  return address && { address, state, tokens, allowEgress, tls };
+}
+
 /** Resolves once the stored sets are live and the server listens. Without `--control` nothing is even loaded. */
 export async function startControl(
   flags: ControlFlags,
   running: ManagedSwitch,
 ): Promise<Control | undefined> {
-  const { control: address, state, tokens, allowEgress, tlsCert, tlsKey } = flags;
-  if (address === undefined) return undefined;
-  const { openControl } = await import('../control/control.js');
-  const tls = tlsCert !== undefined && tlsKey !== undefined ? { cert: tlsCert, key: tlsKey } : undefined;
-  return openControl(running, { address, state, tokens, allowEgress, tls });
+  const options = controlOptions(flags);
+  return options && (await import('../../control/control.js')).openControl(running, options);
 }

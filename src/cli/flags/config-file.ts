@@ -1,8 +1,8 @@
 import { dirname, resolve } from 'node:path';
 import { type Command, InvalidArgumentError, type Option } from 'commander';
-import { nearest } from '../common/nearest.js';
-import { readSource } from '../common/read-source.js';
-import { lineOf, type Place, type Source, SourceError } from '../common/source.js';
+import { nearest } from '../../common/nearest.js';
+import { readSource } from '../../common/read-source.js';
+import { lineOf, type Place, type Source, SourceError } from '../../common/source.js';
 
 export const MAX_CONFIG_FILE_BYTES = 2 ** 20;
 

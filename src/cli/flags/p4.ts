@@ -1,8 +1,8 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { UsageError } from '../common/errors.js';
-import { printable } from '../common/printable.js';
-import type { AsicPorts } from '../compiler/p4/asic/image.js';
-import type { ImageChoices } from '../compiler/p4/image.js';
+import { UsageError } from '../../common/errors.js';
+import { printable } from '../../common/printable.js';
+import type { AsicPorts } from '../../compiler/p4/asic/image.js';
+import type { ImageChoices } from '../../compiler/p4/image.js';
 import {
   CAPACITIES,
   CAPACITY_NAMES,
@@ -10,14 +10,14 @@ import {
   PROFILES,
   type Capacities,
   type Profile,
-} from '../compiler/p4/limits.js';
-import type { Resources } from '../compiler/p4/report.js';
-import type { Program } from '../compiler/program.js';
-import { parseDeviceUrl } from '../control/p4runtime/device-url.js';
-import type { LiveTarget } from '../control/p4runtime/live-target.js';
-import type { DeviceOptions } from '../control/p4runtime/load.js';
-import type { RuleSet } from '../rules/rule-set.js';
-import { wholeNumber } from './options.js';
+} from '../../compiler/p4/limits.js';
+import type { Resources } from '../../compiler/p4/report.js';
+import type { Program } from '../../compiler/program.js';
+import { parseDeviceUrl } from '../../control/p4runtime/device-url.js';
+import type { LiveTarget } from '../../control/p4runtime/live-target.js';
+import type { DeviceOptions } from '../../control/p4runtime/load.js';
+import type { RuleSet } from '../../rules/rule-set.js';
+import { wholeNumber } from './common.js';
 
 interface ImageFlags {
   readonly p4Profile?: Profile;
@@ -118,8 +118,8 @@ export async function writeP4Image(
 ): Promise<{ resources: Resources; text: string } | undefined> {
   const { p4: folder, since } = flags;
   if (folder === undefined) return void refuseFlags(flags, ['since', ...IMAGE_FLAGS], 'needs --p4 DIR');
-  const { writeImage } = await import('../compiler/p4/write-image.js');
-  const { describeResources } = await import('../compiler/p4/report.js');
+  const { writeImage } = await import('../../compiler/p4/write-image.js');
+  const { describeResources } = await import('../../compiler/p4/report.js');
   const resources = writeImage(ruleSet, program, { folder, since, ...imageChoices(flags) });
   return {
     resources,
@@ -164,7 +164,7 @@ export async function openTarget(flags: TargetFlags): Promise<LiveTarget | undef
   if (flags.p4Target === undefined)
     return void refuseFlags(flags, [...IMAGE_FLAGS, ...DEVICE_FLAGS], 'needs --p4-target');
   const options = deviceOptions(flags.p4Target, flags);
-  const { chooseSettings } = await import('../compiler/p4/image.js');
+  const { chooseSettings } = await import('../../compiler/p4/image.js');
   const settings = chooseSettings(imageChoices(flags));
   const [conflicts, reason] = CONFLICTS[settings.profile];
   refuseFlags(
@@ -172,6 +172,6 @@ export async function openTarget(flags: TargetFlags): Promise<LiveTarget | undef
     conflicts,
     `cannot be used with a P4 target of the ${settings.profile} profile: ${reason}`,
   );
-  const { LiveTarget } = await import('../control/p4runtime/live-target.js');
+  const { LiveTarget } = await import('../../control/p4runtime/live-target.js');
   return new LiveTarget(options, settings);
 }

@@ -1,6 +1,6 @@
 import { Option } from 'commander';
-import { LARGEST_REWIND_BYTES } from '../protocols/mold/limits.js';
-import { decimalNumber } from './options.js';
+import { LARGEST_REWIND_BYTES } from '../../protocols/mold/limits.js';
+import { decimalNumber } from './common.js';
 
 const MIB = 2 ** 20;
 const LONGEST_GAP_TIMEOUT_MS = 3_600_000;

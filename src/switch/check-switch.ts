@@ -1,0 +1,57 @@
+import { accessSync, constants, existsSync, statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { fileError, UsageError } from '../common/errors.js';
+import type { Source } from '../common/source.js';
+import { readNatsSecrets } from '../io/nats/secrets.js';
+import { isUdp } from '../io/transport/line-endpoint.js';
+import { readRuleSources } from '../rules/read-rules.js';
+import { compileFiles, prepareRules } from './compile/jobs.js';
+import { type Address, PortPlanner } from './ports/plan-ports.js';
+import { type Settings, settle } from './settings.js';
+import type { SwitchOptions } from './switch.js';
+
+export interface CheckedSwitch {
+  readonly settings: Settings;
+  readonly files: readonly Source[];
+  /** Where it would listen or ask. */
+  readonly ownEndpoints: readonly Address[];
+  readonly rules: number;
+  readonly ports: number;
+  readonly warnings: readonly string[];
+}
+
+/** Throws unless the folder can be written, or made. */
+export function checkFolder(path: string): void {
+  let existing = resolve(path);
+  while (!existsSync(existing)) existing = dirname(existing);
+  if (!statSync(existing).isDirectory())
+    throw new UsageError(`${path} cannot be a folder, since ${existing} is a file`);
+  try {
+    accessSync(existing, constants.W_OK);
+  } catch (error) {
+    throw fileError('write', path, error, 2);
+  }
+}
+
+/** Does all of a start that needs no socket and changes no file, and throws what the start would. */
+export async function checkSwitch(options: SwitchOptions): Promise<CheckedSwitch> {
+  const settings = await settle(options);
+  const { feed, format, serveRewind, workers, cluster, journal } = settings;
+  const files = readRuleSources(options.rules);
+  const { ports, bytes, ruleCount, warnings } = compileFiles(files, format, cluster !== undefined);
+  const ownEndpoints = [...feed.lines.filter(isUdp), feed.rewind, serveRewind].filter(
+    (one) => one !== undefined,
+  );
+  const plans = await new PortPlanner(settings).plan(ports, [], ownEndpoints);
+  prepareRules(bytes, { workers, owners: plans.map(({ worker }) => worker), needsWhole: false });
+  for (const { url } of ports) if (url?.scheme === 'nats') readNatsSecrets(url.access);
+  if (journal !== undefined) checkFolder(journal);
+  return {
+    settings,
+    files,
+    ownEndpoints,
+    rules: ruleCount,
+    ports: ports.length,
+    warnings: warnings.map(({ text }) => text),
+  };
+}
