@@ -273,8 +273,9 @@ export class Supervisor {
     for (const { text } of warnings) warn('the rules have a warning', text);
     for (const [first, second] of findClashes(ports)) {
       if (!isNew.has(first) && !isNew.has(second)) continue;
-      // The parser has warned of those that are written alike, unless they were compiled apart.
-      if (warnings.length > 0 && first.url.split('?')[0] === second.url.split('?')[0]) continue;
+      // The parser has warned of UDP ports that are written alike, unless they were compiled apart.
+      const isAlike = first.target.scheme === 'udp' && first.url.split('?')[0] === second.url.split('?')[0];
+      if (warnings.length > 0 && isAlike) continue;
       const message = `ports ${first.name} and ${second.name} send to the same address, where a subscriber will follow only one`;
       warn(message, second.url, second.name);
     }

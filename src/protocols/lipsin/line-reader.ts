@@ -9,7 +9,7 @@ export interface Word {
 }
 
 /** A comment, something in quotes, a URL, an equals sign or a word. Commas and semicolons only separate. */
-const TOKEN = /(#|\/\/).*|["“'‘]([^"”'’]*)["”'’]|[a-z]+:\/\/[^\s;\u200b\ufeff]*|=|[^\s=,;\u200b\ufeff]+/gi;
+const TOKEN = /(#|\/\/).*|["“'‘]([^"”'’]*)["”'’]|[a-z]+:\/\/[^\s#;\u200b\ufeff]*|=|[^\s#=,;\u200b\ufeff]+/gi;
 
 /** The words of one line of a fabric file. */
 export class Line {

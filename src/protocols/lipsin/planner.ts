@@ -55,7 +55,6 @@ interface Cut {
   readonly waste: number;
   readonly start: number;
   readonly choice: Choice;
-  isSettled: boolean;
 }
 
 /**
@@ -80,7 +79,7 @@ export class Planner {
    * The leaves that are in the candidates, and the cost of their tree. More leaves seldom make a filter better, so it
    * also has what each table of links wasted when last tried, and the first table of hosts that has not failed.
    */
-  private readonly run = { start: 0, end: 0, cost: 0, wastes: new Array<number>(TABLES), hostTable: 0 };
+  private readonly run = { start: 0, end: 0, cost: 0, wastes: new Float64Array(TABLES), hostTable: 0 };
   private readonly isInRun = (host: number): boolean =>
     this.leafOf[host] >= this.run.start && this.leafOf[host] < this.run.end;
 
@@ -139,20 +138,19 @@ export class Planner {
     leaves.forEach(({ hosts }, leaf) => hosts.forEach((host) => (this.leafOf[host] = leaf)));
   }
 
+  /** Fewer leaves are hardly ever dearer to serve, so a cut is not followed up once a cheaper one lies beyond it. */
   private findCuts(): Cut[] {
     const last = this.leaves.length;
     const cuts = Array.from({ length: last + 1 }, (_, at) => ({
       waste: at === 0 ? 0 : Infinity,
       start: 0,
       choice: NO_CHOICE,
-      isSettled: false,
     }));
-    for (;;) {
+    for (let first = 0; ;) {
       let start = last;
-      for (let at = last - 1; at >= 0; at--)
-        if (!cuts[at].isSettled && cuts[at].waste < cuts[start].waste) start = at;
+      for (let at = last - 1; at >= first; at--) if (cuts[at].waste < cuts[start].waste) start = at;
       if (cuts[start].waste + FILTER_COST >= cuts[last].waste) return cuts;
-      cuts[start].isSettled = true;
+      first = start + 1;
       this.tryRunsFrom(start, cuts);
     }
   }
@@ -165,12 +163,15 @@ export class Planner {
       this.growRun();
       const least = before + (end < last ? this.tree.distances[this.forks[end]] : 0);
       const choice = this.chooseCandidates(Math.min(cuts[end].waste, cuts[last].waste) - least);
-      if (choice !== NO_CHOICE) cuts[end] = { waste: least + choice.waste, start, choice, isSettled: false };
+      if (choice !== NO_CHOICE) cuts[end] = { waste: least + choice.waste, start, choice };
     }
   }
 
   private leastWaste(): number {
-    return this.run.hostTable < 0 ? Infinity : Math.min(...this.run.wastes);
+    const { hostTable, wastes } = this.run;
+    let least = Infinity;
+    for (let table = 0; table < TABLES && hostTable >= 0; table++) least = Math.min(least, wastes[table]);
+    return least;
   }
 
   private beginRun(start: number): void {

@@ -18,6 +18,7 @@ test('a file means the same however it is saved, ordered or commented', () => {
     PLAIN.replace(/udp:\S+/g, '“$&”'),
     PLAIN.replaceAll(' = ', '=').replaceAll('\n', '; # a comment\n\n\t// another\n'),
     PLAIN.split('\n').reverse().join('\n').replace('link ny ld', 'LINK ld, ny cost 1\nlink ny ld'),
+    PLAIN.replaceAll('\n', '#a comment with no space\n'),
     `heartbeat 5 ms\n${PLAIN}`,
   ];
   for (const form of forms) assert.equal(fingerprintOf(form), fingerprintOf(PLAIN), String(form));

@@ -105,3 +105,24 @@ test('demo --fabric loses nothing, and its host on no list gets nothing', async 
   assert.equal(messages, 200_000);
   for (const { name, port, received } of hosts) assert.equal(received > 0, port !== undefined, name);
 });
+
+test("a host at the switch's own node is served, and a reload takes a host off the list", async (t) => {
+  const rulesFor = (hosts) => `port a = fabric://${hosts}\ntype == A : fwd(a)\n`;
+  const rig = await createFabric(t, {
+    links: ['ny ld'],
+    hosts: { home: 'ny', before: 'ld', after: 'ld' },
+    // The unknown type draws a warning, which must not hide that of the shared hosts.
+    rules: `${rulesFor('home,before')}port b = fabric://home,before\ntype in (D, d) : fwd(b)`,
+    messages: 10_000,
+  });
+  const [run] = await Promise.all([rig.run(), rig.relay('ld')]);
+  await run.waitFor(/ports a and b send to the same address/);
+  rig.write('x.rules', rulesFor('home,after'));
+  run.child.kill('SIGHUP');
+  await run.waitFor(/reloaded/);
+  const subscribers = await startAll(['home', 'before', 'after'], (host) => rig.record(host));
+  await rig.replay('50k').done;
+  for (const host of ['home', 'after']) await rig.expectRecording(host, subscribers[host], 'a');
+  await subscribers.before.stop();
+  assert.equal(rig.read('before.itch').length, 0);
+});
