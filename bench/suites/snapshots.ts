@@ -1,7 +1,8 @@
-import { execFileSync, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, connect, createServer } from 'node:net';
+import { constants, setPriority } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -101,7 +102,7 @@ export const measure: Measure = async ({ folder, quick }) => {
     let beforeMiB: number;
     try {
       // The clients stand for other hosts, so they give way to the switch and the feed.
-      execFileSync('chrt', ['--idle', '--all-tasks', '--pid', '0', String(process.pid)]);
+      setPriority(constants.priority.PRIORITY_LOW);
       await once(load.stderr, 'data');
       await sleep(1000);
       beforeMiB = residentMiB(pid, 'VmRSS');
@@ -203,7 +204,7 @@ export const measure: Measure = async ({ folder, quick }) => {
     method:
       `A C program fills a book port with ${count(orders)} orders, and goes on at 1,000,000 messages a second. Every 100 µs ` +
       "one message is for another port, and its delay runs from its sending to the kernel's timestamp on its return. The " +
-      `switch, the feed and the clients share the cores, the clients under \`SCHED_IDLE\`. The figures for one snapshot and for none are medians of ${rounds} turns, and each is checked by its count ` +
+      `switch, the feed and the clients share the cores, the clients at the lowest priority. The figures for one snapshot and for none are medians of ${rounds} turns, and each is checked by its count ` +
       `of orders. The Soup client is the receiver of \`subscribe\`, reading ${count(5 * orders)} generated messages from a port's rewind memory.`,
     rows,
   };

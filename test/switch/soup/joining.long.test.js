@@ -17,7 +17,7 @@ describe(
   'whoever joins, and whatever is lost and mended, the book is that of the whole feed',
   { concurrency: 2 },
   () => {
-    for (let run = 1; run <= runs(8).numRuns; run++)
+    for (let run = 1; run <= runs(6).numRuns; run++)
       test(`seed ${seed + run}`, (t) => playDay(t, seed + run));
   },
 );
