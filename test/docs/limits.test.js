@@ -162,7 +162,7 @@ for (const [title, expected] of Object.entries(FIGURES)) {
 test('the P4 page agrees with the capacities', () => {
   const rows = tableRows(section('docs/p4.md', 'Capacities'));
   assert.deepEqual(
-    rows.map(([name, standard, most]) => [name, ...figuresIn([standard, most])]),
-    Object.entries(CAPACITIES).map(([name, { standard, most }]) => [`\`${name}\``, standard, most]),
+    rows.map(([name, standard, max]) => [name, ...figuresIn([standard, max])]),
+    Object.entries(CAPACITIES).map(([name, { standard, max }]) => [`\`${name}\``, standard, max]),
   );
 });

@@ -4,7 +4,6 @@ export * from '#dist/compiler/bdd/budget.js';
 export * from '#dist/compiler/compile.js';
 export * from '#dist/compiler/describe.js';
 export * from '#dist/compiler/limits.js';
-export * from '#dist/compiler/p4/asic/program-text.js';
 export * from '#dist/compiler/p4/bmv2/codebooks.js';
 export * from '#dist/compiler/p4/image.js';
 export * from '#dist/compiler/p4/p4runtime.js';

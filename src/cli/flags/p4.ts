@@ -68,7 +68,7 @@ function parseCapacities(text: string, earlier: Partial<Capacities> = {}): Parti
     const name = CAPACITY_NAMES.find((each) => each === word);
     if (name === undefined)
       throw new InvalidArgumentError(`Write NAME=N, with one of ${CAPACITY_NAMES.join(', ')}.`);
-    return [name, wholeNumber(1, CAPACITIES[name].most)(value)] as const;
+    return [name, wholeNumber(1, CAPACITIES[name].max)(value)] as const;
   });
   return { ...earlier, ...Object.fromEntries(settings) };
 }

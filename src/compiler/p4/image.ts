@@ -42,6 +42,8 @@ export interface ImageSettings {
   readonly profile: Profile;
   readonly capacities: Capacities;
   readonly asicPorts: AsicPorts;
+  /** See `AsicImage`. */
+  readonly softwareRun?: number;
 }
 
 /** An image, and the writes that bring a device to it. */
@@ -81,7 +83,7 @@ export function chooseSettings(asked: ImageChoices, loaded?: Image): ImageSettin
 
 /** The program for v1model. */
 export function programText(format: Format, { profile, capacities }: ImageSettings): string {
-  return profile === 'asic' ? asicProgram(format, capacities, 'v1model') : bmv2Program(format, capacities);
+  return profile === 'asic' ? asicProgram(format, capacities) : bmv2Program(format, capacities);
 }
 
 interface ChangeOptions {
@@ -99,9 +101,9 @@ export function planRules(
   settings: ImageSettings,
   options: ChangeOptions = {},
 ): Transition {
-  const { profile, capacities, asicPorts } = settings;
+  const { profile, capacities, asicPorts, softwareRun = 0 } = settings;
   if (profile === 'asic') {
-    const image = layOutAsic(program, capacities, asicPorts);
+    const image = layOutAsic(program, capacities, asicPorts, softwareRun);
     return { image, plan: planAsic(image, options.old ? asicEntries(options.old as AsicImage) : []) };
   }
   const old = options.old as Bmv2Image | undefined;

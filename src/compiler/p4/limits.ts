@@ -4,16 +4,16 @@ export type Profile = (typeof PROFILES)[number];
 
 /** What a program has room for. They are part of its text, so a change of any needs a new program. */
 export const CAPACITIES = {
-  ports: { standard: 255, most: 510, counts: 'switch ports for subscribers' },
-  messages: { standard: 104, most: 256, counts: 'messages in a packet' },
-  stages: { standard: 4, most: 16, counts: 'fields tested in a pass' },
-  entries: { standard: 32_768, most: 2 ** 22, counts: 'entries in each table' },
-  aggregates: { standard: 64, most: 1024, counts: 'aggregates' },
-  variables: { standard: 64, most: 1024, counts: 'variables' },
-  updates: { standard: 64, most: 1024, counts: 'updates of variables' },
-  symbols: { standard: 16_384, most: 2 ** 20, counts: 'symbols for an aggregate by symbol' },
-  windows: { standard: 100_000, most: 2 ** 24, counts: 'windows of all aggregates' },
-  samples: { standard: 2_000_000, most: 2 ** 26, counts: 'messages held in all windows' },
+  ports: { standard: 255, max: 510, counts: 'switch ports for subscribers' },
+  messages: { standard: 104, max: 256, counts: 'messages in a packet' },
+  stages: { standard: 4, max: 16, counts: 'fields tested in a pass' },
+  entries: { standard: 32_768, max: 2 ** 22, counts: 'entries in each table' },
+  aggregates: { standard: 64, max: 1024, counts: 'aggregates' },
+  variables: { standard: 64, max: 1024, counts: 'variables' },
+  updates: { standard: 64, max: 1024, counts: 'updates of variables' },
+  symbols: { standard: 16_384, max: 2 ** 20, counts: 'symbols for an aggregate by symbol' },
+  windows: { standard: 100_000, max: 2 ** 24, counts: 'windows of all aggregates' },
+  samples: { standard: 2_000_000, max: 2 ** 26, counts: 'messages held in all windows' },
 } as const;
 
 export type CapacityName = keyof typeof CAPACITIES;

@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorMessage, UserError } from '../../common/errors.js';
 import { compile } from '../../compiler/compile.js';
@@ -31,6 +32,7 @@ type Report = (occurrence: Occurrence) => void;
 
 /** Keeps a device loaded with a running switch's rules, through changes, lost connections and restarts. */
 export class LiveTarget implements Offload {
+  private readonly settings: ImageSettings;
   private readonly jobs = new Serial();
   private readonly stopping = new AbortController();
   private format: Format | undefined;
@@ -49,8 +51,10 @@ export class LiveTarget implements Offload {
 
   constructor(
     private readonly options: DeviceOptions,
-    private readonly settings: ImageSettings,
-  ) {}
+    settings: ImageSettings,
+  ) {
+    this.settings = { ...settings, softwareRun: randomInt(1, 2 ** 32) };
+  }
 
   get takesFeed(): boolean {
     return this.settings.profile === 'bmv2';

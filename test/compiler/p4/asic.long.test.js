@@ -89,6 +89,14 @@ test('the asic image on bmv2, with the software switch behind it', TOOLS, async 
     assert.ok((await assertSame(t, [...frames, ...strays, replaced])) >= 3);
   });
 
+  await t.test('a software switch that starts anew is told each symbol again', async () => {
+    const frames = sessionFrames('ANEW', Array(6).fill(order(1)), [1]);
+    assert.equal((await pass([beginning('ANEW'), ...frames.slice(0, 3)])).length, 2);
+    const feedHandle = 1;
+    await bmv2.run(`table_modify SwitchIngress.feed SwitchIngress.filter ${feedHandle} => 1 77\n`);
+    assert.equal((await pass(frames.slice(3))).length, 1);
+  });
+
   await t.test('random rules and messages', async (t) => {
     const messages = arbitraryMessages({
       minLength: 300,

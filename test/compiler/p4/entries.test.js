@@ -53,13 +53,13 @@ for (const stateful of [false, true]) {
   });
 }
 
-test('so do those of a condition that is spelt out, and reads a field more than once', (t) => {
+test('so do those of a condition that is linearised, and reads a field more than once', (t) => {
   const choice = (_, at) =>
     `(locate != ${at % 5} and timestamp > ${at} or shares != ${SHARES[at % SHARES.length]} and price > ${at} or type == ${'ADP'[at % 3]})`;
   const text = `${Array.from({ length: 12 }, choice).join(' and ')} : fwd(1)`;
   const image = imageMaker(t)(text, { compileOptions: { conditionWork: 0 } });
   const fields = image.program.tests.map(({ field }) => field);
-  assert.ok(new Set(fields).size < fields.length, 'nothing was spelt out');
+  assert.ok(new Set(fields).size < fields.length, 'nothing was linearised');
   const [messages] = fc.sample(arbitraryMessages({ minLength: 300, maxLength: 300 }), runs(1));
   const expected = referencePorts(image, messages);
   assert.equal(new Set(expected.map(String)).size, 2);

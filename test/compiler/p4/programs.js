@@ -5,17 +5,17 @@ import { loadFormat } from '#source/format';
 
 const RECORD = new URL('compiled-digests.json', import.meta.url);
 
-function forBmv2(format, choices) {
-  return { compiler: 'p4c-bm2-ss', text: programText(loadFormat(format), chooseSettings(choices)) };
+function programFor(format, choices) {
+  return programText(loadFormat(format), chooseSettings(choices));
 }
 
 /** Between them they take every branch of the emitters. Small capacities compile much faster. */
 export const PROGRAMS = {
-  'itch50 bmv2': forBmv2('itch50', {}),
-  'itch41 bmv2': forBmv2('itch41', { capacities: { stages: 1, messages: 2 } }),
-  'telemetry bmv2': forBmv2('telemetry', { capacities: { stages: 1 } }),
-  'itch50 asic': forBmv2('itch50', { profile: 'asic' }),
-  'itch41 asic': forBmv2('itch41', { profile: 'asic' }),
+  'itch50 bmv2': programFor('itch50', {}),
+  'itch41 bmv2': programFor('itch41', { capacities: { stages: 1, messages: 2 } }),
+  'telemetry bmv2': programFor('telemetry', { capacities: { stages: 1 } }),
+  'itch50 asic': programFor('itch50', { profile: 'asic' }),
+  'itch41 asic': programFor('itch41', { profile: 'asic' }),
 };
 
 /** Comments make no difference to a compiler. */

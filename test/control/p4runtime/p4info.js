@@ -28,7 +28,7 @@ const TABLES = {
     ]),
   ],
   asic: [
-    ['SwitchIngress.feed', [EXACT], { relay: 1, renumber: 1, filter: 1 }],
+    ['SwitchIngress.feed', [EXACT], { relay: 1, renumber: 2, filter: 2 }],
     ['SwitchIngress.types', [EXACT, EXACT, EXACT], { examine: 5 }],
     ['SwitchIngress.symbols', [EXACT, EXACT, EXACT], { want: 3 }],
   ],

@@ -114,6 +114,13 @@ test('with the asic profile the software serves the ports, and changes while the
   assert.deepEqual(modes, ['renumber', 'renumber', 'renumber', 'filter']);
   running.feed.send(...ORDERS);
   await eventually(async () => Number((await running.counters()).totals.forwarded) === 1);
+
+  // A software switch that starts anew must be told every locate's symbol again.
+  const feedEntry = () => device.commands().find((command) => command.includes('.filter '));
+  const before = feedEntry();
+  await running.stop();
+  await start();
+  assert.notEqual(feedEntry() ?? before, before);
 });
 
 test('flags that cannot work with a device are refused, and so is a device that is not there', async (t) => {

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { filterFrames, hex } from '../../compiler/p4/bmv2.js';
 import { moldPacket, pcapFrames, streamOf } from '../../compiler/p4/frames.js';
+import { imageMaker } from '../../compiler/p4/images.js';
 import { eventually, runCli, startCli, startProgram } from '../../support/cli.js';
 import { needs, sharedPath, temporaryFolder } from '../../support/environment.js';
 import { message } from '../../support/messages.js';
@@ -206,4 +207,18 @@ test('a live simple_switch_grpc, with packets over veth', TOOLS, async (t) => {
     assert.ok(PORTS.every((port) => counts.ports[port] > 0));
     t.diagnostic(JSON.stringify(counts.ports));
   });
+});
+
+test('simple_switch_grpc takes the asic profile, and a change to it', TOOLS, async (t) => {
+  const bed = await createTestbed(t, 1);
+  await bed.startDevice(t);
+  const makeImage = imageMaker(t, { profile: 'asic' });
+  const load = async (text) => {
+    const args = ['p4', 'load', makeImage(text).folder, '--target', TARGET, '--json'];
+    const { stdout, stderr } = await runCli(t, args, { namespace: bed.namespaces.device });
+    return JSON.parse(stdout || assert.fail(stderr));
+  };
+  assert.equal((await load('stock in (A, B) : fwd(1)')).programSet, true);
+  assert.deepEqual((await load('stock in (B, C) : fwd(1)')).writes, { insert: 1, modify: 2, delete: 1 });
+  assert.deepEqual((await load('stock in (B, C) : fwd(1)')).writes, { insert: 0, modify: 0, delete: 0 });
 });

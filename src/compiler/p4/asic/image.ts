@@ -35,6 +35,8 @@ export interface AsicImage {
   readonly profile: 'asic';
   readonly capacities: Capacities;
   readonly ports: AsicPorts;
+  /** Differs for each start of the software switch, which is then told every symbol again. Only with a directory. */
+  readonly softwareRun?: number;
   /** Whether the rules have a time window, for which the software switch needs every message. */
   readonly forwardsAll: boolean;
   readonly types: readonly {
@@ -48,7 +50,12 @@ export interface AsicImage {
   readonly symbols: readonly (readonly [typeClass: number, symbol: Digits, band: PriceBand])[];
 }
 
-export function layOutAsic(program: Program, capacities: Capacities, ports: AsicPorts): AsicImage {
+export function layOutAsic(
+  program: Program,
+  capacities: Capacities,
+  ports: AsicPorts,
+  softwareRun: number,
+): AsicImage {
   const { messages, directory } = program.format;
   const visible = visibleFields(program.format);
   const classes = new Map<string, number>();
@@ -70,11 +77,24 @@ export function layOutAsic(program: Program, capacities: Capacities, ports: Asic
         `  the asic profile takes --p4-capacity entries=N, up to ${MAX_ASIC_ENTRIES}`,
     );
   }
-  return { profile: 'asic', capacities, ports, forwardsAll: followsFeedTime(program), types, symbols };
+  return {
+    profile: 'asic',
+    capacities,
+    ports,
+    softwareRun: directory && softwareRun,
+    forwardsAll: followsFeedTime(program),
+    types,
+    symbols,
+  };
 }
 
-function feedEntry({ ports }: AsicImage, action: 'renumber' | 'filter'): Entry {
-  return entry(ASIC_TABLES.feed, [ports.feed], action, [ports.software]);
+function feedEntry({ ports, softwareRun }: AsicImage, action: 'renumber' | 'filter'): Entry {
+  return entry(
+    ASIC_TABLES.feed,
+    [ports.feed],
+    action,
+    softwareRun === undefined ? [ports.software] : [ports.software, softwareRun],
+  );
 }
 
 export function asicEntries(image: AsicImage): Entry[] {

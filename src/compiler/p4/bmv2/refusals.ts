@@ -111,7 +111,7 @@ export function refuseUnsupported(program: Program, ruleSet: RuleSet | undefined
 }
 
 export function capacityHint(name: CapacityName, isChange: boolean): string {
-  const flag = `--p4-capacity ${name}=N, up to ${CAPACITIES[name].most}`;
+  const flag = `--p4-capacity ${name}=N, up to ${CAPACITIES[name].max}`;
   return isChange
     ? `old and new rules must fit side by side: change them in two steps, or load a new program (${flag})`
     : `raise it with ${flag}`;

@@ -50,18 +50,24 @@ control SwitchIngress(INGRESS_PARAMETERS) {
     ACCESS(read_filtered_end, filtered_ends, bit<12>, result = value;)
 
 #if HAS_DIRECTORY
-    // What the software switch has been told of each locate, and in which session.
+    // What the software switch has been told of each locate. A listing holds only for that session and that listener.
 #define DIRECTORY(name, source)                                           \
     REGISTER(name, bit<16>, 65536)                                        \
     ACCESS(swap_##name, name, bit<16>, result = value; value = source;)   \
     ACCESS(read_##name, name, bit<16>, result = value;)
-    DIRECTORY(listed_sessions, session)
+#define FEED_PARAMETERS bit<9> port, bit<32> software_run
+#define NOTE_LISTENER listener = software_run;
+    bit<32> listener = 0;  // Changes when another software switch starts, which knows no locates yet.
+    bit<32> stamp = 0;
+    DIRECTORY(listed_stamps, stamp)
     DIRECTORY(listed_highs, meta.symbol_high)
     DIRECTORY(listed_lows, meta.symbol_low)
-    bit<32> listed_session = 0;
+    bit<32> listed_stamp = 0;
     bit<32> listed_high = 0;
     bit<32> listed_low = 0;
 #else
+#define FEED_PARAMETERS bit<9> port
+#define NOTE_LISTENER
 #define listed_high meta.symbol_high
 #define listed_low meta.symbol_low
 #endif
@@ -71,13 +77,15 @@ control SwitchIngress(INGRESS_PARAMETERS) {
         SEND_TO(port);
     }
 
-    action renumber(bit<9> port) {
+    action renumber(FEED_PARAMETERS) {
         role = RENUMBER;
+        NOTE_LISTENER
         SEND_TO(port);
     }
 
-    action filter(bit<9> port) {
+    action filter(FEED_PARAMETERS) {
         role = FILTER;
+        NOTE_LISTENER
         SEND_TO(port);
     }
 
@@ -127,6 +135,9 @@ control SwitchIngress(INGRESS_PARAMETERS) {
         bit<32> owner = 0;
         bit<1> numbered = 0;
         end = hdr.mold.sequence + count;
+#if HAS_DIRECTORY
+        stamp = session ^ listener;
+#endif
         if (role[1:1] == 1 && hdr.mold.isValid()) {
             if (hdr.mold.sequence_high == 0) {
                 if (hdr.mold.sequence != 0) {
@@ -150,11 +161,11 @@ control SwitchIngress(INGRESS_PARAMETERS) {
                 if (role == FILTER && hdr.mold.sequence[7:0] != 0) eligible = 1;
 #if HAS_DIRECTORY
                 if (symbol_source == OWN_SYMBOL) {
-                    RUN(swap_listed_sessions, meta.locate, listed_session)
+                    RUN(swap_listed_stamps, meta.locate, listed_stamp)
                     RUN(swap_listed_highs, meta.locate, listed_high)
                     RUN(swap_listed_lows, meta.locate, listed_low)
                 } else {
-                    RUN(read_listed_sessions, meta.locate, listed_session)
+                    RUN(read_listed_stamps, meta.locate, listed_stamp)
                     RUN(read_listed_highs, meta.locate, listed_high)
                     RUN(read_listed_lows, meta.locate, listed_low)
                 }
@@ -166,7 +177,7 @@ control SwitchIngress(INGRESS_PARAMETERS) {
             // The first message to name a locate passes, since the software switch must learn the name too.
             if (symbol_source != NO_SYMBOL) {
                 if (meta.locate == 0) news = 1;
-                else if (listed_session != session) news = 1;
+                else if (listed_stamp != stamp) news = 1;
                 else if (symbol_source == OWN_SYMBOL) {
                     if (listed_high != meta.symbol_high) news = 1;
                     else if (listed_low != meta.symbol_low) news = 1;

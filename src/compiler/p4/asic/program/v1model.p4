@@ -1,5 +1,7 @@
 // ---------------------------------------------------------------- What is particular to v1model
 
+// A port to another architecture replaces these macros and the package at the end.
+
 #include <core.p4>
 #include <v1model.p4>
 
