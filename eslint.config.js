@@ -25,4 +25,9 @@ export default typescript.config(
     plugins: { project: { rules: { 'one-way-imports': oneWayImports } } },
     rules: { 'project/one-way-imports': 'error' },
   },
+  {
+    // AssemblyScript has true 64-bit integers, and the kernel reads its enums out of packed words.
+    files: ['src/engine/kernel/**/*.ts'],
+    rules: { 'no-loss-of-precision': 'off', '@typescript-eslint/no-unsafe-enum-comparison': 'off' },
+  },
 );

@@ -76,7 +76,7 @@ function describe(work: string, rules: string, feed: Feed, packets: Feed): strin
 }
 
 export const measure: Measure = async ({ quick }) => {
-  const messages = quick ? 200_000 : 4_000_000;
+  const messages = quick ? 200_000 : 3_000_000;
   const many = quick ? 1000 : 100_000;
   const feed = generateFeed(messages);
   const packets = asPackets(feed);
@@ -87,7 +87,7 @@ export const measure: Measure = async ({ quick }) => {
     "10,000 of the paper's rules": paperRules(many / 10, busiest),
     '100,000 price bands on 100 symbols, none subsumed': bandRules(many, busiest),
     '100,000 price bands on all symbols, none subsumed': bandRules(many, all, 200, 100),
-    '10,000 overlapping ranges on three fields': rangeRules(many / 10, 5000, 200, [
+    '1,000 overlapping ranges on three fields': rangeRules(many / 100, 5000, 200, [
       'price',
       'shares',
       'locate',

@@ -4,7 +4,7 @@ import type { Format } from '../format/format.js';
 import { wireValue } from '../format/wire-value.js';
 import type { AggregateState, Inspection, Path } from './inspection.js';
 import type { Instance } from './instance.js';
-import { Aggregate, Control, Region, Result, Tables, Target, WIDE_LIMBS } from './layout.js';
+import { Aggregate, Control, KIND_MASK, Region, Result, Tables, Target, WIDE_LIMBS } from './layout.js';
 import type { PreparedProgram } from './prepare.js';
 
 const WIDE_BYTES = WIDE_LIMBS * 4;
@@ -23,7 +23,7 @@ function tracePaths(instance: Instance, diagrams: readonly Diagram[], roots: Tab
   const tables = instance.kernel.tables() >>> 0;
   // Nodes, branches and leaves all start with their number.
   const numberOf = (target: number): number => {
-    const number = instance.word(tables + (target & ~Target.KindMask));
+    const number = instance.word(tables + (target & ~KIND_MASK));
     return (target & Target.Leaf) === 0 ? number : ~number;
   };
   return diagrams.map((diagram, index) => {

@@ -277,6 +277,9 @@ export const enum OrderField {
   Mpid = 36,
 }
 
+/** Where a target or an operand has its kind. */
+export const KIND_MASK = 3;
+
 /** A target is the offset of a record, with its kind in the low two bits. */
 export const enum Target {
   /** A `Node`. */
@@ -287,7 +290,6 @@ export const enum Target {
   Comparison = 2,
   /** In the dispatch table alone: the address of a plan. */
   Plan = 3,
-  KindMask = 3,
 }
 
 /** Every diagram's leaf 0, which does nothing, stands just after the types. */
@@ -359,7 +361,6 @@ export const enum Operand {
   Field,
   Aggregate,
   Variable,
-  KindMask = 3,
 }
 
 export const enum Comparison {

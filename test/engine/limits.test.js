@@ -2,8 +2,9 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Origin, UserError } from '#source/common';
 import { Engine, prepare } from '#source/engine';
-import { message, toBlocks } from '../support/messages.js';
-import { build, engineFor, reload, tally, viewOf } from './harness.js';
+import { generateDay } from '#source/tools';
+import { fromBlocks, message, toBlocks } from '../support/messages.js';
+import { build, engineFor, portsOfEach, reload, tally, viewOf } from './harness.js';
 
 const adds = (count) =>
   Array.from({ length: count }, (_, index) =>
@@ -62,4 +63,22 @@ test('rules that change again and again leave no memory behind', () => {
   assert.equal(sizes.at(-1), sizes[0]);
   // Nor has the part of the memory that was ever written to crept on.
   assert.ok(engine.save().length < fresh.save().length + 12 * 2 ** 16);
+});
+
+test('state and tables work above 2 GiB, where an address read as signed is negative', () => {
+  const { prepared } = build(`port bids book\nvar last
+    side == B and price > vwap(1min, by stock) : fwd(bids), last <- set(price)
+    price <= min(price, 5, by stock) or resting.price > last : fwd(1)`);
+  const feed = fromBlocks(generateDay({ messages: 5000, seed: 2 }));
+  const [low, high] = [0, 2 ** 31].map((taken) => {
+    const engine = engineFor('true : fwd(1)');
+    // Room for tables that never come is never given back, and pages that nothing writes to cost nothing.
+    if (taken > 0) assert.notEqual(engine.kernel.stage(taken), 0);
+    reload(engine, prepared);
+    const ports = portsOfEach(engine, feed);
+    const scan = engine.snapshot(0);
+    return [ports, engine.symbolText(1), ...Array.from({ length: 5 }, () => scan.read())];
+  });
+  assert.deepEqual(high, low);
+  assert.ok(new Set(low[0].map(String)).size > 2);
 });

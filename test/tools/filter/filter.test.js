@@ -215,3 +215,17 @@ test('an input that is missing or no feed leaves no output', async (t) => {
     assert.match(stderr, expected);
   }
 });
+
+test('it runs where Node may make no code from strings, in threads too', async (t) => {
+  const cwd = temporaryFolder(t);
+  writeFileSync(join(cwd, 'day.itch'), generateDay({ messages: 3000, seed: 1 }));
+  writeFileSync(
+    join(cwd, 'a.rules'),
+    'port 1 book\nside == B : fwd(1)\nprice > avg(price, by stock) : fwd(2)',
+  );
+  const args = ['filter', 'a.rules', '--in', 'day.itch', '--workers', '2', '--json'];
+  const env = { ...process.env, NODE_OPTIONS: '--disallow-code-generation-from-strings' };
+  const [usual, strict] = await Promise.all([runCli(t, args, { cwd }), runCli(t, args, { cwd, env })]);
+  assert.ok(JSON.parse(usual.stdout).ports[2] > 0);
+  assert.equal(strict.stdout, usual.stdout);
+});

@@ -1,6 +1,6 @@
 // Comparisons with aggregates and variables. Two fractions are cross-multiplied in doubles, and again in wide integers
 // if the products are close.
-import { Aggregate, Comparison, Operand } from '../../layout';
+import { Aggregate, Comparison, KIND_MASK, Operand } from '../../layout';
 import { exactDenominator, exactNumerator } from '../aggregates/slot';
 import { accessTo, approximateField, isFromSnapshot, Message, readField } from '../decode/message';
 import { state } from '../state';
@@ -14,13 +14,13 @@ const MARGIN: f64 = 1 / 17592186044416.0;
 
 // @inline
 function recordOf(tables: usize, operand: u32): usize {
-  return tables + (operand & ~Operand.KindMask);
+  return tables + (operand & ~KIND_MASK);
 }
 
 /** NaN if it has no value. */
 // @inline
 function numeratorOf(tables: usize, operand: u32, message: Message): f64 {
-  const kind = operand & Operand.KindMask;
+  const kind = operand & KIND_MASK;
   const record = recordOf(tables, operand);
   if (kind === Operand.Aggregate) {
     if (load<u64>(record, Aggregate.Serial) !== state.serial) return NaN;
@@ -34,20 +34,20 @@ function numeratorOf(tables: usize, operand: u32, message: Message): f64 {
 
 // @inline
 function timesDenominator(value: f64, tables: usize, operand: u32): f64 {
-  if ((operand & Operand.KindMask) !== Operand.Aggregate) return value;
+  if ((operand & KIND_MASK) !== Operand.Aggregate) return value;
   return value * load<f64>(recordOf(tables, operand), Aggregate.Denominator);
 }
 
 function multiplyOut(product: usize, operand: u32, opposite: u32, factor: u32, message: Message): usize {
   const tables = state.tables;
-  const kind = operand & Operand.KindMask;
+  const kind = operand & KIND_MASK;
   const record = recordOf(tables, operand);
   setConstant(product, tables + factor);
   if (kind === Operand.Aggregate) multiply(product, exactNumerator(record, TERM));
   else if (kind === Operand.Variable) multiply(product, exactValue(currentValue(record, message.now), TERM));
   else if (kind === Operand.Field)
     multiply(product, setUnsigned(TERM, readField(message, accessTo(record, message))));
-  if ((opposite & Operand.KindMask) === Operand.Aggregate)
+  if ((opposite & KIND_MASK) === Operand.Aggregate)
     multiply(product, exactDenominator(recordOf(tables, opposite), TERM));
   return product;
 }

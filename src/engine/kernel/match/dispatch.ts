@@ -7,6 +7,7 @@ import {
   Decider,
   Edge,
   EMPTY_LEAF,
+  KIND_MASK,
   Leaf,
   Node,
   Operand,
@@ -44,7 +45,7 @@ function bytesOf(plan: Plan): usize {
 }
 
 function mayHaveValue(operand: u32, message: Message, hasGuards: bool): bool {
-  const kind = operand & Operand.KindMask;
+  const kind = operand & KIND_MASK;
   if (kind === Operand.Field) return accessTo(state.tables + operand - Operand.Field, message) !== 0;
   return kind !== Operand.Aggregate || hasGuards;
 }
@@ -52,7 +53,7 @@ function mayHaveValue(operand: u32, message: Message, hasGuards: bool): bool {
 /** Where a node leads all messages of this symbol and column, or the node itself if that depends on the message. */
 function decide(target: u32, message: Message, hasGuards: bool): u32 {
   const tables = state.tables;
-  const node = tables + (target & ~Target.KindMask);
+  const node = tables + (target & ~KIND_MASK);
   if ((target & Target.Comparison) !== 0) {
     const comparison = tables + load<u32>(node, Branch.Comparison);
     const mayHold =
@@ -171,7 +172,7 @@ export function fillEntry(message: Message): u32 {
 
 // @inline
 export function isPlan(entry: u32): bool {
-  return (entry & Target.KindMask) === Target.Plan;
+  return (entry & KIND_MASK) === Target.Plan;
 }
 
 /** Frees one of the plans of some tables, and returns false once they have none. */

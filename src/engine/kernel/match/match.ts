@@ -1,6 +1,6 @@
 // The passes of a round that follow the decoder. Taking one message from start to end is a long chain of loads, each of
 // which waits for the last. Short loops over many messages let the processor follow several such chains at once.
-import { EMPTY_LEAF, Leaf, Node, Region, Tables, Target, Type } from '../../layout';
+import { EMPTY_LEAF, KIND_MASK, Leaf, Node, Region, Tables, Target, Type } from '../../layout';
 import { oldestEntry } from '../aggregates/ring';
 import { Slot } from '../aggregates/slot';
 import { readAhead } from '../aggregates/update';
@@ -19,7 +19,7 @@ const MIN_TOUCHED_ORDERS: u32 = 4096;
 
 // @inline
 function isFieldNode(target: u32): bool {
-  return (target & Target.KindMask) === Target.Field;
+  return (target & KIND_MASK) === Target.Field;
 }
 
 /** Looks each wanted message up in the dispatch table, and returns the end of the list of those at a field's node. */

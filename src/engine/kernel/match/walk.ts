@@ -1,5 +1,5 @@
 // Takes a message through a decision diagram.
-import { Branch, Edge, Node, Tables, Target } from '../../layout';
+import { Branch, Edge, KIND_MASK, Node, Tables, Target } from '../../layout';
 import { accessTo, hasField, Message, readField } from '../decode/message';
 import { holds } from './compare';
 
@@ -32,7 +32,7 @@ export function follow(tables: usize, node: usize, value: u64): u32 {
 
 // @inline
 export function isLeaf(target: u32): bool {
-  return (target & Target.KindMask) === Target.Leaf;
+  return (target & KIND_MASK) === Target.Leaf;
 }
 
 /** Takes the message across one node. */
