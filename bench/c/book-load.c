@@ -2,6 +2,7 @@
 // a second that keep it that size, until its standard input ends. Every 100 µs one of them is a trade that bears its own
 // sending time. For each trade that comes back on PROBE_PORT it prints that time and the delay, in nanoseconds. The delay
 // ends at the kernel's timestamp, so it leaves out this program's own waits for a core.
+// With TWIN_PORT and RATE after ORDERS, every packet goes to that port too, and the full book gets RATE messages a second.
 #include "live.h"
 #include <poll.h>
 
@@ -11,7 +12,7 @@ enum { ADD_BYTES = 36, DELETE_BYTES = 19, TRADE_BYTES = 44, MATCH = 36 };
 static uint8_t packet[SLOT];
 static unsigned length = MOLD_HEADER, count;
 static uint64_t sequence = 1, added, deleted;
-static int out;
+static int out, twin = -1, per_tick = PER_TICK;
 
 static int64_t wall_ns(void) {
   struct timespec time;
@@ -22,6 +23,7 @@ static int64_t wall_ns(void) {
 static void flush(void) {
   write_header(packet, sequence, count);
   send(out, packet, length, 0);
+  if (twin >= 0) send(twin, packet, length, 0);
   sequence += count;
   length = MOLD_HEADER;
   count = 0;
@@ -49,7 +51,7 @@ static uint8_t *append(char type, unsigned size, uint64_t order) {
 }
 
 static void send_tick(uint64_t orders) {
-  for (int i = 1; i < PER_TICK; i++) {
+  for (int i = 1; i < per_tick; i++) {
     if (added - deleted < orders) append('A', ADD_BYTES, added++);
     else append('D', DELETE_BYTES, deleted++);
   }
@@ -79,7 +81,8 @@ static void read_probes(int in) {
 }
 
 int main(int argc, char **argv) {
-  check(argc == 4, "usage");
+  check(argc == 4 || argc == 6, "usage");
+  if (argc == 6) twin = connect_to(SOCK_DGRAM, atoi(argv[4]));
   out = connect_to(SOCK_DGRAM, atoi(argv[1]));
   int in = listen_on(atoi(argv[2]), 32 << 20), on = 1, is_full = 0;
   check(setsockopt(in, SOL_SOCKET, SO_TIMESTAMPNS, &on, sizeof on) == 0, "SO_TIMESTAMPNS");
@@ -89,7 +92,9 @@ int main(int argc, char **argv) {
   for (int64_t start = now_ns(); ppoll(&input, 1, &nap, NULL) == 0;) {
     for (; (now_ns() - start) / TICK_NS > (int64_t)ticks; ticks++) send_tick(orders);
     read_probes(in);
-    if (!is_full && (is_full = added >= orders)) fputs("ready\n", stderr);
+    if (is_full || !(is_full = added >= orders)) continue;
+    if (argc == 6) per_tick = atoll(argv[5]) * TICK_NS / 1000000000;
+    fputs("ready\n", stderr);
   }
   usleep(300000);
   read_probes(in);

@@ -20,7 +20,9 @@ async function output(t, command, args, options) {
 
 /** What a container would run, with this machine's paths for those of its volumes. */
 function commandOf({ image, entrypoint, command, volumes = [] }, scratch) {
-  const ownEntrypoint = image ? ['prometheus'] : JSON.parse(/^ENTRYPOINT (.*)$/m.exec(read('Dockerfile'))[1]);
+  const ownEntrypoint = image
+    ? [image.startsWith('nats') ? 'nats-server' : 'prometheus']
+    : JSON.parse(/^ENTRYPOINT (.*)$/m.exec(read('Dockerfile'))[1]);
   const mounts = volumes.map((volume) => volume.split(':'));
   return [...(entrypoint ?? ownEntrypoint), ...command].map((word) => {
     const [, flag, path] = /^(--[\w.]+=|)(.*)$/s.exec(word);
@@ -64,7 +66,15 @@ async function up(t) {
 
 test('docker-compose accepts the file', needs({ tools: ['docker-compose'] }), async (t) => {
   const services = await output(t, 'docker-compose', ['config', '--services'], { cwd: projectRoot });
-  assert.deepEqual(services.trim().split('\n').sort(), ['bids', 'prometheus', 'publisher', 'switch', 'tech']);
+  assert.deepEqual(services.trim().split('\n').sort(), [
+    'bids',
+    'nats',
+    'prometheus',
+    'publisher',
+    'switch',
+    'tech',
+    'twin',
+  ]);
 });
 
 test('systemd accepts the unit', needs({ tools: ['systemd-analyze'] }), async (t) => {
@@ -74,7 +84,7 @@ test('systemd accepts the unit', needs({ tools: ['systemd-analyze'] }), async (t
 
 test(
   'the services deliver to both subscribers, and Prometheus sees it',
-  needs({ namespaces: true, tools: ['prometheus', 'promtool'] }),
+  needs({ namespaces: true, tools: ['nats-server', 'prometheus', 'promtool'] }),
   async (t) => {
     const { running, start, scratch } = await up(t);
     const day = join(scratch, 'day.itch');
@@ -93,7 +103,8 @@ test(
       const { status, stdout } = await start('prometheus', ['promtool', ...args]).done;
       return status === 0 ? JSON.parse(stdout) : [];
     };
-    const scraped = async () => (await query(`itchswitch_messages_total == ${SETTINGS.MESSAGES}`)).length > 0;
+    const scraped = async () =>
+      (await query(`itchswitch_messages_total == ${SETTINGS.MESSAGES}`)).length === 2;
     await eventually(scraped, 'Prometheus to scrape the whole feed');
     const sent = await query('itchswitch_port_sent_total');
     assert.deepEqual(

@@ -21,6 +21,7 @@ import { LARGEST_BATCH_SIZE } from '#dist/io/udp/udp.js';
 import { CAPACITIES } from '#dist/compiler/p4/limits.js';
 import * as pipeline from '#dist/engine/limits.js';
 import * as rules from '#dist/rules/limits.js';
+import * as cluster from '#dist/switch/cluster/limits.js';
 import * as journal from '#dist/switch/journal/limits.js';
 import * as live from '#dist/switch/limits.js';
 import { MAX_LINES } from '#dist/io/transport/limits.js';
@@ -97,6 +98,15 @@ const FIGURES = {
     [journal.MAX_UNWRITTEN_BYTES],
     [journal.PORT_RECENT_BYTES, journal.RECENT_BYTES],
     [journal.MIN_JOURNAL_LIMIT],
+  ],
+  'The cluster': [
+    [cluster.MAX_MEMBERS],
+    [cluster.FEED_MEMORY_BYTES],
+    [cluster.BACKLOG_BYTES],
+    [cluster.ANSWER_MS / 1000],
+    [cluster.BLOCKED_MS, cluster.GAP_GRACE_MS],
+    [cluster.MAX_LAG_MS / 1000],
+    [cluster.PLACES_PER_SESSION],
   ],
   'The fabric': [
     [fabric.MAX_FABRIC_BYTES],

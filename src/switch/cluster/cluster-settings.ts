@@ -18,6 +18,11 @@ const EXAMPLE = 'nats://127.0.0.1:4222,127.0.0.1:4223/NAME';
 /** Each server may repeat the scheme and the name. The options follow the last. */
 function parseClusterUrl(text: string): Omit<ClusterSettings, 'listen'> {
   const [list, ...query] = text.split('?');
+  // It must not be split first, since a part of a password would then be shown.
+  if (list.includes('@'))
+    throw new UsageError(
+      '--cluster: a secret does not belong in a URL; add ?token-file=FILE or ?creds-file=FILE',
+    );
   const parts = list.split(',').map((part) => part.replace(/^nats:\/\//i, ''));
   const names = new Set(parts.flatMap((part) => /\/(.*)/s.exec(part)?.[1] ?? []));
   const [name = ''] = names;

@@ -19,7 +19,7 @@ import { READ_PERIOD_MS, RULES_KEPT_MS, START_PATIENCE_MS, TICK_MS } from './lim
 import { NatsStore } from './links/nats-store.js';
 import { type Calls, PeerLink, PeerServer } from './links/peer-link.js';
 import type { Address, Seat } from './protocol/agreement.js';
-import { type Footing, join, type Start } from './protocol/join.js';
+import { join, type Start } from './protocol/join.js';
 import { Member } from './protocol/member.js';
 import { ClusterUnavailable, RulesOvertaken, type World } from './protocol/world.js';
 import { changedPorts, checkRepeatable, loadRules } from './shared-rules.js';
@@ -32,11 +32,6 @@ export interface ClusterParts {
   /** The rule files, with which it founds the cluster if it has no journal. */
   readonly files: Compiled;
   readonly openJournal: () => Promise<Journal | undefined>;
-}
-
-function footingOf({ history, rules, ports, feed, endSeed }: SavedState): Footing {
-  const paused = ports.flatMap(({ name, pausedAt }) => (pausedAt === undefined ? [] : [name]));
-  return { history, rules: rules.agreed?.id, paused, feed: endSeed === undefined ? feed : undefined };
 }
 
 /** A switch as a member of a cluster. If it falls silent, its threads are stopped and started from another's state. */
@@ -251,13 +246,12 @@ export class Cluster implements Supervision, ClusterRules {
     }
   }
 
-  private async join(journalled: SavedState | undefined, patientUntil: number): Promise<Start<SavedState>> {
+  private async join(journalled: SavedState | undefined, patientUntil: number): Promise<Start> {
     const { format, soup, onLoss } = this.parts.settings;
     const options = {
       settings: `the format ${format.name}, ${soup.books ? '' : 'no '}--books and ${onLoss ? `--on-loss ${onLoss}` : 'no --on-loss'}`,
       secret: randomBytes(32).toString('hex'),
       journalled,
-      footingOf,
       isCancelled: () => this.stopRequest !== undefined,
       // On a connection of its own, so that the member's other calls do not wait behind it.
       fetchState: (seat: Seat) => {
@@ -276,7 +270,7 @@ export class Cluster implements Supervision, ClusterRules {
     }
   }
 
-  private reportStart({ how }: Start<SavedState>, isFirst: boolean): void {
+  private reportStart({ how }: Start, isFirst: boolean): void {
     const { log, settings, files } = this.parts;
     const verb = {
       joined: 'has the state of',

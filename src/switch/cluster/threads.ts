@@ -59,7 +59,7 @@ export class Threads implements Machine, ClusterHooks {
   private pausing: Promise<unknown> = Promise.resolve();
 
   constructor(
-    { how, history, place, rules }: Start<SavedState>,
+    { how, history, place, rules }: Start,
     { rewindBytes }: Settings,
     private readonly owner: ThreadsOwner,
   ) {

@@ -69,7 +69,11 @@ export class Witness {
       take(view, start, end) {
         for (const [session, sequence] of this.holes.splice(0))
           if (session === this.session) witness.note(session, sequence, 'a loss');
-        witness.note(this.session, this.next++, Buffer.from(view.buffer, start, end - start).toString('hex'));
+        witness.note(
+          this.session,
+          this.next++,
+          Buffer.from(view.buffer, view.byteOffset + start, end - start).toString('hex'),
+        );
       }
 
       gap() {

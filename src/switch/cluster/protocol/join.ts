@@ -1,12 +1,13 @@
 import { errorMessage, UsageError, UserError } from '../../../common/errors.js';
 import type { History } from '../../../common/log-record.js';
+import type { SavedState } from '../../log/saved-state.js';
 import { FOUNDING_PATIENCE_MS, MAX_MEMBERS, READ_PERIOD_MS, TICK_MS } from '../limits.js';
 import { AGREEMENT_FORMAT, type Agreement, type Place, type Seat, sequenceOf } from './agreement.js';
 import type { Member } from './member.js';
 import { nameOf, type World } from './world.js';
 
 /** What the protocol needs to know of a saved state. */
-export interface Footing {
+interface Footing {
   readonly history: History | undefined;
   readonly rules: string | undefined;
   readonly paused: readonly string[];
@@ -14,27 +15,31 @@ export interface Footing {
   readonly feed: { readonly session: string; readonly next: number } | undefined;
 }
 
-export interface JoinOptions<State> {
+export interface JoinOptions {
   readonly settings: string;
   /** The key for a cluster that has none yet. */
   readonly secret: string;
   /** The state in this member's journal. */
-  readonly journalled: State | undefined;
-  footingOf(state: State): Footing;
-  fetchState(seat: Seat): Promise<State | undefined>;
+  readonly journalled: SavedState | undefined;
+  fetchState(seat: Seat): Promise<SavedState | undefined>;
   isCancelled(): boolean;
 }
 
 /** `joined`: with another member's state. `resumed`: from its journal, as it was. `founded`: with new sessions. */
-export interface Start<State> {
+export interface Start {
   readonly how: 'joined' | 'resumed' | 'founded';
-  readonly state: State | undefined;
+  readonly state: SavedState | undefined;
   readonly history: History;
   readonly place: Place;
   readonly rules: string;
 }
 
-function startFrom<State>(how: Start<State>['how'], state: State, footing: Footing): Start<State> {
+function footingOf({ history, rules, ports, feed, endSeed }: SavedState): Footing {
+  const paused = ports.flatMap(({ name, pausedAt }) => (pausedAt === undefined ? [] : [name]));
+  return { history, rules: rules.agreed?.id, paused, feed: endSeed === undefined ? feed : undefined };
+}
+
+function startFrom(how: Start['how'], state: SavedState, footing: Footing): Start {
   const { history, feed, rules } = footing as Footing & { history: History; rules: string };
   const place = history.place - sequenceOf(history.place) + (feed?.next ?? 0);
   return { how, state, history, place, rules };
@@ -45,29 +50,24 @@ function isCurrent({ history, rules }: Footing, { branch, base, entries, ...agre
   return history?.branch === branch && history.count === base + entries.length && rules === agreement.rules;
 }
 
-async function takeSeat({ register, seat }: Member, { settings }: JoinOptions<unknown>): Promise<void> {
+async function takeSeat({ register, seat }: Member, { settings }: JoinOptions): Promise<void> {
   await register.update((latest) => {
     const own = latest?.roster.find(({ id }) => id === seat.id);
     if (latest === undefined || (own !== undefined && own.missedOn === undefined)) return undefined;
     // A member that waits for a state has sent nothing, so the mark of a missed decision can go.
     const others = latest.roster.filter(({ id }) => id !== seat.id);
-    if (
-      others.filter(({ horizon, missedOn }) => (horizon ?? missedOn) === undefined).length >=
-      4 * MAX_MEMBERS
-    )
-      throw new UserError(`the cluster's roster is full`);
     return latest.settings === settings ? { ...latest, roster: [...others, seat] } : undefined;
   });
 }
 
-async function found<State>(
+async function found(
   { register, seat }: Member,
   world: World,
-  options: JoinOptions<State>,
+  options: JoinOptions,
   basis: Agreement | undefined,
-): Promise<Start<State> | undefined> {
+): Promise<Start | undefined> {
   const { journalled: state, settings } = options;
-  const footing = state === undefined ? undefined : options.footingOf(state);
+  const footing = state === undefined ? undefined : footingOf(state);
   if (state !== undefined && footing && basis?.settings === settings && isCurrent(footing, basis)) {
     const written = await register.update((latest) =>
       latest === basis
@@ -105,11 +105,7 @@ async function found<State>(
  * Takes a seat, and gets a state from a member that is level. If there is none, it founds the cluster. The seat comes
  * first, so that nothing is decided without this member once the state has been taken.
  */
-export async function join<State>(
-  member: Member,
-  world: World,
-  options: JoinOptions<State>,
-): Promise<Start<State>> {
+export async function join(member: Member, world: World, options: JoinOptions): Promise<Start> {
   const { register, peers } = member;
   let heardAt = world.now();
   let complaint = '';
@@ -126,6 +122,8 @@ export async function join<State>(
         status?.standing === 'level' || (status?.standing === 'joining' && (status.branch ?? seat.isFounder))
       );
     });
+    if (holders.length >= MAX_MEMBERS)
+      throw new UsageError(`the cluster has ${MAX_MEMBERS} members, which is the limit`);
     if (holders.length > 0) heardAt = world.now();
     if (holders.length > 0 && basis?.settings !== options.settings)
       throw new UsageError(
@@ -139,7 +137,7 @@ export async function join<State>(
           `${nameOf(unreachable)} takes no connection; check its --cluster-listen and the firewall`,
         );
       const state = donor && (await options.fetchState(donor));
-      const footing = state && options.footingOf(state);
+      const footing = state && footingOf(state);
       if (state && footing?.rules && footing.history?.branch === register.latest?.branch)
         return startFrom('joined', state, footing);
     } catch (error) {

@@ -1,0 +1,24 @@
+import assert from 'node:assert/strict';
+import { fileURLToPath } from 'node:url';
+import { test } from 'node:test';
+import { startProgram } from '../../support/cli.js';
+import { runs, seed } from '../../support/seed.js';
+import { simulate } from './simulation.js';
+
+test('through crashes, torn journals, partitions, losses and changes, no number names two messages', async (t) => {
+  // The test runner's hooks make promises several times slower.
+  const script = fileURLToPath(new URL('simulation.js', import.meta.url));
+  const { status, stderr } = await startProgram(t, process.execPath, [script, seed, runs(200)]).done;
+  assert.equal(status, 0, stderr);
+});
+
+test('one fault at a time costs no message and no session', async () => {
+  let changes = 0;
+  for (let run = 0; run < runs(20); run++) {
+    const world = await simulate(seed + run, true);
+    const harm = world.events.filter(({ kind }) => ['loss', 'cluster-fork', 'member-silent'].includes(kind));
+    assert.deepEqual([harm, world.witness.sent.size], [[], 3], `seed ${seed + run}`);
+    changes += world.changes;
+  }
+  assert.ok(changes >= runs(20));
+});
