@@ -59,19 +59,22 @@ export function streamDigests({
   variables,
   updates,
 }: RuleSet): string[] {
+  // Where they are written is left out, since that decides nothing.
+  const aggregateTexts = aggregates.map(({ key, maxBytes }) => JSON.stringify([key, maxBytes]));
+  const variableTexts = variables.map(({ name, tumblingNs, scale }) =>
+    JSON.stringify([name, tumblingNs, scale]),
+  );
   const labelsWith = (state: string): string[] =>
     comparisons.map(({ left, leftFactor, operator, right, rightFactor }) => {
       const [first, second] = [left, right].map((side) => {
-        if (side.kind === 'aggregate') return JSON.stringify(aggregates[side.index]);
-        return side.kind === 'variable'
-          ? JSON.stringify(variables[side.index]) + state
-          : JSON.stringify(side);
+        if (side.kind === 'aggregate') return aggregateTexts[side.index];
+        return side.kind === 'variable' ? variableTexts[side.index] + state : JSON.stringify(side);
       });
       return `${leftFactor}*${first}${operator}${rightFactor}*${second}`;
     });
   const plain = labelsWith('');
   const spellUpdate = ({ variable, operation, field, multiplier }: Update): string =>
-    `${JSON.stringify(variables[variable])} ${operation} ${field} ${multiplier}`;
+    `${variableTexts[variable]} ${operation} ${field} ${multiplier}`;
   const updating = rules.flatMap((rule) =>
     rule.updates.map((update) => `${spell(rule.condition, plain)}:${spellUpdate(updates[update])}`),
   );

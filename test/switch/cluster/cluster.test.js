@@ -45,6 +45,10 @@ test('a port counts as changed if its rules are, or the updates of a variable th
   assert.deepEqual(changedPorts(before, rules('stock  ==  AAPL', 'type == P')), []);
   assert.deepEqual(changedPorts(before, rules('price < avg(price, 9)', 'type == P')), ['a']);
   assert.deepEqual(changedPorts(before, rules('stock == AAPL', 'type == A')), ['b']);
+
+  const guarded = (stock) => `var seen\nstock == ${stock} and price > avg(price) and seen > 1 : fwd(a)`;
+  assert.deepEqual(changedPorts(compiled(guarded('AAPL')), compiled(`# moved\n${guarded('AAPL')}`)), []);
+  assert.deepEqual(changedPorts(compiled(guarded('AAPL')), compiled(guarded('MSFT'))), ['a']);
 });
 
 test('only a caller with the key gets the state, and a dead member is told from a silent one', async (t) => {
