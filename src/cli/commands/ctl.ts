@@ -54,10 +54,10 @@ function printSet({ name, text, error }: RuleSet): void {
   if (error) console.error(tame(`${name} is not live:\n${error}`));
 }
 
-function printAccepted({ set: { name, rules = 0, ports }, warnings }: Accepted, verdict: string): void {
+function printAccepted({ set: { name, rules = 0, ports }, warnings }: Accepted, outcome: string): void {
   for (const { text } of warnings) console.error(tame(text));
   const declared = ports.length > 0 ? `; declares ${ports.join(', ')}` : '';
-  console.error(tame(`${name} ${verdict}: ${showCount(rules)} ${rules === 1 ? 'rule' : 'rules'}${declared}`));
+  console.error(tame(`${name} ${outcome}: ${showCount(rules)} ${rules === 1 ? 'rule' : 'rules'}${declared}`));
 }
 
 function printCounters({ totals, lines, ports, journal, cluster }: Counters): void {

@@ -87,7 +87,7 @@ export async function feedFromFile(
   return stamper.feed();
 }
 
-/** As the messages will arrive, so that rules on addresses judge them alike beforehand. */
+/** As the messages will arrive, so that rules on addresses match them alike beforehand. */
 export function loopbackOrigin(): Origin {
   return Object.assign(new Origin(), {
     inDatagram: true,

@@ -45,7 +45,7 @@ export interface FilterOptions {
 }
 
 export interface FilterResult {
-  /** Those that the rules judged. */
+  /** Those that were matched against the rules. */
   readonly messages: number;
   /** Messages that are empty or shorter than their type, and packets whose blocks do not add up. */
   readonly malformed: number;
