@@ -22,10 +22,11 @@ export const RECORD_ORIGIN = 8;
 export const RECORD_BODY = RECORD_ORIGIN + ORIGIN_BYTES;
 
 /**
- * Book ports wait from `begin`, which comes just before a loss. `check` asks for the repair at that place. It follows
- * between `repair` and `end`, for the book ports alone. After `failed` the loss counts.
+ * Book ports wait from `begin`, which comes just before a loss. `check` asks for the plan of a repair, as of that place.
+ * The repair comes in parts, for the book ports alone, each between `repair` and `wait`, and the last between `repair`
+ * and `end`. After `failed` the loss counts.
  */
-export type MendStep = 'begin' | 'check' | 'repair' | 'end' | 'failed';
+export type MendStep = 'begin' | 'check' | 'repair' | 'wait' | 'end' | 'failed';
 
 /** Where a cluster's log stands after a decision. */
 export interface History {

@@ -18,6 +18,8 @@ export * from '#dist/switch/journal/state-keeper.js';
 export * from '#dist/switch/log/replica.js';
 export * from '#dist/switch/telemetry/shared-counters.js';
 export * from '#dist/switch/books/book-repair.js';
+export * from '#dist/switch/books/repair-steps.js';
+export * from '#dist/switch/books/snapshot-gate.js';
 export * from '#dist/switch/books/flat-book.js';
 export * from '#dist/switch/books/held-port.js';
 export * from '#dist/switch/cluster/cluster-settings.js';

@@ -42,6 +42,9 @@ export class BookHolds {
     } else if (step === 'repair') {
       this.takers = this.ports.map((_, index) => held.get(index));
       for (const port of held.values()) port.isRepairing = true;
+    } else if (step === 'wait') {
+      this.route();
+      for (const port of held.values()) port.isRepairing = false;
     } else if (step === 'end' || step === 'failed') {
       this.isMending = false;
       this.route();

@@ -1,51 +1,13 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
-import { copyBytes } from '../../common/copy-bytes.js';
-import { BlockChunks } from '../../io/snapshots/block-chunks.js';
 import { type FlatBook, NO_ORDER, ORDER_BYTES } from './flat-book.js';
 import * as itch from './itch.js';
-import { ORDERS_PER_TURN } from './limits.js';
+import { ORDERS_PER_TURN, SPARE_REPAIR_ORDERS } from './limits.js';
+import { MISSING, type RepairPlan, SENT_BACK, STAYS } from './repair-steps.js';
+import { RepairWriter } from './repair-writer.js';
 
 /** The 32-bit words that are fixed while an order lives. The side's word would take in its shares. */
 const FIXED_WORDS = [itch.SYMBOL, itch.SYMBOL + 4, itch.PRICE, itch.PRICE + 4];
-
-function sharesOf({ view }: FlatBook, order: number): number {
-  return view.getUint32(order + itch.SHARES);
-}
-
-/** What a repair does with each order of the book that it wants. */
-const [STAYS, MISSING, SENT_BACK] = [0, 1, 2];
-
-/** Writes a repair's messages about the orders of a book. */
-class RepairWriter extends BlockChunks {
-  constructor(private readonly timestamp: DataView) {
-    super();
-  }
-
-  copy(view: DataView, at: number): void {
-    const length = itch.LENGTHS[view.getUint8(at)];
-    copyBytes(view, at, at + length, this.view, this.add(length));
-  }
-
-  /** Writes a message as far as its reference, and returns its offset. */
-  begin(type: number, { view }: FlatBook, order: number, extraBytes = 0): number {
-    const at = this.add(itch.LENGTHS[type] + extraBytes);
-    copyBytes(view, order, order + itch.SIDE, this.view, at);
-    copyBytes(this.timestamp, 0, this.timestamp.byteLength, this.view, at + itch.TIMESTAMP);
-    this.view.setUint8(at, type);
-    return at;
-  }
-
-  sendToBack(book: FlatBook, order: number): void {
-    const { view } = book;
-    const length = itch.LENGTHS[view.getUint8(order)];
-    const at = this.begin(itch.REPLACE, book, order, length);
-    copyBytes(view, order + itch.REFERENCE, order + itch.SIDE, this.view, at + itch.NEW_REFERENCE);
-    this.view.setUint32(at + itch.NEW_SHARES, sharesOf(book, order));
-    this.view.setUint32(at + itch.NEW_PRICE, view.getUint32(order + itch.PRICE));
-    copyBytes(view, order, order + length, this.view, at + itch.LENGTHS[itch.REPLACE]);
-  }
-}
 
 /** The same for orders that queue behind each other. */
 function levelOf({ view }: FlatBook, order: number): number {
@@ -80,8 +42,7 @@ export class BookRepair {
         const twin = (book === have ? want : have).find(book.view, order + itch.REFERENCE);
         const differs =
           twin === NO_ORDER ||
-          (book === have &&
-            (!this.isSameOrder(order, twin) || sharesOf(have, order) !== sharesOf(want, twin)));
+          (book === have && (!this.isSameOrder(order, twin) || have.sharesOf(order) !== want.sharesOf(twin)));
         if (differs) this.suspects.add(book.view.getBigUint64(order + itch.REFERENCE));
       }
     }
@@ -98,33 +59,25 @@ export class BookRepair {
     this.want.apply(view, block);
   }
 
-  /**
-   * The states that differ, then D and X, then the orders that are missing. An order that must stand behind a missing
-   * one is sent to the back by a U that replaces it with itself, so that it stays with the ports that have it. That U
-   * has the order's A or F after its end. `timestamp` is the six bytes that the new messages bear.
-   */
-  blocks(timestamp: DataView): Uint8Array<ArrayBuffer>[] {
+  /** The plan takes the wanted book with it, so this is the last call. `timestamp` is the feed's time, in six bytes. */
+  plan(timestamp: DataView): RepairPlan {
     const { have, want, scratch } = this;
     const out = new RepairWriter(timestamp);
     for (const state of this.changedStates()) out.copy(new DataView(state.buffer), state.byteOffset);
-    const fates = new Uint8Array(want.end / ORDER_BYTES);
+    want.reserve(SPARE_REPAIR_ORDERS);
+    const fates = new Uint8Array(want.capacity);
     for (const reference of this.suspects) {
       scratch.setBigUint64(0, reference);
       const [had, wanted] = [have.find(scratch, 0), want.find(scratch, 0)];
       const isKept = had !== NO_ORDER && wanted !== NO_ORDER && this.isSameOrder(had, wanted);
-      const surplus = isKept ? sharesOf(have, had) - sharesOf(want, wanted) : -1;
+      const surplus = isKept ? have.sharesOf(had) - want.sharesOf(wanted) : -1;
       if (surplus > 0) out.view.setUint32(out.begin(itch.CANCEL, have, had) + itch.REDUCED_SHARES, surplus);
       if (surplus < 0 && had !== NO_ORDER) out.begin(itch.DELETE, have, had);
       if (surplus < 0 && wanted !== NO_ORDER) fates[wanted / ORDER_BYTES] = MISSING;
     }
     const first = fates.indexOf(MISSING);
-    if (first < 0) return out.finish();
-    this.markFollowers(fates, first * ORDER_BYTES);
-    for (let index = first; index < fates.length; index++) {
-      if (fates[index] === MISSING) out.copy(want.view, index * ORDER_BYTES);
-      if (fates[index] === SENT_BACK) out.sendToBack(want, index * ORDER_BYTES);
-    }
-    return out.finish();
+    if (first >= 0) this.markFollowers(fates, first * ORDER_BYTES);
+    return { corrections: out.finish(), book: want.memory, fates, first, timestamp };
   }
 
   private changedStates(): Buffer[] {

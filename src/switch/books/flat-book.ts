@@ -7,15 +7,73 @@ export const ORDER_BYTES = 40;
 export const NO_ORDER = -1;
 const FIRST_ORDERS = 1 << 12;
 
+/** A book's orders, as plain data that can move to another thread. */
+export interface BookMemory {
+  readonly view: DataView<ArrayBuffer>;
+  readonly slots: Int32Array<ArrayBuffer>;
+  readonly end: number;
+}
+
+function newMemory(orders: number): BookMemory {
+  return {
+    view: new DataView(new ArrayBuffer(orders * ORDER_BYTES)),
+    slots: new Int32Array(2 * orders),
+    end: 0,
+  };
+}
+
+function stateKey(view: DataView, at: number): string {
+  const type = String.fromCharCode(view.getUint8(at));
+  const length = 'VW'.includes(type)
+    ? 0
+    : Math.min(itch.SYMBOL_BYTES, itch.LENGTHS[view.getUint8(at)] - itch.BODY);
+  return type + Buffer.from(view.buffer, view.byteOffset + at + itch.BODY, length).toString('latin1');
+}
+
 /** A whole feed's book, for the few seconds of a mend. Orders lie in the order in which they entered, and never move. */
 export class FlatBook {
-  view = new DataView(new ArrayBuffer(FIRST_ORDERS * ORDER_BYTES));
+  view: DataView<ArrayBuffer>;
   /** The offset after the last order. */
-  end = 0;
+  end: number;
   /** Every S, and the latest of each other kind of state, under a key that is the same in any book. */
   readonly states = new Map<string, Buffer>();
   /** Open addressing: the offset of each reference's latest order, plus 1. */
-  private slots = new Int32Array(2 * FIRST_ORDERS);
+  private slots: Int32Array<ArrayBuffer>;
+
+  constructor({ view, slots, end } = newMemory(FIRST_ORDERS)) {
+    this.view = view;
+    this.slots = slots;
+    this.end = end;
+  }
+
+  get memory(): BookMemory {
+    return { view: this.view, slots: this.slots, end: this.end };
+  }
+
+  /** How many orders can have entered before it has to grow. */
+  get capacity(): number {
+    return this.view.byteLength / ORDER_BYTES;
+  }
+
+  sharesOf(order: number): number {
+    return this.view.getUint32(order + itch.SHARES);
+  }
+
+  /** Whether it has a state of the same kind and symbol as the message at `at`. */
+  hasState(view: DataView, at: number): boolean {
+    return this.states.has(stateKey(view, at));
+  }
+
+  /** Makes room for so many more orders. */
+  reserve(orders: number): void {
+    const needed = this.end / ORDER_BYTES + orders;
+    if (needed <= this.capacity) return;
+    const { view, slots } = newMemory(2 ** Math.ceil(Math.log2(needed)));
+    new Uint8Array(view.buffer).set(new Uint8Array(this.view.buffer, 0, this.end));
+    this.view = view;
+    this.slots = slots;
+    for (let order = 0; order < this.end; order += ORDER_BYTES) if (this.isLive(order)) this.enter(order);
+  }
 
   isLive(order: number): boolean {
     return this.view.getUint8(order) !== 0;
@@ -51,19 +109,16 @@ export class FlatBook {
       case itch.REPLACE:
         return this.replace(this.find(view, at + itch.REFERENCE), view, at);
       default:
-        this.noteState(Buffer.from(new Uint8Array(view.buffer, view.byteOffset + at, length)));
+        this.states.set(
+          stateKey(view, at),
+          Buffer.from(new Uint8Array(view.buffer, view.byteOffset + at, length)),
+        );
     }
-  }
-
-  private noteState(message: Buffer): void {
-    const type = String.fromCharCode(message[0]);
-    const keyEnd = 'VW'.includes(type) ? itch.BODY : itch.BODY + itch.SYMBOL_BYTES;
-    this.states.set(type + message.toString('latin1', itch.BODY, keyEnd), message);
   }
 
   private reduce(order: number, shares: number): void {
     if (order === NO_ORDER) return;
-    const left = this.view.getUint32(order + itch.SHARES) - shares;
+    const left = this.sharesOf(order) - shares;
     if (left > 0) this.view.setUint32(order + itch.SHARES, left);
     else this.view.setUint8(order, 0);
   }
@@ -81,7 +136,7 @@ export class FlatBook {
   }
 
   private append(view: DataView, at: number, length: number): number {
-    if (this.end === this.view.byteLength) this.grow();
+    if (this.end === this.view.byteLength) this.reserve(1);
     copyBytes(view, at, at + length, this.view, this.end);
     return (this.end += ORDER_BYTES) - ORDER_BYTES;
   }
@@ -92,14 +147,6 @@ export class FlatBook {
     this.reduce(this.slots[slot] - 1, Infinity);
     this.slots[slot] = order + 1;
     this.reduce(order, 0);
-  }
-
-  private grow(): void {
-    const bytes = new Uint8Array(2 * this.end);
-    bytes.set(new Uint8Array(this.view.buffer));
-    this.view = new DataView(bytes.buffer);
-    this.slots = new Int32Array(2 * this.slots.length);
-    for (let order = 0; order < this.end; order += ORDER_BYTES) if (this.isLive(order)) this.enter(order);
   }
 
   private slotOf(view: DataView, at: number): number {

@@ -15,7 +15,7 @@ const REPLACE_BYTES = itch.LENGTHS[itch.REPLACE];
 
 /** A book port whose messages wait, unnumbered, for a mend or for the orders that a change of rules gives it. */
 export class HeldPort implements MessageTaker {
-  /** From now on its messages are those of a `BookRepair`. */
+  /** Its messages are those of a repair. */
   isRepairing = false;
   /** It has held too much to wait for a mend, and passes all on. */
   private hasGivenUp = false;

@@ -9,6 +9,7 @@ import { FlatBook } from './flat-book.js';
 import * as itch from './itch.js';
 import { ORDERS_PER_TURN } from './limits.js';
 import { type RecordCursor, RecordList } from './record-list.js';
+import type { RepairPlan } from './repair-steps.js';
 
 const POLL_MS = 1;
 
@@ -16,7 +17,7 @@ export interface MendOptions {
   /** The whole feed's snapshot as the switch had it just before the loss. */
   readonly before: Scan<Uint8Array>;
   readonly fetch: (notBefore: number, signal: AbortSignal) => Promise<Snapshot>;
-  /** `repair` can be called from now on. */
+  /** `plan` can be called from now on. */
   readonly onReady: () => void;
 }
 
@@ -69,25 +70,23 @@ export class Mend {
       if (!isUsable()) continue;
       const repair = new BookRepair(have, want, firstNewOrder);
       await repair.compare();
-      while (isUsable()) {
-        const isLevel = this.follow(this.followed, (view, block) => repair.apply(view, block));
-        if (isLevel && this.ready === undefined) {
-          this.ready = { repair, next };
-          this.options.onReady();
-        }
-        await (isLevel ? sleep(POLL_MS) : nextTurn());
-      }
+      const take: Taker = (view, block) => repair.apply(view, block);
+      while (isUsable() && !this.follow(this.followed, take)) await nextTurn();
+      if (!isUsable()) continue;
+      this.ready = { repair, next };
+      this.options.onReady();
+      while (isUsable()) await sleep(POLL_MS);
       this.ready = undefined;
     }
   }
 
-  /** The blocks that make the book right at this place in the log, or undefined if they cannot be had yet. */
-  repair(): Uint8Array<ArrayBuffer>[] | undefined {
+  /** What makes the book right at this place in the log, or undefined if another loss has got in the way. */
+  plan(): RepairPlan | undefined {
     const { ready } = this;
     this.ready = undefined;
     if (ready === undefined || ready.next < this.lossEnd) return undefined;
     while (!this.follow(this.followed, (view, block) => ready.repair.apply(view, block)));
-    return ready.repair.blocks(this.timestamp);
+    return ready.repair.plan(this.timestamp);
   }
 
   end(): void {

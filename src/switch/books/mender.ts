@@ -7,6 +7,7 @@ import { fetchSnapshot, type Snapshot } from '../../io/snapshots/fetch-snapshot.
 import type { Waker } from '../../io/udp/waker.js';
 import { SNAPSHOT_WAIT_NS } from './limits.js';
 import { Mend } from './mend.js';
+import { buffersOf } from './repair-steps.js';
 import type { FetchRequest, GateNews } from './snapshot-gate.js';
 
 /** Does for the `SnapshotGate` all that takes time: it fetches the feed's snapshots, and works out the repairs. */
@@ -18,7 +19,9 @@ export class Mender {
     private readonly channel: MessagePort,
     private readonly gateWaker: Waker,
   ) {
-    channel.on('message', ({ id, session, notBefore }: FetchRequest) => {
+    channel.on('message', (request: FetchRequest | ArrayBuffer[]) => {
+      if (Array.isArray(request)) return;
+      const { id, session, notBefore } = request;
       this.fetch(session, notBefore).then(
         ({ chunks, next }) =>
           this.post(
@@ -40,11 +43,8 @@ export class Mender {
     if (decision.kind !== 'mend') return;
     const { step, id = 0, session = '' } = decision;
     if (step === 'check') {
-      const chunks = this.mend?.repair();
-      return this.post(
-        { id, kind: 'repair', chunks },
-        chunks?.map(({ buffer }) => buffer),
-      );
+      const plan = this.mend?.plan();
+      return this.post({ id, kind: 'repair', plan }, plan && buffersOf(plan));
     }
     this.mend?.end();
     this.mend = undefined;

@@ -9,8 +9,10 @@ import type { FeedPosition } from '../../protocols/mold/sequencer-types.js';
 import type { LogSink } from '../log/source.js';
 import type { Occurrence } from '../telemetry/events.js';
 import { SWITCH } from '../telemetry/shared-counters.js';
-import { HELD_BYTES_PER_STEP, MAX_CHECK_NS, MAX_WAITING_FEED_BYTES, SNAPSHOT_WAIT_NS } from './limits.js';
+import { HELD_BYTES_PER_STEP, MAX_WAITING_FEED_BYTES, SNAPSHOT_WAIT_NS } from './limits.js';
 import { RecordList } from './record-list.js';
+import { RepairRun } from './repair-run.js';
+import { buffersOf, type RepairPlan, RepairSteps } from './repair-steps.js';
 
 type SessionStart = Extract<Decision, { kind: 'session-start' }>;
 
@@ -25,8 +27,8 @@ export interface FetchRequest {
 export type GateNews = { readonly id: number } & (
   | { readonly kind: 'snapshot'; readonly chunks: readonly Uint8Array[]; readonly next: number }
   | { readonly kind: 'ready' }
-  /** Without chunks if another loss has got in the way. */
-  | { readonly kind: 'repair'; readonly chunks: readonly Uint8Array[] | undefined }
+  /** Without a plan if another loss has got in the way. */
+  | { readonly kind: 'repair'; readonly plan: RepairPlan | undefined }
   | { readonly kind: 'failed'; readonly reason: string }
 );
 
@@ -47,9 +49,8 @@ interface Wait {
   /** Undefined for a mend. */
   readonly start: SessionStart | undefined;
   bytes: number;
-  /** Until then, the feed stands still for the repair. */
-  checkEndNs: number;
-  checkId: number;
+  /** Set once the plan of a repair has been asked for. */
+  repair: RepairRun | undefined;
 }
 
 /**
@@ -81,11 +82,6 @@ export class SnapshotGate implements LogSink {
     return this.wait !== undefined && this.wait.start === undefined;
   }
 
-  /** The repair is worked out for one place in the log, so the feed is not read meanwhile. */
-  get isChecking(): boolean {
-    return this.wait !== undefined && this.options.clock.nowNs < this.wait.checkEndNs;
-  }
-
   private get isHolding(): boolean {
     return this.wait?.start !== undefined || this.snapshot.length > 0 || this.cursor.hasRecord();
   }
@@ -106,18 +102,20 @@ export class SnapshotGate implements LogSink {
     const { clock } = this.options;
     if (!this.isWaiting) return LONGEST_SLEEP_US;
     this.readNews();
+    if (this.writeRepair()) return 0;
     if (this.wait && clock.nowNs >= this.wait.endNs)
       this.giveUp(`none came within ${SNAPSHOT_WAIT_NS / 1e9} s`);
     if (this.wait && this.wait.bytes > MAX_WAITING_FEED_BYTES)
       this.giveUp('too much of the feed arrived meanwhile');
-    if (!this.isChecking && this.release()) return 0;
+    if (this.release()) return 0;
     if (this.wait === undefined) return 0;
-    return microsecondsUntil(clock, this.isChecking ? this.wait.checkEndNs : this.wait.endNs);
+    return microsecondsUntil(clock, this.wait.endNs);
   }
 
   /** Writes all that it holds, and waits for no snapshot. */
   close(): void {
     while (this.isWaiting) {
+      while (this.writeRepair());
       this.giveUp('the switch is stopping');
       this.release();
     }
@@ -127,12 +125,13 @@ export class SnapshotGate implements LogSink {
     for (let posted; (posted = receiveMessageOnPort(this.options.channel));) {
       const news = posted.message as GateNews;
       const { wait } = this;
-      if (wait === undefined || news.id !== (news.kind === 'repair' ? wait.checkId : wait.id)) continue;
+      if (wait === undefined || news.id !== (news.kind === 'repair' ? wait.repair?.id : wait.id)) continue;
+      if (wait.repair?.steps !== undefined) continue;
       if (news.kind === 'failed') this.giveUp(news.reason);
-      else if (news.kind === 'ready') this.check(wait);
-      else if (news.kind === 'snapshot' && wait.start) this.startFrom(wait.start, news.chunks, news.next);
-      else if (news.chunks !== undefined && this.isChecking) this.repair(news.chunks);
-      else wait.checkEndNs = 0;
+      else if (news.kind === 'ready') wait.repair ??= this.askForPlan();
+      else if (news.kind === 'snapshot') this.startFrom(wait.start as SessionStart, news.chunks, news.next);
+      else if (wait.repair && news.plan) wait.repair.steps = new RepairSteps(news.plan);
+      else wait.repair = undefined;
     }
   }
 
@@ -143,8 +142,10 @@ export class SnapshotGate implements LogSink {
       const first = Math.max(decision.first, this.liveFrom);
       const count = decision.first + decision.count - first;
       if (count <= 0) return true;
-      if (!this.wait)
-        log.decide({ kind: 'mend', step: 'begin', id: this.beginWait(undefined), session: this.session });
+      // Half a repair would leave orders out of their time priority, which the next mend could not see.
+      while (this.writeRepair());
+      if (this.wait) this.wait.repair = undefined;
+      else log.decide({ kind: 'mend', step: 'begin', id: this.beginWait(undefined), session: this.session });
       log.decide({ ...decision, first, count });
     } else if (this.wait !== undefined) return false;
     else if (decision.kind === 'session-start') {
@@ -167,7 +168,7 @@ export class SnapshotGate implements LogSink {
 
   private beginWait(start: SessionStart | undefined): number {
     const endNs = this.options.clock.nowNs + SNAPSHOT_WAIT_NS;
-    this.wait = { id: ++this.lastId, endNs, start, bytes: 0, checkEndNs: 0, checkId: 0 };
+    this.wait = { id: ++this.lastId, endNs, start, bytes: 0, repair: undefined };
     return this.lastId;
   }
 
@@ -189,18 +190,32 @@ export class SnapshotGate implements LogSink {
     this.admit({ kind: 'loss', first: next, count: start.first - next, seed: randomSeed() });
   }
 
-  private check(wait: Wait): void {
-    wait.checkId = ++this.lastId;
-    wait.checkEndNs = this.options.clock.nowNs + MAX_CHECK_NS;
-    this.options.log.decide({ kind: 'mend', step: 'check', id: wait.checkId });
+  private askForPlan(): RepairRun {
+    this.options.log.decide({ kind: 'mend', step: 'check', id: ++this.lastId });
+    return new RepairRun(this.lastId);
   }
 
-  private repair(chunks: readonly Uint8Array[]): void {
-    const { log, counters, report } = this.options;
-    log.decide({ kind: 'mend', step: 'repair' });
+  /** Does a bounded part of a repair whose plan has come. Returns whether there was one. */
+  private writeRepair(): boolean {
+    const { log } = this.options;
+    const repair = this.wait?.repair;
+    if (repair?.steps === undefined) return false;
+    const chunks = repair.step(repair.steps);
+    if (chunks === undefined) return true;
+    if (chunks.length > 0) log.decide({ kind: 'mend', step: 'repair' });
     for (const chunk of chunks) this.writeSnapshot(chunk);
+    if (repair.steps.isDone) this.endMend(repair.steps.plan);
+    else if (chunks.length > 0) log.decide({ kind: 'mend', step: 'wait' });
+    return true;
+  }
+
+  private endMend(plan: RepairPlan): void {
+    const { log, channel, counters, report } = this.options;
     log.decide({ kind: 'mend', step: 'end' });
     this.wait = undefined;
+    // The worker seldom collects garbage, so the other thread gets the memory back to free it.
+    const buffers = buffersOf(plan);
+    channel.postMessage(buffers, buffers);
     counters[SWITCH.mends]++;
     report({
       level: 'info',
@@ -252,6 +267,8 @@ export class SnapshotGate implements LogSink {
       origin = this.origin;
       for (; origin.sequence < this.liveFrom && at < end; origin.sequence++) at = skipBlocks(view, at, 1);
     }
-    if (at < end) this.options.log.takeBlocks(view, at, end, origin);
+    if (at === end) return;
+    this.wait?.repair?.noteBlocks(view, at, end);
+    this.options.log.takeBlocks(view, at, end, origin);
   }
 }

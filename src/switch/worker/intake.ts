@@ -120,7 +120,7 @@ export class Intake {
     const { source, gate } = this;
     if (source === undefined) return LONGEST_SLEEP_US;
     if (this.heldChange !== undefined) this.changeRules(this.heldChange);
-    let sleepUs = gate?.isChecking ? LONGEST_SLEEP_US : source.step();
+    let sleepUs = source.step();
     if (gate !== undefined) sleepUs = Math.min(sleepUs, gate.step());
     if (this.cluster !== undefined) sleepUs = this.cluster.step(source.sequencer, sleepUs);
     if (this.fence !== undefined) sleepUs = Math.min(sleepUs, this.fence.poll());
