@@ -35,6 +35,15 @@ groups:
         expr: increase(itchswitch_soup_cut_off_total[1m]) > 0
         labels: { severity: warning }
         annotations: { summary: 'A Soup client fell behind the rewind memory, and was cut off' }
+      - alert: SoupLoginsRefused
+        expr: increase(itchswitch_soup_rejected_total[5m]) + increase(itchswitch_soup_refused_total[5m]) > 0
+        labels: { severity: warning }
+        annotations:
+          { summary: 'A Soup client was turned away, for a wrong login or at the limit of connections' }
+      - alert: SnapshotsRefused
+        expr: increase(itchswitch_snapshot_rejected_total[5m]) + increase(itchswitch_snapshot_refused_total[5m]) + increase(itchswitch_snapshot_cut_off_total[5m]) > 0
+        labels: { severity: warning }
+        annotations: { summary: 'A subscriber asked for a snapshot, and did not get it' }
       - alert: PortDrops
         expr: increase(itchswitch_port_dropped_total[1m]) > 0
         labels: { severity: critical }
@@ -76,6 +85,11 @@ groups:
         expr: itchswitch_journal_up == 0 and itchswitch_journal_failures_total > 0
         labels: { severity: critical }
         annotations: { summary: "The journal's disk is full or failing" }
+      - alert: JournalBehind
+        expr: itchswitch_journal_unwritten_bytes > 16 * 1024 * 1024
+        for: 30s
+        labels: { severity: warning }
+        annotations: { summary: 'The disk does not keep up with the journal, which will soon have a hole' }
       - alert: ClusterMemberSilent
         expr: itchswitch_cluster_level == 0
         for: 30s
@@ -101,3 +115,22 @@ groups:
         expr: increase(itchswitch_cluster_forks_total[5m]) > 0
         labels: { severity: critical }
         annotations: { summary: 'A member could get no agreement, and gave all ports new sessions' }
+      - alert: FabricLinkDown
+        expr: itchswitch_fabric_links_down > 0
+        for: 30s
+        labels: { severity: warning }
+        annotations:
+          { summary: 'A link of the fabric is down, so packets take a backup path if there is one' }
+      - alert: FabricDrops
+        expr: increase(itchswitch_fabric_unreachable_total[1m]) + increase(itchswitch_fabric_send_failures_total[1m]) + increase(itchswitch_fabric_kernel_drops_total[1m]) > 0
+        labels: { severity: critical }
+        annotations: { summary: 'A node of the fabric lost packets on their way to hosts' }
+      - alert: FabricMismatch
+        expr: increase(itchswitch_fabric_other_fabric_total[5m]) > 0
+        labels: { severity: critical }
+        annotations: { summary: 'A neighbour has another fabric file or secret' }
+      - alert: P4DeviceOutOfSync
+        expr: itchswitch_p4_in_sync == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations: { summary: 'The P4 device is away, or does not hold the rules' }

@@ -1,34 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { chromium } from 'playwright-core';
 import { LINE_COUNTERS, PORT_COUNTERS, SWITCH_COUNTERS } from '#source/switch';
+import { openPage } from '../support/browser.js';
 import { eventually, startProgram } from '../support/cli.js';
-import { findTool, needs } from '../support/environment.js';
+import { needs } from '../support/environment.js';
 import { expectStatus, openSink, order, startControlled, tokens } from './support.js';
 
-const CHROMIUM_FLAGS =
-  '--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync';
 const MARKUP = '<img src=x onerror=alert(1)>';
-
-async function openPage(t, url) {
-  const browser = await chromium.launch({
-    executablePath: findTool('chromium'),
-    args: CHROMIUM_FLAGS.split(' '),
-    chromiumSandbox: process.getuid?.() !== 0,
-  });
-  t.after(() => browser.close());
-  const page = await browser.newPage();
-  page.setDefaultTimeout(60_000);
-  const [requests, faults] = [[], []];
-  page.on('request', (request) => requests.push(request.url()));
-  page.on('pageerror', (error) => faults.push(error.message));
-  page.on(
-    'console',
-    (message) => /Content Security|Trusted/i.test(message.text()) && faults.push(message.text()),
-  );
-  await page.goto(url);
-  return { page, requests, faults };
-}
 
 test('the switch can be watched', async (t) => {
   const [house, sink] = [await openSink(t), await openSink(t)];
@@ -84,8 +62,7 @@ test('the switch can be watched', async (t) => {
     'the page is live, and shows rules only for a token',
     needs({ tools: ['chromium'] }),
     async (t) => {
-      const { page, requests, faults } = await openPage(t, url);
-      const shows = (selector, hasText) => page.locator(selector, { hasText }).first().waitFor();
+      const { page, shows, requests, faults } = await openPage(t, url);
       const signIn = async (token) => {
         await page.getByPlaceholder('Token').fill(token);
         await page.keyboard.press('Enter');

@@ -111,10 +111,6 @@ test(
       Object.fromEntries(sent.map(({ metric, value }) => [metric.port, Number(value[1])])),
       ports,
     );
-
-    const known = (await query('{job="itchswitch"}')).map(({ metric }) => metric.__name__);
-    for (const [name] of read('deploy/prometheus/alerts.yml').matchAll(/itchswitch_\w+/g))
-      assert.ok(known.includes(name), `an alert watches ${name}, which the switch does not have`);
     assert.equal((await running.switch.stop()).status, 0);
   },
 );

@@ -60,7 +60,7 @@ function printAccepted({ set: { name, rules = 0, ports }, warnings }: Accepted, 
   console.error(tame(`${name} ${outcome}: ${showCount(rules)} ${rules === 1 ? 'rule' : 'rules'}${declared}`));
 }
 
-function printCounters({ totals, lines, ports, journal, cluster }: Counters): void {
+function printCounters({ totals, lines, ports, journal, fabric, cluster }: Counters): void {
   const tableOf = (heading: string, rows: readonly Line[]): string =>
     textTable([
       [heading, ...Object.keys(rows[0].counters)],
@@ -69,6 +69,7 @@ function printCounters({ totals, lines, ports, journal, cluster }: Counters): vo
   console.log(`${textTable(Object.entries(totals))}\n\n${tableOf('line', lines)}`);
   if (ports.length > 0) console.log(`\n${tableOf('port', ports)}`);
   if ('up' in journal) console.log(`\n${tableOf('', [{ name: 'journal', counters: journal }])}`);
+  if ('linksDown' in fabric) console.log(`\n${tableOf('', [{ name: 'fabric', counters: fabric }])}`);
   if (!cluster) return;
   const members = cluster.members.map(({ address, standing, next, lag }, index) => [
     tame(address ?? String(index + 1)),

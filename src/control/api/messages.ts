@@ -67,6 +67,7 @@ export interface Counters {
   readonly io: string;
   readonly totals: Counts;
   readonly journal: Counts;
+  readonly fabric: Counts;
   readonly cluster?: Cluster | null;
   readonly lines: readonly Line[];
   readonly ports: readonly Port[];

@@ -1,4 +1,5 @@
 // All that leaves the server about the switch is copied here by name, with an eye on who is asking.
+import { RELAY_COUNTERS } from '../../protocols/lipsin/relay/counters.js';
 import {
   CLUSTER_COUNTERS,
   type ClusterCounters,
@@ -46,6 +47,7 @@ export function viewCounters(counters: Counters, io: string, caller: Caller): Ap
     io,
     totals: pick(SWITCH_COUNTERS, counters),
     journal: counters.journal ? pick(JOURNAL_COUNTERS, counters.journal) : {},
+    fabric: counters.fabric ? pick(RELAY_COUNTERS, counters.fabric) : {},
     cluster: counters.cluster && viewCluster(counters.cluster, caller),
     lines: counters.lines.map((line) => ({
       name: line.name,

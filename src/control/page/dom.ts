@@ -1,4 +1,8 @@
+import { showCount } from './figures.js';
+
 export type Content = Node | string;
+
+export const NOTHING = '–';
 
 export function byId<Kind extends Element = HTMLElement>(id: string): Kind {
   const found = document.querySelector<Kind>(`#${id}`);
@@ -16,6 +20,22 @@ export function element<Tag extends keyof HTMLElementTagNameMap>(
   if (className !== '') made.className = className;
   made.append(...content);
   return made;
+}
+
+/** A count that ought to be zero. */
+export function fault(count: number): Node {
+  return element('span', count > 0 ? 'bad' : '', showCount(count));
+}
+
+export function pill(tone: string, text: string): Node {
+  return element('span', `pill ${tone}`, text);
+}
+
+/** The rows of a `dl`. */
+export function entries(values: Record<string, Content>): Node[] {
+  return Object.entries(values).map(([name, value]) =>
+    element('div', '', element('dt', '', name), element('dd', '', value)),
+  );
 }
 
 export function table(headings: readonly string[], rows: readonly Content[][]): HTMLTableElement {

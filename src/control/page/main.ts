@@ -1,7 +1,8 @@
 import type { Activity, Counters } from '../api/messages.js';
 import { get, Refusal } from './api.js';
 import { drawChart } from './chart.js';
-import { showCluster, showEvents, showFeed, showPorts, showState, showSummary } from './panels.js';
+import { showEvents, showFeed, showPorts, showState, showSummary } from './panels.js';
+import { showCluster, showParts } from './parts.js';
 import { Subscriptions } from './subscriptions.js';
 
 const REFRESH_MS = 1000;
@@ -21,6 +22,7 @@ async function refresh(): Promise<void> {
   drawChart(samples);
   showFeed(counters, previous);
   showCluster(counters);
+  showParts(counters);
   showPorts(counters, previous);
   showEvents(events);
   previous = counters;

@@ -1,9 +1,8 @@
 import type { Counters, Event, Line, Port, Sample } from '../api/messages.js';
-import { byId, type Content, element, fill, table } from './dom.js';
-import { counted, showBytes, showCompact, showCount, showLatency, showTime, showUptime } from './figures.js';
+import { byId, type Content, element, entries, fault, fill, NOTHING, pill, table } from './dom.js';
+import { counted, showCompact, showCount, showLatency, showTime, showUptime } from './figures.js';
 
 const MAX_PORTS_SHOWN = 500;
-const NOTHING = '–';
 
 /** Growth a second of a line's or a port's counter. It is undefined until there are two readings. */
 type RateOf = (row: Line, counter: string) => number | undefined;
@@ -19,15 +18,6 @@ function ratesOf(group: 'lines' | 'ports', now: Counters, before: Counters | und
 
 function showRate(rate: number | undefined): string {
   return rate === undefined ? NOTHING : showCount(rate);
-}
-
-/** A count that ought to be zero. */
-function fault(count: number): Content {
-  return element('span', count > 0 ? 'bad' : '', showCount(count));
-}
-
-function pill(tone: string, text: string): Content {
-  return element('span', `pill ${tone}`, text);
 }
 
 export function showState(tone: string, text: string): void {
@@ -75,23 +65,7 @@ export function showSummary(
       upTo(latest?.medianSinceArrivalSeconds),
       `99th percentile ${upTo(latest?.p99SinceArrivalSeconds)}`,
     ),
-    ...('up' in journal
-      ? [tile('Journal', showBytes(journal.bytes), `${showBytes(journal.unwrittenBytes)} wait for the disk`)]
-      : []),
   ]);
-}
-
-export function showCluster({ cluster }: Counters): void {
-  byId('cluster').hidden = !cluster;
-  if (!cluster) return;
-  const rows = cluster.members.map(({ address, standing, next, lag }, index) => [
-    element('b', '', index === 0 ? 'This member' : (address ?? `Member ${index + 1}`)),
-    pill(standing === 'level' ? 'good' : 'warning', standing),
-    standing === 'unreachable' ? NOTHING : showCount(next),
-    standing === 'unreachable' ? NOTHING : showCount(lag),
-  ]);
-  byId('cluster-name').textContent = `Cluster ${cluster.name}`;
-  fill('members', [table(['Member', 'State', 'Next message', 'Lag'], rows)]);
 }
 
 export function showFeed(now: Counters, before: Counters | undefined): void {
@@ -104,25 +78,17 @@ export function showFeed(now: Counters, before: Counters | undefined): void {
   ]);
   fill('lines', [table(['Line', 'State', 'Packets/s', 'Kernel drops'], rows)]);
   const { totals } = now;
-  const cutOff = totals.soupCutOff + totals.snapshotCutOff;
-  const entry = (name: string, value: Content): Node =>
-    element('div', '', element('dt', '', name), element('dd', '', value));
-  fill('feed', [
-    entry('Duplicate messages', showCount(totals.duplicates)),
-    entry('Re-requests sent', showCount(totals.requestsSent)),
-    entry('Malformed messages', fault(totals.malformed)),
-    entry('Malformed packets', fault(totals.malformedPackets)),
-    entry('Stray packets', fault(totals.strayPackets)),
-    // These show only on a switch that uses them.
-    ...(totals.liveOrders > 0 ? [entry('Live orders', showCount(totals.liveOrders))] : []),
-    ...(totals.mends > 0 ? [entry('Losses mended', showCount(totals.mends))] : []),
-    ...(totals.snapshotFailures > 0
-      ? [entry('Snapshots that never came', fault(totals.snapshotFailures))]
-      : []),
-    ...(totals.snapshotLogins > 0 ? [entry('Snapshots asked for', showCount(totals.snapshotLogins))] : []),
-    ...(totals.soupLogins > 0 ? [entry('Soup clients', showCount(totals.soupClients))] : []),
-    ...(cutOff > 0 ? [entry('Soup clients cut off', fault(cutOff))] : []),
-  ]);
+  fill(
+    'feed',
+    entries({
+      'Duplicate messages': showCount(totals.duplicates),
+      'Re-requests sent': showCount(totals.requestsSent),
+      'Messages recovered': showCount(totals.recovered),
+      'Malformed messages': fault(totals.malformed),
+      'Malformed packets': fault(totals.malformedPackets),
+      'Stray packets': fault(totals.strayPackets),
+    }),
+  );
 }
 
 function portState(port: Port, rateOf: RateOf): Content {

@@ -6,7 +6,7 @@ import { sum } from '../../common/sum.js';
 import type { FeedOptions, FeedReader, FeedSink, FeedSummary } from '../files/feed.js';
 import { type Disk, FolderDisk, type StoredFile } from './disk.js';
 import { JournalDamage } from './frames.js';
-import { listSegments, type SegmentConsumer, SegmentReader } from './segments.js';
+import { fileName, listSegments, type SegmentConsumer, SegmentReader } from './segments.js';
 
 const BYTES_PER_READ = 256 << 10;
 
@@ -106,9 +106,12 @@ class JournalFeed implements FeedReader, SegmentConsumer {
         `${disk.path} is a journal of the format ${head.format}, not ${options.format.name}`,
       );
     last?.checkFollowedBy(head);
-    if (last === undefined && head.position > 0)
-      options.onWarning?.(`the journal's start has been removed, and it now begins at ${head.time}`);
-    if (last !== undefined && !head.follows)
+    const isWhole = head.missesNothing === true && file.name === fileName(1, 'log');
+    if (last === undefined && head.position > 0 && !isWhole)
+      options.onWarning?.(
+        `the journal's start has been removed, or its switch joined a cluster late: it begins at ${head.time}`,
+      );
+    if (last !== undefined && !head.follows && !head.missesNothing)
       this.damage ??= new UserError(
         `${disk.path} lacks a stretch of the feed before ${file.name}, at ${head.time}`,
       );

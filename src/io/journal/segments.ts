@@ -14,6 +14,8 @@ export interface SegmentHead {
   readonly position: number;
   /** Whether it takes up where the one before it ends. It does not after a failure of the disk. */
   readonly follows: boolean;
+  /** It does not follow, and yet no message of the feed or of a port lies before it unrecorded. */
+  readonly missesNothing?: boolean;
   /** The name of the feed's format. */
   readonly format: string;
   /** When it was begun, in ISO 8601. */

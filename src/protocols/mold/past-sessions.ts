@@ -13,6 +13,8 @@ export interface PastSession {
   readonly ended: boolean;
   /** As `LineCounters.position`, for each line. One that is short of `next` is still catching up. */
   readonly positions: number[];
+  /** Whether its one line brought messages twice, as the members of a cluster do. The slower one ends later. */
+  readonly hadCopies?: boolean;
   heardNs: number;
   wasReported?: boolean;
 }
@@ -57,8 +59,9 @@ export class PastSessions {
         this.remove(past);
         return false;
       }
-      if (!past.wasReported) this.events.onSessionIgnored?.(past.session.name, 'ended');
-      past.wasReported = true;
+      const isCopy = past.hadCopies === true && sequence > 1 && sequence + count <= past.next;
+      if (!past.wasReported && !isCopy) this.events.onSessionIgnored?.(past.session.name, 'ended');
+      past.wasReported ||= !isCopy;
     }
     past.positions[line] = Math.max(past.positions[line], sequence + count);
     past.heardNs = nowNs;

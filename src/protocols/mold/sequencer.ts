@@ -335,6 +335,7 @@ export class Sequencer {
       next: buffer.highest,
       ended: cause === 'ended',
       positions,
+      hadCopies: positions.length === 1 && this.counters.duplicates > 0,
       heardNs,
     });
     this.session = undefined;

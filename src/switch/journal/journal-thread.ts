@@ -8,11 +8,14 @@ import { report, runThread } from '../worker/thread.js';
 import { JournalWriter } from './journal-writer.js';
 import { CLOSE_PATIENCE_MS, SETTLE_PATIENCE_MS } from './limits.js';
 import { type RecentPlan, recentStreams } from './recent-stream.js';
+import { isQuietBetween, type Standing, standingOf } from './standing.js';
 import { StateKeeper } from './state-keeper.js';
 
 export interface JournalSetup extends RecentPlan {
   readonly path: string;
   readonly follows: boolean;
+  /** Where the folder's log ends, if that is known. */
+  readonly left: Standing | undefined;
   readonly slots: Float64Array;
 }
 
@@ -22,7 +25,7 @@ function within(patienceMs: number, work: Promise<void>): Promise<void> {
 }
 
 runThread(async (setup: ThreadSetup & JournalSetup) => {
-  const { path, limit, slots, saved, follows, rules } = setup;
+  const { path, limit, slots, saved, follows, left, rules } = setup;
   const keeper = new StateKeeper(recentStreams(setup));
   if (saved) keeper.restore(saved, rules.program);
   const clock = {
@@ -40,7 +43,8 @@ runThread(async (setup: ThreadSetup & JournalSetup) => {
     slots,
     report: (event: Occurrence) => report({ kind: 'event', event }),
   };
-  const writer = new JournalWriter(options, saved, follows);
+  const missesNothing = left !== undefined && isQuietBetween(left, standingOf(saved));
+  const writer = new JournalWriter(options, saved, follows, missesNothing);
   await follow(setup, {
     stage: (staged) => keeper.stage(staged?.stored, staged?.program),
     takeRecords: (view, start, end) => writer.takeRecords(view, start, end),

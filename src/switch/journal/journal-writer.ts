@@ -72,11 +72,12 @@ export class JournalWriter implements LogConsumer {
     private readonly options: JournalWriterOptions,
     saved: SavedState | undefined,
     follows: boolean,
+    missesNothing?: boolean,
   ) {
     const { disk, limit, slots } = options;
     this.store = new SegmentStore(disk, limit && limit - FENCE_BYTES);
     slots[JOURNAL.up] = 1;
-    this.beginSegment(saved, follows);
+    this.beginSegment(saved, follows, missesNothing);
   }
 
   takeRecords(view: DataView, start: number, end: number): void {
@@ -167,12 +168,12 @@ export class JournalWriter implements LogConsumer {
       this.fail(new Error(`the disk is more than ${limits.MAX_UNWRITTEN_BYTES >> 20} MiB behind`));
   }
 
-  private beginSegment(saved: SavedState | undefined, follows: boolean): void {
+  private beginSegment(saved: SavedState | undefined, follows: boolean, missesNothing?: boolean): void {
     const { keeper, format, time, slots, report, limit = Infinity, segmentBytes } = this.options;
     const roomBytes = limit / limits.SEGMENTS_IN_LIMIT;
     const engineBytes = saved?.engine?.length ?? 0;
     const isDeflated = engineBytes <= limits.DEFLATED_CHECKPOINT_BYTES || engineBytes > roomBytes;
-    const head: SegmentHead = { position: keeper.position, follows, format, time: time() };
+    const head: SegmentHead = { position: keeper.position, follows, missesNothing, format, time: time() };
     const start = fileParts([[FrameKind.Head, Buffer.from(JSON.stringify(head))]]);
     this.offset = lengthOf(start);
     this.checkpointBytes = engineBytes + lengthOf(saved?.ports.map(({ recent }) => recent.blocks) ?? []);

@@ -13,6 +13,7 @@ import type { ThreadPlan } from '../thread-pool.js';
 import { FenceFile, readFence, removeFence } from './fence-file.js';
 import type { JournalSetup } from './journal-thread.js';
 import { recover, type Recovery } from './recover.js';
+import { standingOf } from './standing.js';
 
 function describe({ saved, isSure }: Recovery): Occurrence | undefined {
   if (saved === undefined) return undefined;
@@ -37,7 +38,8 @@ export class Journal {
     { saved, isSure, follows, tornRecords, ...start }: Recovery,
     private readonly unlock: () => void,
   ) {
-    const setup: JournalSetup = { path, limit, rewindBytes, follows, slots: this.slots };
+    const left = follows || saved === undefined ? standingOf(saved) : undefined;
+    const setup: JournalSetup = { path, limit, rewindBytes, follows, left, slots: this.slots };
     // Every thread loads the engine's part, and none then needs a copy of its own.
     this.saved = share(saved) as typeof saved;
     if (!follows && this.saved) this.saved = { ...this.saved, history: undefined };

@@ -50,8 +50,10 @@ export class Playback<Kind extends NumberedStream> implements SegmentConsumer {
         this.last ??= before;
         return;
       }
-      if (!head.follows && before !== undefined)
-        this.fault(`${disk.path} lacks a stretch of the log before ${reader.file.name}, at ${head.time}`);
+      if (!head.follows && !head.missesNothing && before !== undefined)
+        this.fault(
+          `${disk.path} lacks a stretch of the log before ${reader.file.name}, at ${head.time}: the switch could not write it, or was away from its cluster`,
+        );
       if (this.isLevel) this.guard(() => before?.checkFollowedBy(head));
       const isInPlace = this.isLevel && this.keeper?.position === head.position && (head.follows || !before);
       if (!isInPlace && !this.startAt(segment, head.position)) return;

@@ -111,8 +111,10 @@ export async function writePorts(path: string, out: string | undefined): Promise
     createStream: (name, portCount) => new WrittenStream(name, outputs.get(name) ?? open(name, portCount)),
     onFault: (message) => faults.push(message),
     onChange(keeper, decision) {
-      if (decision === undefined && history.length === 0)
-        warnings.push("the journal's start has been removed, so the files begin later than the ports did");
+      if (decision === undefined && history.length === 0 && keeper.feed !== undefined)
+        warnings.push(
+          "the journal's start has been removed, or its switch joined a cluster late, so the files begin later than the ports did",
+        );
       if (decision?.kind === 'renew')
         warnings.push(
           'after a crash the ports got new sessions; they may have been sent more in the old ones',

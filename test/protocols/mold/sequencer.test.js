@@ -199,6 +199,12 @@ test('late repeats never restart an ended session', () => {
   counted(exchange, { duplicates: 2, strayPackets: 1, endPackets: 3, foreignPackets: 0 });
 });
 
+test('the slower of two senders on one line may go on after the end', () => {
+  const exchange = begun().a(numbered(1), numbered(2), header(3, END), numbered(2));
+  said(exchange, '2', 'ended DAY');
+  said(exchange.a(numbered(3)), 'ignored DAY');
+});
+
 test('the name of an ended session can be used again, from message 1, after 3 s of silence', () => {
   const exchange = begun().a(header(2, END)).wait(2999).a(numbered(1)).wait(2999).a(numbered(1));
   said(exchange, 'ended DAY', 'ignored DAY');
