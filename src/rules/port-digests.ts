@@ -64,11 +64,16 @@ export function streamDigests({
   const variableTexts = variables.map(({ name, tumblingNs, scale }) =>
     JSON.stringify([name, tumblingNs, scale]),
   );
+  const spellVariable = (index: number): string => {
+    const { name, tumblingNs, scale } = variables[index];
+    return [name, tumblingNs, scale].join();
+  };
   const labelsWith = (state: string): string[] =>
     comparisons.map(({ left, leftFactor, operator, right, rightFactor }) => {
       const [first, second] = [left, right].map((side) => {
-        if (side.kind === 'aggregate') return aggregateTexts[side.index];
-        return side.kind === 'variable' ? variableTexts[side.index] + state : JSON.stringify(side);
+        if (side.kind === 'aggregate')
+          return `${aggregates[side.index].key} ${aggregates[side.index].maxBytes}`;
+        return side.kind === 'variable' ? spellVariable(side.index) + state : JSON.stringify(side);
       });
       return `${leftFactor}*${first}${operator}${rightFactor}*${second}`;
     });

@@ -7,11 +7,12 @@ import type { Compiler } from './compile/compiler.js';
 import { needsBooksThread, planBooks } from './books/books-plan.js';
 import { CounterAlarms } from './telemetry/counter-alarms.js';
 import { type Counters, lineName } from './telemetry/counters.js';
+import { lineNotices, rulesWarnings } from './telemetry/notices.js';
 import { DgramAlarms } from './telemetry/dgram-alarms.js';
 import type { EventLog } from './telemetry/event-log.js';
 import { MONITOR_PERIOD_MS } from './limits.js';
 import { OpenPorts } from './ports/open-ports.js';
-import { type Address, findClashes, PortPlanner } from './ports/plan-ports.js';
+import { type Address, PortPlanner } from './ports/plan-ports.js';
 import type { Listening, PortPlan } from './protocol.js';
 import { RewindService } from './ports/rewind-service.js';
 import { Serial } from './serial.js';
@@ -264,21 +265,10 @@ export class Supervisor {
     return this.isStopping ? Promise.reject(new UserError('the switch has stopped')) : this.commands.run(job);
   }
 
-  private noteLive({ ruleCount, warnings }: Compiled, ports: readonly PortPlan[], added = ports): void {
-    const isNew = new Set(added);
-    const warn = (message: string, detail: string, port?: string): void =>
-      this.log.report({ level: 'warning', kind: 'rules-warning', message, detail, port });
+  private noteLive(compiled: Compiled, ports: readonly PortPlan[], added = ports): void {
     this.live = ports;
-    this.settings.feed.switchSlots[SWITCH.rules] = ruleCount;
-    for (const { text } of warnings) warn('the rules have a warning', text);
-    for (const [first, second] of findClashes(ports)) {
-      if (!isNew.has(first) && !isNew.has(second)) continue;
-      // The parser has warned of UDP ports that are written alike, unless they were compiled apart.
-      const isAlike = first.target.scheme === 'udp' && first.url.split('?')[0] === second.url.split('?')[0];
-      if (warnings.length > 0 && isAlike) continue;
-      const message = `ports ${first.name} and ${second.name} send to the same address, where a subscriber will follow only one`;
-      warn(message, second.url, second.name);
-    }
+    this.settings.feed.switchSlots[SWITCH.rules] = compiled.ruleCount;
+    for (const event of rulesWarnings(compiled, ports, added)) this.log.report(event);
   }
 
   private take(news: News): void {
@@ -301,25 +291,9 @@ export class Supervisor {
   }
 
   private noteListening({ lines, replyPort }: Listening): void {
-    const wanted = this.settings.feed.receiveBufferBytes;
-    const granted = Math.min(...lines.map((line) => line.receiveBufferBytes));
     this.lines = this.lines.map((line, index) => withPort(line, lines[index].port));
     this.replyPort = replyPort;
-    for (const [index, { xdpMode }] of lines.entries()) {
-      if (xdpMode === undefined) continue;
-      const line = lineName(index);
-      this.log.report({
-        level: 'info',
-        kind: 'xdp-mode',
-        line,
-        message: `line ${line} arrives through AF_XDP, in ${xdpMode} mode`,
-      });
-    }
-    if (granted >= wanted) return;
-    const message =
-      `the receive buffer is ${granted} bytes, not the ${wanted} asked for, so a burst may be dropped; ` +
-      `raise the limit with: sysctl -w net.core.rmem_max=${wanted}`;
-    this.log.report({ level: 'warning', kind: 'small-receive-buffer', message });
+    for (const event of lineNotices(lines, this.settings.feed.receiveBufferBytes)) this.log.report(event);
   }
 
   private look(isLast: boolean): void {

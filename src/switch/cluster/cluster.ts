@@ -252,7 +252,7 @@ export class Cluster implements Supervision, ClusterRules {
       settings: `the format ${format.name}, ${soup.books ? '' : 'no '}--books and ${onLoss ? `--on-loss ${onLoss}` : 'no --on-loss'}`,
       secret: randomBytes(32).toString('hex'),
       journalled,
-      isCancelled: () => this.stopRequest !== undefined,
+      isCancelled: () => this.stopRequest !== undefined || performance.now() > patientUntil,
       // On a connection of its own, so that the member's other calls do not wait behind it.
       fetchState: (seat: Seat) => {
         const link = new PeerLink(seat, this.secret);

@@ -11,7 +11,7 @@ function lagOf(place: Place, furthest: Place): number {
 /** The members as this one sees them, itself first. */
 export function clusterCounters(name: string, member: Member, slots: Float64Array): ClusterCounters {
   const { seat, status, peers, register } = member;
-  const own = { seat, status: { ...status, place: member.sampledPlace } };
+  const own = { seat, status: { ...status, place: member.pace?.place ?? 0 } };
   const addresses = new Set([seat, ...peers.present.map((peer) => peer.seat)].map(nameOf));
   const others = peers.all.filter(
     (peer) => peer.isPresent || !(peer.isGone || addresses.has(nameOf(peer.seat))),

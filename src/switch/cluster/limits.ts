@@ -20,7 +20,7 @@ export const PREPARE_MS = 60_000;
 /** A change is placed this far ahead of the feed, so that it is agreed before any member gets there. */
 export const LEAD_MS = 200;
 /** How long a gap waits for members that have not reached it, or have not given it up yet. */
-export const GAP_GRACE_MS = 100;
+export const GAP_GRACE_MS = 500;
 /** How long a member stands still for an agreement before it goes on under new sessions. */
 export const BLOCKED_MS = 2500;
 /** A member that stays this far behind another falls silent, and fetches the state again. */
@@ -41,7 +41,7 @@ export const RULES_CHUNK_BYTES = 512 << 10;
 export const LARGEST_FRAME_BYTES = 2 ** 31;
 export const MAX_PEER_CONNECTIONS = 4 * MAX_MEMBERS;
 export const RECONNECT_MS = 250;
-/** How long a member that starts waits for JetStream, which may be electing a leader. */
-export const START_PATIENCE_MS = 20_000;
+/** How long a member that starts waits for a state, and for JetStream, which may be electing a leader. */
+export const START_PATIENCE_MS = 30_000;
 /** How long a rule set stays in the bucket after another has replaced it. */
 export const RULES_KEPT_MS = 60_000;

@@ -41,7 +41,7 @@ test(
       ...rig.PATIENT,
     ]);
     const [a, b] = members;
-    const recorders = await Promise.all(urls.map((url) => rig.startRecorder(t, url, ['--json'])));
+    const recorders = await Promise.all(urls.map((url) => rig.startRecorder(t, url)));
     const lines = members.flatMap(({ url }) => ['--to', url]);
     const replay = startCli(
       t,
@@ -86,7 +86,7 @@ test(
 
     const expected = await rig.filtered(t, a.site.rules, day);
     assert.deepEqual(await Promise.all(recorders.map(({ digest }) => digest())), PORTS.map(expected.digest));
-    for (const { output } of recorders) assert.equal(JSON.parse(output().stdout).lost, 0);
+    for (const { output } of recorders) assert.match(output().stderr, / 0 lost/);
     assert.deepEqual(await b.run.alpha.names(), ['alpha/set1', 'alpha/set2', 'alpha/set6']);
     assert.equal((await b.counts()).lost, 0);
   },

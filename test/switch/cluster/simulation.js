@@ -155,10 +155,10 @@ class Life {
   /** An outage may swallow the request, or only the answer. */
   async #nats(act) {
     const { world, node } = this;
-    await this.sleep(world.below(4));
+    await this.sleep(world.below(world.natsDelayMs));
     const isHeard = node.hasNats;
     const result = isHeard ? act() : undefined;
-    await this.sleep(world.below(4));
+    await this.sleep(world.below(world.natsDelayMs));
     if (isHeard && node.hasNats && world.below(1000) >= world.lostAnswers) return result;
     await this.sleep(world.below(2) * ANSWER_MS);
     throw new Error('timeout');
@@ -189,6 +189,7 @@ class World {
   changes = 0;
   /** In a thousand. */
   lostAnswers = 0;
+  natsDelayMs = 4;
   bucket = { agreement: undefined, revision: 0 };
   rules = new Map();
   witness = new MessageWitness();
@@ -292,6 +293,7 @@ function mishapsOf(world) {
     [2, (node) => (node.hasNats = !(node.isCut = below(2) === 0))],
     [3, () => setNats(below(3) > 0)],
     [1, () => (world.lostAnswers = below(2) * 200)],
+    [2, () => (world.natsDelayMs = [4, 60, 400][below(3)])],
     [5, (node) => (node.lossInHundred = [0, 5, 30, 100][below(4)])],
     [2, () => (feed.isFlowing = below(3) > 0)],
     // A member that saw nothing at all of a session could not know of it, so the first one is not cut short.
@@ -302,7 +304,7 @@ function mishapsOf(world) {
 /** Ends every fault, and checks that the members come to send the same streams again. */
 async function heal(world) {
   const { nodes, feed } = world;
-  Object.assign(world, { isStormy: false, lostAnswers: 0 });
+  Object.assign(world, { isStormy: false, lostAnswers: 0, natsDelayMs: 4 });
   for (const node of nodes) Object.assign(node, { hasNats: true, isCut: false, lossInHundred: 0 });
   const viewOf = ({ life: { machine, member } }) => {
     const ports = machine.keeper.replica.ports.map(({ session, next }) => `${session} ${next}`);

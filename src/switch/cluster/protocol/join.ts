@@ -50,8 +50,9 @@ function isCurrent({ history, rules }: Footing, { branch, base, entries, ...agre
   return history?.branch === branch && history.count === base + entries.length && rules === agreement.rules;
 }
 
-async function takeSeat({ register, seat }: Member, { settings }: JoinOptions): Promise<void> {
-  await register.update((latest) => {
+async function takeSeat(member: Member, { settings }: JoinOptions): Promise<void> {
+  const { seat } = member;
+  await member.write((latest) => {
     const own = latest?.roster.find(({ id }) => id === seat.id);
     if (latest === undefined || (own !== undefined && own.missedOn === undefined)) return undefined;
     // A member that waits for a state has sent nothing, so the mark of a missed decision can go.
@@ -149,5 +150,5 @@ export async function join(member: Member, world: World, options: JoinOptions): 
     const start = holders.length > 0 || isUnanswered ? undefined : await found(member, world, options, basis);
     if (start !== undefined) return start;
   }
-  throw new UserError('the switch has stopped');
+  throw new UserError(`--cluster: ${complaint || 'no member became level in time'}`);
 }

@@ -48,6 +48,8 @@ export class Proposer {
   proposeLoss(gap: NonNullable<GateState['gap']>, isOverdue: boolean): Promise<boolean> {
     return this.round(false, ({ entries }, opening) => {
       const gaps = opening.gaps.flatMap((other) => (other?.at === gap.at ? [other] : []));
+      // One that stands at an earlier gap may have these messages behind it.
+      if (opening.gaps.some((other) => other !== undefined && other.at < gap.at)) return undefined;
       const isTaken = entries.some((entry) => entry.kind === 'loss' && entry.at + entry.count > gap.at);
       if (isTaken || opening.at > gap.at || (gaps.length < opening.gaps.length && !isOverdue))
         return undefined;

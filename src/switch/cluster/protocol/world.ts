@@ -23,7 +23,8 @@ export interface Status {
   readonly branch?: string;
   readonly chain?: string;
   readonly count?: number;
-  readonly session?: string;
+  /** The place of the gap that it stands at. */
+  readonly gapAt?: Place;
 }
 
 export type Promised = Pick<GateState, 'heldAt' | 'gap'>;
