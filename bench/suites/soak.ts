@@ -7,6 +7,7 @@ import { loopbackUrl, newPort, Server, switchCommand } from '../support/servers.
 import { count, figure, median } from '../support/statistics.js';
 
 const RATE = 500_000;
+const FULL_SECONDS = 600;
 const SAMPLE_MS = 100;
 const SAMPLES_PER_RELOAD = 4;
 const PARTS = 10;
@@ -17,7 +18,7 @@ function residentMiB(pid: number): number {
 }
 
 export const measure: Measure = async ({ folder, quick }) => {
-  const seconds = quick ? 5 : Number(process.env.SOAK_SECONDS ?? 38);
+  const seconds = quick ? 5 : Number(process.env.SOAK_SECONDS ?? FULL_SECONDS);
   const messages = RATE * seconds;
   const { path, stocks } = writeLiveFeed(folder);
   const [load, expect] = ['load', 'expect'].map((name) => buildC(name, folder));
@@ -62,7 +63,7 @@ export const measure: Measure = async ({ folder, quick }) => {
       `\`run\` takes ${count(messages)} one-message packets over ${seconds} s, with two workers, \`--serve-rewind\`, a book port, an average ` +
       `for each symbol, a shaped port that always overflows, and a reload every ${(SAMPLE_MS * SAMPLES_PER_RELOAD) / 1000} s. One port's ` +
       'messages are checked against a C filter. Each figure is the median of the resident memory over a tenth of the run. ' +
-      '`SOAK_SECONDS` sets a longer one.',
+      '`SOAK_SECONDS` sets another length.',
     rows: [
       {
         work: 'memory in the last tenth, against the third',

@@ -8,5 +8,9 @@ const INTERRUPT_BUDGET = 16_000;
  * at about 4 µs each. Later versions have a quicker tier and no such flag. It affects the whole process, so only the command sets it.
  */
 export function optimiseEarly(): void {
-  if (process.versions.node.startsWith('20.')) setFlagsFromString(`--interrupt-budget=${INTERRUPT_BUDGET}`);
+  if (!process.versions.node.startsWith('20.')) return;
+  setFlagsFromString(`--interrupt-budget=${INTERRUPT_BUDGET}`);
+  // The engine is then compiled in full before `ready`, and not piece by piece among the first messages.
+  setFlagsFromString('--no-liftoff');
+  setFlagsFromString('--no-wasm-lazy-compilation');
 }

@@ -1,4 +1,4 @@
-import { copyRange } from '../common/copy-bytes.js';
+import { copyBytes, copyRange } from '../common/copy-bytes.js';
 import type { Instance } from './instance.js';
 import { Region } from './layout.js';
 
@@ -31,7 +31,9 @@ export class Input {
   /** Copies [start, end) in, and returns what to add to an offset to get its address. That is a multiple of 8. */
   copy(view: DataView, start: number, end: number): number {
     const address = Region.Input + (start % 8);
-    copyRange(view, start, end, this.instance.view, address);
+    // A native copy makes garbage, which a live batch must not.
+    if (end - start < PIECE_BYTES) copyBytes(view, start, end, this.instance.view, address);
+    else copyRange(view, start, end, this.instance.view, address);
     return address - start;
   }
 }

@@ -17,6 +17,14 @@ test('a message is judged by its own symbol, and the latest pair teaches the loc
   assert.equal(tally(engineFor('stock == AAPL : fwd(1)'), feed), '0110010');
 });
 
+test('bytes after the end of a message change nothing, however many they are', () => {
+  const feed = [add({}), message('D', { locate: 1 }), add({ stock: 'MSFT', locate: 2 }), add({})];
+  for (const spare of [1, 4, 219, 220, 256, 300]) {
+    const extended = feed.map((each) => Buffer.concat([each, Buffer.alloc(spare, 0x41)]));
+    assert.equal(tally(engineFor('stock == AAPL : fwd(1)'), [...extended, ...extended]), '11011101');
+  }
+});
+
 test('symbols whose bytes read as equal or unordered doubles stay apart', () => {
   const raw = ['\0'.repeat(8), `${'\0'.repeat(7)}\x80`, '\xff'.repeat(8), `\xfe${'\xff'.repeat(7)}`];
   const feed = times(40, (index) => add({ stock: raw[scatter(index, 4)] }));

@@ -51,7 +51,7 @@ export async function follow(setup: ThreadSetup, follower: Follower): Promise<vo
       }
       let steps = 0;
       while (steps < FOLLOWER_STEPS_PER_TURN && reader.step()) steps++;
-      if (reader.backlogBytes > FOLLOWER_MAX_BACKLOG * ring.bytes.byteLength) follower.hurry?.();
+      if (reader.backlogBytes > FOLLOWER_MAX_BACKLOG * ring.size) follower.hurry?.();
       follower.afterReading?.(steps < FOLLOWER_STEPS_PER_TURN);
       if (steps === FOLLOWER_STEPS_PER_TURN) await yieldTurn();
       // While the feed flows it naps, which spares the first worker the system call that would wake it.

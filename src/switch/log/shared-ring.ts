@@ -8,7 +8,10 @@ export const NO_RECORD = 0;
 
 /** Records from one thread to a fixed number of others, each of which sees them all. It is plain data. */
 export interface SharedRing {
+  /** The ring is `size` of these bytes, from `base` on. */
   readonly bytes: SharedArrayBuffer;
+  readonly base: number;
+  readonly size: number;
   /** Counts of bytes written and read, which wrap at 32 bits. */
   readonly positions: Int32Array;
 }
@@ -16,7 +19,17 @@ export interface SharedRing {
 /** `size` is a power of two, and at least twice the longest record. */
 export function createSharedRing(size: number, readers: number): SharedRing {
   const positions = new Int32Array(new SharedArrayBuffer((1 + readers) * POSITION_STRIDE * 4));
-  return { bytes: new SharedArrayBuffer(size), positions };
+  return { bytes: new SharedArrayBuffer(size), base: 0, size, positions };
+}
+
+/** Moves an unused ring into other memory, unless it has a second reader, which would not know of that. */
+export function relocateIfPrivate(
+  ring: SharedRing,
+  allocate: (size: number) => Uint8Array<SharedArrayBuffer>,
+): SharedRing {
+  if (ring.positions.length > 2 * POSITION_STRIDE) return ring;
+  const { buffer, byteOffset } = allocate(ring.size).fill(0);
+  return { ...ring, bytes: buffer, base: byteOffset };
 }
 
 function recordBytes(length: number): number {
@@ -26,6 +39,7 @@ function recordBytes(length: number): number {
 export class RingWriter {
   readonly view: DataView;
   private readonly positions: Int32Array;
+  private readonly base: number;
   private readonly size: number;
   private written = 0;
   /** No more than is really free: the readers are asked only when it runs out. */
@@ -34,7 +48,8 @@ export class RingWriter {
   constructor(ring: SharedRing) {
     this.view = new DataView(ring.bytes);
     this.positions = ring.positions;
-    this.size = ring.bytes.byteLength;
+    this.base = ring.base;
+    this.size = ring.size;
   }
 
   hasRoom(length: number): boolean {
@@ -52,7 +67,7 @@ export class RingWriter {
   add(kind: number, length: number): number {
     const untilEnd = this.size - (this.written & (this.size - 1));
     if (recordBytes(length) > untilEnd) this.add(PADDING, untilEnd - HEADER_BYTES);
-    const at = this.written & (this.size - 1);
+    const at = this.base + (this.written & (this.size - 1));
     this.view.setInt32(at, kind, true);
     this.view.setInt32(at + 4, length, true);
     this.written = (this.written + recordBytes(length)) | 0;
@@ -75,6 +90,7 @@ export class RingReader {
   end = 0;
   private readonly positions: Int32Array;
   private readonly ownPosition: number;
+  private readonly base: number;
   private readonly mask: number;
   private read = 0;
   private published = 0;
@@ -83,7 +99,8 @@ export class RingReader {
     this.view = new DataView(ring.bytes);
     this.positions = ring.positions;
     this.ownPosition = (1 + reader) * POSITION_STRIDE;
-    this.mask = ring.bytes.byteLength - 1;
+    this.base = ring.base;
+    this.mask = ring.size - 1;
   }
 
   get unreadBytes(): number {
@@ -95,7 +112,7 @@ export class RingReader {
     for (;;) {
       if (this.read === this.published) this.published = Atomics.load(this.positions, 0);
       if (this.read === this.published) return NO_RECORD;
-      const at = this.read & this.mask;
+      const at = this.base + (this.read & this.mask);
       const kind = this.view.getInt32(at, true);
       const length = this.view.getInt32(at + 4, true);
       this.start = at + HEADER_BYTES;

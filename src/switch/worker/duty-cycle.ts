@@ -4,6 +4,7 @@ import { type Agent, STOP } from '../../io/udp/udp.js';
 import { MONITOR_PERIOD_MS } from '../limits.js';
 import { Forwarder } from '../log/forwarder.js';
 import { type LogConsumer, LogReader } from '../log/log-reader.js';
+import { relocateIfPrivate } from '../log/shared-ring.js';
 import { attempt } from '../posted-error.js';
 import { PortTable, type WorkerContext } from '../ports/port-table.js';
 import { COMMANDS_POSTED, isAnswered, type PortPlan, type RulesPlan, type WorkerSetup } from '../protocol.js';
@@ -28,11 +29,13 @@ export class DutyCycle implements Agent, LogConsumer {
     private readonly context: WorkerContext,
     private readonly setup: WorkerSetup,
   ) {
-    const { index, ring } = setup;
+    const { index } = setup;
+    // The engine reads its own memory in place, and copies any other in.
+    const ring = relocateIfPrivate(setup.ring, (size) => context.engine.allocate(size));
     this.ports = new PortTable(context);
     this.forwarder = new Forwarder(context.engine, this.ports);
     this.reader = new LogReader(ring, index, this);
-    this.intake = index === 0 ? new Intake(context, setup, this.reader) : undefined;
+    this.intake = index === 0 ? new Intake(context, setup, ring, this.reader) : undefined;
   }
 
   get isFinished(): boolean {

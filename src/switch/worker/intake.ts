@@ -11,6 +11,7 @@ import { LOG_FULL_WAIT_MS, SHUTDOWN_RECEIVE_NS } from '../limits.js';
 import type { LogReader } from '../log/log-reader.js';
 import { LogWriter } from '../log/log-writer.js';
 import { randomSeed } from '../log/session-names.js';
+import type { SharedRing } from '../log/shared-ring.js';
 import type { LogSink, Source } from '../log/source.js';
 import type { WorkerContext } from '../ports/port-table.js';
 import { ABORTED, type RulesPlan, type WorkerSetup } from '../protocol.js';
@@ -39,7 +40,8 @@ export class Intake {
   /** The counts that the engine brought from an earlier run. */
   private readonly before: Pick<Engine, 'messages' | 'unmatched' | 'malformed'>;
   private source: MoldSource | undefined = undefined;
-  private hasNewsForFollowers = false;
+  /** Only the log changes the engine, so a step that adds nothing to it has nothing to tell. */
+  private hasLogged = false;
   private isStagedRepeatable: boolean;
   /** A change of rules that waits for the feed to pass what an earlier run may have sent. */
   private heldChange: Decision | undefined = undefined;
@@ -51,9 +53,10 @@ export class Intake {
   constructor(
     private readonly context: WorkerContext,
     private readonly setup: WorkerSetup,
+    ring: SharedRing,
     private readonly ownReader: LogReader,
   ) {
-    const { ring, wakers, workers } = setup;
+    const { wakers, workers } = setup;
     const others = wakers.map((handle) => new Waker(handle));
     const { messages, unmatched, malformed } = context.engine;
     this.before = { messages, unmatched, malformed };
@@ -131,23 +134,28 @@ export class Intake {
 
   /** What can wait until the step's packets have left. */
   afterSending(): void {
+    const slots = this.setup.feed.switchSlots;
+    this.source?.publishCounters();
+    this.cluster?.publishCounters(slots);
+    if (!this.hasLogged) return;
+    this.hasLogged = false;
+    wakeAll(this.followers);
+    this.publishEngineCounters(slots);
+  }
+
+  close(): void {
+    this.fenceFile?.close();
+  }
+
+  private publishEngineCounters(slots: Float64Array): void {
     const { engine } = this.context;
     const { before } = this;
-    const slots = this.setup.feed.switchSlots;
-    if (this.hasNewsForFollowers) wakeAll(this.followers);
-    this.hasNewsForFollowers = false;
     slots[SWITCH.messages] = engine.messages - before.messages;
     slots[SWITCH.unmatched] = engine.unmatched - before.unmatched;
     slots[SWITCH.forwarded] = slots[SWITCH.messages] - slots[SWITCH.unmatched];
     slots[SWITCH.malformed] = engine.malformed - before.malformed;
     slots[SWITCH.liveOrders] = engine.liveOrders;
-    this.source?.publishCounters();
-    this.cluster?.publishCounters(slots);
     this.directory.publish(slots[SWITCH.sessions]);
-  }
-
-  close(): void {
-    this.fenceFile?.close();
   }
 
   private changeRules(change: Decision): void {
@@ -162,7 +170,7 @@ export class Intake {
   private publish(): void {
     if (!this.log.publish()) return;
     wakeAll(this.workers);
-    this.hasNewsForFollowers = true;
+    this.hasLogged = true;
   }
 
   private windDown(source: Source, stop: Decision, sleepUs: number): number {

@@ -56,6 +56,12 @@ function endOfRecord(record: usize): usize {
   return load<u32>(record, LogRecord.Kind) === MESSAGES_RECORD ? usize(end) : 0;
 }
 
+/** Whether a block has bytes after those of its type, as when a feed adds a field, and its length still fits one byte. */
+// @inline
+function isExtended(prefix: u32, quickPrefix: u32): bool {
+  return (prefix & 0xff) === 0 && prefix > quickPrefix && !state.takesOnlyRegular;
+}
+
 /**
  * Decodes from `first` until it reaches `limit`, the end of the input, or a block that needs `decodeOne`. It has no branch
  * on the type, or on whether a message is wanted: types come in no order, and a wrong guess costs more than a message.
@@ -80,7 +86,9 @@ function decodeQuickly(first: usize, limit: usize): usize {
       continue;
     }
     const type = u32(load<u8>(block + typeOffset)) * Type.Bytes;
-    if (u32(load<u16>(block)) !== load<u32>(type, Region.Types + Type.QuickPrefix)) break;
+    const prefix = u32(load<u16>(block));
+    const quickPrefix = load<u32>(type, Region.Types + Type.QuickPrefix);
+    if (prefix !== quickPrefix && !isExtended(prefix, quickPrefix)) break;
     const index = (u32(load<u8>(block + indexOffset)) << 8) | u32(load<u8>(block + indexOffset, 1));
     const entry = (index * ENTRY_BYTES) & load<u32>(type, Region.Types + Type.IndexMask);
     const symbol = load<u32>(entry, Region.Directory + offsetof<Entry>('symbol'));
