@@ -137,6 +137,7 @@ test('what cannot start is refused with the cause', async (t) => {
   for (const [text, args, status, pattern] of cases) {
     const result = await runCli(t, ['run', rig.ruleFile(t, text).path, '--feed', ...args]);
     assert.match(result.stderr, pattern);
+    assert.equal(result.stderr.split(pattern).length, 2, 'the cause is given once');
     assert.equal(result.status, status, result.stderr);
   }
 });

@@ -13,6 +13,7 @@ import { stopSignal } from '../stop-signal.js';
 /** Listens from before the start, so that an early signal is kept until the switch can act on it. */
 function obeySignals(started: Promise<ManagedSwitch>): void {
   // A failed start is reported by the command, and a failed reload by the log.
+  started.catch(() => undefined);
   const when = (act: (running: ManagedSwitch) => Promise<unknown>) => () =>
     void started.then(act).catch(() => undefined);
   process.on(

@@ -43,6 +43,13 @@ function fileHeader(): Buffer {
   return header;
 }
 
+/** Whether it starts with something else than a journal's header, even a damaged or an unwritten one. */
+export function isForeign(disk: Disk, { name }: StoredFile): boolean {
+  const start = Buffer.alloc(MAGIC.length);
+  disk.read(name, 0, start);
+  return start.filter((byte, at) => byte !== 0 && byte !== MAGIC.charCodeAt(at)).length > MAGIC.length / 2;
+}
+
 function padded(length: number): number {
   return Math.ceil(length / 8) * 8;
 }

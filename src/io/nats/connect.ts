@@ -49,12 +49,20 @@ export interface NatsDial {
   readonly client: ConnectionOptions;
 }
 
-function accessOptions({ access, certifiedHost }: NatsDial): ConnectionOptions {
+/** The client takes a server that is named by its address for `localhost`, and does not tell which it has dialled. */
+function checkIdentity({ servers, certifiedHost }: NatsDial, peer: PeerCertificate): Error | undefined {
+  const hosts = servers.map((server) => certifiedHost ?? server.slice(0, server.lastIndexOf(':')));
+  const faults = hosts.map((host) => checkServerIdentity(host, peer));
+  return faults.includes(undefined) ? undefined : faults[0];
+}
+
+function accessOptions(dial: NatsDial): ConnectionOptions {
+  const { access } = dial;
   const { credentials, token, ...pem } = readNatsSecrets(access);
-  const identity = certifiedHost !== undefined && {
-    checkServerIdentity: (_: string, peer: PeerCertificate) => checkServerIdentity(certifiedHost, peer),
+  const tls = {
+    ...pem,
+    checkServerIdentity: (_: string, peer: PeerCertificate) => checkIdentity(dial, peer),
   };
-  const tls = { ...pem, ...identity };
   return {
     token,
     authenticator:

@@ -1,4 +1,6 @@
+import { UsageError } from '../../common/errors.js';
 import type { Disk } from '../../io/journal/disk.js';
+import { isForeign } from '../../io/journal/frames.js';
 import { listSegments, type Segment } from '../../io/journal/segments.js';
 import type { SavedState } from '../log/saved-state.js';
 import type { Occurrence } from '../telemetry/events.js';
@@ -15,6 +17,16 @@ export interface Recovery extends FenceStart {
   /** Whether `saved` is the state at the end of the last segment, so that the next one follows it. */
   readonly follows: boolean;
   readonly tornRecords: number;
+}
+
+/** Another program's `20260105.log` has the name of a segment, and a limit would remove it. */
+function refuseForeignFiles(disk: Disk, segments: readonly Segment[]): void {
+  const files = segments.flatMap(({ log, checkpoint }) => [log ?? [], checkpoint ?? []].flat());
+  const foreign = files.find((file) => isForeign(disk, file));
+  if (foreign !== undefined)
+    throw new UsageError(
+      `--journal ${disk.path} holds ${foreign.name}, which is no file of a journal; move it, or give an empty folder`,
+    );
 }
 
 /** Only the end of the newest segment can be torn. */
@@ -40,6 +52,7 @@ export async function recover(
   report: (event: Occurrence) => void,
 ): Promise<Recovery> {
   const segments = listSegments(disk);
+  if (fence === undefined) refuseForeignFiles(disk, segments);
   const onFault = (message: string): void => report({ level: 'error', kind: 'journal-damaged', message });
   const playback = new Playback({ disk, createStream: recentStreams(recent), onFault });
   let first = segments.length - 1;

@@ -62,6 +62,14 @@ test('damage is named with its place, and nothing after it is read as data', asy
   assert.deepEqual(tap.refs(tap.sessions()[1]), [3, 4]);
 });
 
+test("a folder with another program's logs is refused, and they are left as they are", async (t) => {
+  const journal = temporaryFolder(t);
+  const path = join(journal, '20260105.log');
+  writeFileSync(path, 'the job has started\n');
+  await assert.rejects(rig.startRig(t, 'true : drop()', { journal }), /20260105\.log, which is no file of a/);
+  assert.deepEqual(filesOf(journal), [path]);
+});
+
 test('a file of a later format version is refused, and left as it is', async (t) => {
   const { start, log } = await smallJournal(t);
   const bytes = readFileSync(log).fill(9, 8, 9);

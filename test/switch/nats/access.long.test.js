@@ -6,6 +6,7 @@ import { describe, test } from 'node:test';
 import { nkeys } from '@nats-io/transport-node';
 import { eventually } from '../../support/cli.js';
 import { needs, temporaryFolder } from '../../support/environment.js';
+import { startJetStream } from '../cluster/support.js';
 import { startRig } from '../rig.js';
 import { startNats } from './server.js';
 
@@ -114,3 +115,18 @@ describe('a NATS port logs in', { ...needs({ tools: ['nats-server', 'openssl'] }
     await byName.event('port-connected');
   });
 });
+
+test(
+  "a cluster's member checks the certificate against the address in its URL",
+  needs({ tools: ['nats-server', 'openssl'] }),
+  async (t) => {
+    async function joinWith(name) {
+      const { cert, key } = certificateFor(t, name);
+      const { url } = await startJetStream(t, `tls { cert_file: "${cert}", key_file: "${key}" }`);
+      const { running } = await startRig(t, 'true : drop()', { cluster: `${url}?tls-ca=${cert}` });
+      return (await running.stop()).cluster;
+    }
+    assert.equal((await joinWith('IP:127.0.0.1')).natsUp, 1);
+    await assert.rejects(joinWith('DNS:localhost'), /for another name/);
+  },
+);
