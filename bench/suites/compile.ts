@@ -79,7 +79,7 @@ function portsFor(program: Program, values: ReadonlyMap<number, WireValue>): str
         while (test.cuts[edgeLowCode[edge]] > (values.get(test.field) ?? 0)) edge--;
         target = edgeTarget[edge];
       }
-      return membersOf(program.portSets, program.leafPortSet[~target]);
+      return [...membersOf(program.portSets, program.leafPortSet[~target])];
     },
   );
   return [...new Set(ports)].sort((a, b) => a - b).join();

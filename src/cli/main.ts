@@ -1,9 +1,11 @@
 import { readFileSync } from 'node:fs';
+import { inspect } from 'node:util';
 import { Command, CommanderError } from 'commander';
 import { errorCode, errorMessage, fileError, UserError } from '../common/errors.js';
 import { printable } from '../common/printable.js';
 import { SourceError } from '../common/source.js';
 import { warnOfRepeatedFlags } from './flags/repeated.js';
+import { withSourceLines } from './source-lines.js';
 
 interface CommandModule {
   /** Gives the command its description, arguments, flags, example and action. */
@@ -66,9 +68,11 @@ function report(error: unknown): number {
   const text = errorMessage(error).split('\n').map(printable).join('\n');
   if (error instanceof UserError) {
     console.error(error instanceof SourceError ? text : `itchswitch: ${text}`);
+    if (process.env.ITCHSWITCH_DEBUG && typeof error.cause === 'string')
+      console.error(withSourceLines(error.cause));
     return error.exitStatus;
   }
-  if (process.env.ITCHSWITCH_DEBUG) console.error(error);
+  if (process.env.ITCHSWITCH_DEBUG) console.error(withSourceLines(inspect(error)));
   else console.error(`itchswitch: unexpected failure: ${text} (set ITCHSWITCH_DEBUG=1 for details)`);
   return 1;
 }

@@ -12,8 +12,8 @@ export interface TitledDiagram {
   readonly describeLeaf: (leaf: number) => string;
 }
 
-export function membersOf({ starts, members }: IndexSets, set: number): number[] {
-  return Array.from(members.subarray(starts[set], starts[set + 1]));
+export function membersOf({ starts, members }: IndexSets, set: number): Int32Array {
+  return members.subarray(starts[set], starts[set + 1]);
 }
 
 /** `AAPL`, `<= 59`, `60 .. 100`, `true`, `absent` or `*` */
@@ -42,17 +42,18 @@ function describeUpdate({ variables, format }: Program, update: Update): string 
 }
 
 function describeActions(program: Program, leaf: number): string {
-  const ports = membersOf(program.portSets, program.leafPortSet[leaf]).map(
+  const ports = Array.from(
+    membersOf(program.portSets, program.leafPortSet[leaf]),
     (port) => program.ports[port].name,
   );
-  const updates = membersOf(program.updateSets, program.leafUpdateSet[leaf]).map((update) =>
+  const updates = Array.from(membersOf(program.updateSets, program.leafUpdateSet[leaf]), (update) =>
     describeUpdate(program, program.updates[update]),
   );
   return [...(ports.length > 0 ? [`fwd(${ports.join(', ')})`] : []), ...updates].join('; ') || 'drop()';
 }
 
 function describeGuarded({ aggregateSets, aggregates }: Program, leaf: number): string {
-  const labels = membersOf(aggregateSets, leaf).map((aggregate) => aggregates[aggregate].label);
+  const labels = Array.from(membersOf(aggregateSets, leaf), (aggregate) => aggregates[aggregate].label);
   return `feed ${labels.join(', ') || 'nothing'}`;
 }
 

@@ -26,7 +26,7 @@ const MAX_PAGES = 0xffff;
 export class CheckpointError extends UserError {}
 
 /** It changes with any change to the kernel, and so with any to the layout of its memory. 32 hexadecimal digits. */
-export function layoutDigest(): string {
+function layoutDigest(): string {
   return createSha256().update(kernelModule().code).digest('hex').slice(0, 32);
 }
 

@@ -63,7 +63,7 @@ function resultPorts(instance: Instance): number[] {
 }
 
 function unite(sets: IndexSets, setOfLeaf: Int32Array, paths: readonly Path[]): number[] {
-  return [...new Set(paths.flatMap(({ leaf }) => membersOf(sets, setOfLeaf[leaf])))].sort(ascending);
+  return [...new Set(paths.flatMap(({ leaf }) => [...membersOf(sets, setOfLeaf[leaf])]))].sort(ascending);
 }
 
 function bookReason({ book }: Format, type: number): Inspection['bookReason'] {

@@ -34,7 +34,7 @@ function sharedText(text: string): Uint8Array {
 }
 
 /** Whether the rules read a field such as `resting.price`, for which every order must be kept. */
-export function needsBooks({ format, tests, aggregates, comparisons, updates }: Program): boolean {
+function needsBooks({ format, tests, aggregates, comparisons, updates }: Program): boolean {
   const isFromBook = (field: number | undefined): boolean =>
     field !== undefined && format.fields[field].source === 'book';
   return (

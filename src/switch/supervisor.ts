@@ -321,10 +321,9 @@ export class Supervisor {
     this.look(true);
     await this.rewind?.close();
     if (failure === undefined) return this.counters();
-    throw death
-      ? new UserError(
-          `${death}: ${failure.error.message}${this.cluster?.hasFellows ? '' : "; the ports' sessions were ended"}`,
-        )
-      : failure.error;
+    if (death === undefined) throw failure.error;
+    const outcome = this.cluster?.hasFellows ? '' : "; the ports' sessions were ended";
+    const { message, cause } = failure.error;
+    throw Object.assign(new UserError(`${death}: ${message}${outcome}`), { cause });
   }
 }

@@ -23,7 +23,7 @@ test('anything else is refused', () => {
 for (const signal of ['SIGINT', 'SIGTERM']) {
   test(`a ${signal} that arrives twice does not cut an orderly end short`, async (t) => {
     const script = `
-      import { stopSignal } from '#dist/cli/stop-signal.js';
+      import { stopSignal } from '#source/cli';
       const working = setInterval(() => {}, 1000);
       stopSignal().addEventListener('abort', () => {
         process.kill(process.pid, '${signal}');

@@ -41,10 +41,10 @@ export function leafByTables(program, diagram, verdict) {
 export function assertSameVerdict(program, verdict, findLeaf) {
   const leaves = (diagrams) => diagrams.map((diagram) => findLeaf(program, diagram, verdict));
   const matched = leaves(program.matchDiagrams);
-  const united = (sets, ofLeaf) => ascending(matched.flatMap((leaf) => membersOf(sets, ofLeaf[leaf])));
+  const united = (sets, ofLeaf) => ascending(matched.flatMap((leaf) => [...membersOf(sets, ofLeaf[leaf])]));
   assert.deepEqual(united(program.portSets, program.leafPortSet), verdict.rulePorts);
   assert.deepEqual(united(program.updateSets, program.leafUpdateSet), verdict.updates);
-  const fed = leaves(program.guardDiagrams).flatMap((leaf) => membersOf(program.aggregateSets, leaf));
+  const fed = leaves(program.guardDiagrams).flatMap((leaf) => [...membersOf(program.aggregateSets, leaf)]);
   assert.equal(new Set(fed).size, fed.length, 'an aggregate is fed twice');
   const fedSet = new Set(fed);
   program.aggregates.forEach((aggregate, index) => {
@@ -87,7 +87,7 @@ export function assertWellFormed(program) {
   for (const diagram of [...program.guardDiagrams, ...program.matchDiagrams])
     assertReducedAndOrdered(program, diagram);
   for (const sets of [program.portSets, program.updateSets, program.aggregateSets]) {
-    const all = Array.from(sets.starts.subarray(1), (_, set) => membersOf(sets, set));
+    const all = Array.from(sets.starts.subarray(1), (_, set) => [...membersOf(sets, set)]);
     assert.deepEqual(all[0], []);
     for (const members of all) assert.deepEqual(members, ascending(members));
     assertDistinct(all.map(String), 'sets');

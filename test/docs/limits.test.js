@@ -1,34 +1,34 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import * as client from '#dist/client/limits.js';
 import {
+  client,
   LARGEST_UDP_PAYLOAD,
   LONGEST_FABRIC_URL,
   LONGEST_QUEUE,
   MIN_FABRIC_MTU,
   parseUdpUrl,
-} from '#dist/common/url.js';
-import { MAX_LINEARISED_TESTS } from '#dist/compiler/limits.js';
-import * as control from '#dist/control/limits.js';
-import * as files from '#dist/io/files/limits.js';
-import * as xdp from '#dist/io/xdp/limits.js';
-import * as format from '#dist/format/limits.js';
-import { MAX_GENERATED_MESSAGES } from '#dist/tools/generate/limits.js';
-import { FABRIC_HEADER_BYTES } from '#dist/protocols/lipsin/header.js';
-import * as fabric from '#dist/protocols/lipsin/limits.js';
-import * as mold from '#dist/protocols/mold/limits.js';
-import { LARGEST_BATCH_SIZE } from '#dist/io/udp/udp.js';
-import { CAPACITIES } from '#dist/compiler/p4/limits.js';
-import * as pipeline from '#dist/engine/limits.js';
-import * as rules from '#dist/rules/limits.js';
-import * as cluster from '#dist/switch/cluster/limits.js';
-import * as journal from '#dist/switch/journal/limits.js';
-import * as live from '#dist/switch/limits.js';
-import { MAX_LINES } from '#dist/io/transport/limits.js';
-import * as books from '#dist/switch/books/limits.js';
-import * as snapshots from '#dist/io/snapshots/limits.js';
-import { MAX_SOUP_CONNECTIONS } from '#dist/io/tcp/limits.js';
-import * as soup from '#dist/protocols/soup/limits.js';
+  MAX_LINEARISED_TESTS,
+  control,
+  files,
+  xdp,
+  format,
+  MAX_GENERATED_MESSAGES,
+  FABRIC_HEADER_BYTES,
+  fabric,
+  mold,
+  LARGEST_BATCH_SIZE,
+  CAPACITIES,
+  engine,
+  rules,
+  cluster,
+  journal,
+  live,
+  MAX_LINES,
+  books,
+  snapshots,
+  MAX_SOUP_CONNECTIONS,
+  soup,
+} from '#source/limits';
 import { section, tableRows } from './manual.js';
 
 const UNITS = { MiB: 2 ** 20, GiB: 2 ** 30, days: 86_400e9 };
@@ -53,7 +53,7 @@ const FIGURES = {
     [rules.LONGEST_NAME],
     [rules.MAX_DIGITS],
   ],
-  State: [[pipeline.MAX_WINDOW_BYTES], [pipeline.MAX_SYMBOLS], [pipeline.MAX_LIVE_ORDERS]],
+  State: [[engine.MAX_WINDOW_BYTES], [engine.MAX_SYMBOLS], [engine.MAX_LIVE_ORDERS]],
   Formats: [
     [format.MAX_FORMAT_FILE_BYTES],
     [format.MAX_FORMAT_MEMBERS],
@@ -146,7 +146,7 @@ const FIGURES = {
     [control.LARGEST_BODY_BYTES],
     [control.MAX_PENDING_CHANGES, control.MAX_PENDING_BYTES],
     compiling(control.WHOLE_COMPILE),
-    [control.TEAMS_SHARE_OF_WINDOWS * pipeline.MAX_WINDOW_BYTES],
+    [control.TEAMS_SHARE_OF_WINDOWS * engine.MAX_WINDOW_BYTES],
     [control.MAX_CONNECTIONS, control.MAX_CONNECTIONS_PER_ADDRESS],
     [control.HEADERS_TIMEOUT_MS / 1000, control.TRANSFER_TIMEOUT_MS / 1000],
   ],

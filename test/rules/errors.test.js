@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import * as limits from '#dist/rules/limits.js';
+import * as limits from '#source/rules';
 import { rulesFrom } from '../support/messages.js';
 
 const repeat = (count, item, separator) =>

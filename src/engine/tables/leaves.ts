@@ -1,16 +1,13 @@
 import { IntList } from '../../compiler/bdd/int-list.js';
 import { SequenceTable } from '../../compiler/bdd/sequence-table.js';
-import type { IndexSets, Program } from '../../compiler/program.js';
+import { membersOf } from '../../compiler/describe.js';
+import type { Program } from '../../compiler/program.js';
 import { AggregateLeaf, EMPTY_LEAF, Leaf, Target } from '../layout.js';
 import type { StateTables } from './state.js';
 import type { TableWriter } from './writer.js';
 
 /** The target of each leaf, by its number. */
 export type LeafTargets = (leaf: number) => number;
-
-function membersAt({ starts, members }: IndexSets, set: number): Int32Array {
-  return members.subarray(starts[set], starts[set + 1]);
-}
 
 /** Calls `write` once for each number but 0, when it is first asked for. So only what some diagram reaches is written. */
 function once(count: number, forZero: number, write: (index: number) => number): (index: number) => number {
@@ -26,7 +23,7 @@ export function guardLeaves(
 ): LeafTargets {
   return once(aggregateSets.starts.length, EMPTY_LEAF, (leaf) => {
     const at = writer.reserve(AggregateLeaf.Aggregates + 4);
-    const aggregates = Array.from(membersAt(aggregateSets, leaf), (index) => state.aggregateAt(index));
+    const aggregates = Array.from(membersOf(aggregateSets, leaf), (index) => state.aggregateAt(index));
     writer.set(at + AggregateLeaf.Number, leaf);
     writer.set(at + AggregateLeaf.Aggregates, writer.addList(aggregates));
     return at + Target.Leaf;
@@ -47,7 +44,7 @@ export function matchLeaves(
   const draft = new IntList();
   const portsOfKind = (book: number): ((set: number) => number) =>
     once(portSets.starts.length, 0, (set) => {
-      if (bookPorts.length === 0) return book === 1 ? 0 : writer.addList(membersAt(portSets, set));
+      if (bookPorts.length === 0) return book === 1 ? 0 : writer.addList(membersOf(portSets, set));
       draft.length = 0;
       for (let at = portSets.starts[set]; at < portSets.starts[set + 1]; at++)
         if (isBook[portSets.members[at]] === book) draft.push(portSets.members[at]);
@@ -58,7 +55,7 @@ export function matchLeaves(
       return (offsets[id] = writer.addList(draft.items.subarray(0, draft.length)));
     });
   const [plainSet, bookSet] = [portsOfKind(0), portsOfKind(1)];
-  const updateSet = once(updateSets.starts.length, 0, (set) => writer.addList(membersAt(updateSets, set)));
+  const updateSet = once(updateSets.starts.length, 0, (set) => writer.addList(membersOf(updateSets, set)));
   // The leaves stand together, apart from their sets, so that the kernel finds more of them in the cache.
   const first = writer.reserve(leafPortSet.length * Leaf.Bytes, Leaf.Bytes);
   return once(leafPortSet.length, EMPTY_LEAF, (leaf) => {

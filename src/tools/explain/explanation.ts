@@ -108,7 +108,7 @@ function describeObstacle(
     : `the message has no ${name}`;
 }
 
-function judgeRules(ruleSet: RuleSet, inspection: Inspection): Pick<Explanation, 'rules' | 'decisions'> {
+function explainRules(ruleSet: RuleSet, inspection: Inspection): Pick<Explanation, 'rules' | 'decisions'> {
   const matched: CitedRule[] = [];
   const nearest = ruleSet.ports.map((): { rule: WrittenRule; leaves: Leaf[] }[] => []);
   for (const rule of ruleSet.rules) {
@@ -207,7 +207,7 @@ export function explain(
       before: showDecimal(inspection.variablesBefore[index], scale),
       after: showDecimal(inspection.variablesAfter[index], scale),
     })),
-    ...judgeRules(ruleSet, inspection),
+    ...explainRules(ruleSet, inspection),
     paths: tracePaths(program, inspection),
     ports: inspection.ports.map((port) => ruleSet.ports[port].name),
   };

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { MIN_FABRIC_MTU } from '#dist/common/url.js';
+import { MIN_FABRIC_MTU } from '#source/common';
 import { fabricHeader as header, fabricLimits, SeenPackets } from '#source/protocols';
 import { runs } from '../../support/seed.js';
 import { arbitraryShape, makeFabric, Network } from './network.js';
