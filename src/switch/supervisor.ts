@@ -51,6 +51,8 @@ function threadsOf({ workers, journal, cluster, soup }: Settings): Threads {
 /** What the threads start from, beside the settings and the rules. */
 export interface Beginning {
   readonly saved?: SavedState;
+  /** Whether the rules in `saved` stay live, and are not about to make way for the files. */
+  readonly keepsRules?: boolean;
   readonly journal?: Journal;
   readonly cluster?: ClusterHooks;
 }
@@ -133,7 +135,8 @@ export class Supervisor {
     const own = [...feed.lines.filter(isUdp), feed.rewind, serveRewind].filter(
       (endpoint) => endpoint !== undefined,
     );
-    const plans = (await planner.plan(compiled.ports, [], own, saved !== undefined)).map((plan, index) => ({
+    const areOutgoing = saved !== undefined && from.keepsRules !== true;
+    const plans = (await planner.plan(compiled.ports, [], own, areOutgoing)).map((plan, index) => ({
       ...plan,
       onLoss: saved?.rules.ports[index].onLoss ?? plan.onLoss,
     }));

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorMessage, UsageError, UserError } from '../../common/errors.js';
-import { type Compiled, revive } from '../compile/compiled.js';
+import { checkSameFormat, type Compiled, revive } from '../compile/compiled.js';
 import { type Compiler, share } from '../compile/compiler.js';
 import type { Journal } from '../journal/journal.js';
 import { isSameText } from '../rule-plans.js';
@@ -213,6 +213,7 @@ export class Cluster implements Supervision, ClusterRules {
         history: start.history,
         rules: { ...start.state.rules, agreed },
       };
+      if (saved) checkSameFormat(saved.rules, settings.format, 'the cluster runs with');
       this.live = saved ? revive(saved.rules) : { ...own, agreed };
       checkRepeatable(this.live);
       this.isFounder = start.how !== 'joined' && previous === undefined;
@@ -228,7 +229,9 @@ export class Cluster implements Supervision, ClusterRules {
         hasFellows: () => member.fellows.length > 0,
       });
       if (start.how === 'joined') journal?.beginAfresh();
-      const from = { saved: share(saved) as typeof saved, journal, cluster: threads };
+      // A member that counts as level must be able to send every port.
+      const keepsRules = !this.hasJournalledRules;
+      const from = { saved: share(saved) as typeof saved, keepsRules, journal, cluster: threads };
       this.supervisor = await Supervisor.start(settings, log, compiler, this.live, from).catch(
         (error: unknown) => {
           threads.close();

@@ -1,7 +1,10 @@
+import { isDeepStrictEqual } from 'node:util';
 import { deserialize, serialize } from 'node:v8';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import { UsageError } from '../../common/errors.js';
 import type { Diagnostic, Source } from '../../common/source.js';
 import type { Program } from '../../compiler/program.js';
+import type { Format } from '../../format/format.js';
 import type { Port } from '../../rules/rule-set.js';
 import type { AgreedRules, StoredRules } from '../log/saved-state.js';
 import type { RulesPlan } from '../protocol.js';
@@ -65,4 +68,15 @@ export function revive({
   agreed,
 }: Pick<StoredRules, 'program' | 'sources' | 'agreed'>): Compiled {
   return { ...pack(unpack(program), sources), agreed };
+}
+
+/** A saved state and its rules mean nothing in another format, and a format's file can change under the same name. */
+export function checkSameFormat({ program }: StoredRules, format: Format, subject: string): void {
+  const stored = unpack(program).format;
+  if (stored.name !== format.name)
+    throw new UsageError(`${subject} the format ${stored.name}, not ${format.name}`);
+  if (!isDeepStrictEqual(stored, structuredClone(format)))
+    throw new UsageError(
+      `${subject} the format ${stored.name}, but with other layouts than its file has here`,
+    );
 }

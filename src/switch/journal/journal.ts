@@ -1,7 +1,7 @@
-import { UsageError, UserError } from '../../common/errors.js';
+import { UserError } from '../../common/errors.js';
 import { FolderDisk } from '../../io/journal/disk.js';
 import { lockFolder } from '../../io/journal/folder-lock.js';
-import { unpack } from '../compile/compiled.js';
+import { checkSameFormat } from '../compile/compiled.js';
 import { share } from '../compile/compiler.js';
 import type { SavedState } from '../log/saved-state.js';
 import type { FenceSetup } from '../protocol.js';
@@ -54,9 +54,7 @@ export class Journal {
     try {
       const recovery = await recover(new FolderDisk(path), readFence(path), { limit, rewindBytes }, report);
       const { saved, isSure, position, doubtUntil } = recovery;
-      const stored = saved && unpack(saved.rules.program).format.name;
-      if (stored !== undefined && stored !== format.name)
-        throw new UsageError(`--journal ${path} is a journal of the format ${stored}, not ${format.name}`);
+      if (saved) checkSameFormat(saved.rules, format, `--journal ${path} is a journal of`);
       const fence = new FenceFile(path, (message) =>
         report({ level: 'error', kind: 'journal-failed', message }),
       );

@@ -1,15 +1,14 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setImmediate as yieldTurn } from 'node:timers/promises';
-import { fileError, UsageError, UserError } from '../../common/errors.js';
+import { UsageError, UserError } from '../../common/errors.js';
 import type { Decision } from '../../common/log-record.js';
 import { FolderDisk } from '../../io/journal/disk.js';
 import { listSegments } from '../../io/journal/segments.js';
 import { Playback } from '../../switch/journal/playback.js';
 import type { StateKeeper } from '../../switch/journal/state-keeper.js';
 import { NumberedStream } from '../../switch/log/replica.js';
-import type { StoredRules } from '../../switch/log/saved-state.js';
 import { createPortFiles, PortFiles } from '../filter/port-files.js';
+import { RuleSets } from './rule-sets.js';
 
 /** A decision of the log, or the `checkpoint` that a stretch of the journal starts from. */
 export interface HistoryEntry {
@@ -61,22 +60,10 @@ function pathOf(folder: string, port: string): string {
   return join(folder, `${port}.itch`);
 }
 
-function writeRules(folder: string, { version, sources }: StoredRules): void {
-  const path = join(folder, 'rules', `${version}.txt`);
-  const text = sources
-    .map(({ name, text }) => `# ${JSON.stringify(name)}\n${text.replace(/\n?$/, '\n')}`)
-    .join('\n');
-  try {
-    mkdirSync(dirname(path), { recursive: true });
-    writeFileSync(path, text, { mode: 0o600 });
-  } catch (error) {
-    throw fileError('write', path, error);
-  }
-}
-
 function entryOf(
-  { feed, rules, replica }: StateKeeper<WrittenStream>,
+  { feed, replica }: StateKeeper<WrittenStream>,
   decision: Decision | undefined,
+  version: number | undefined,
 ): HistoryEntry {
   const place = {
     kind: decision?.kind ?? 'checkpoint',
@@ -87,7 +74,7 @@ function entryOf(
   const ports = [...(replica?.ports.values() ?? [])].map(
     ({ name, session, next, output }) => [name, { session, next, messages: output.messages }] as const,
   );
-  return { ...place, version: rules?.version, ports: Object.fromEntries(ports) };
+  return { ...place, version, ports: Object.fromEntries(ports) };
 }
 
 /** Plays a journal under the rules of the time. With `out`, it writes each port's messages and each rule set there. */
@@ -97,6 +84,7 @@ export async function writePorts(path: string, out: string | undefined): Promise
   if (segments.length === 0) throw new UserError(`${path} holds no journal`);
   const outputs = new Map<string, Output>();
   const [history, faults, warnings]: [HistoryEntry[], string[], string[]] = [[], [], []];
+  const ruleSets = new RuleSets(out);
   let lost = 0;
 
   const open = (name: string, portCount: number): Output => {
@@ -120,9 +108,7 @@ export async function writePorts(path: string, out: string | undefined): Promise
           'after a crash the ports got new sessions; they may have been sent more in the old ones',
         );
       if (decision?.kind === 'loss') lost += decision.count;
-      if (out !== undefined && keeper.rules && (decision?.kind ?? 'rules') === 'rules')
-        writeRules(out, keeper.rules);
-      history.push(entryOf(keeper, decision));
+      history.push(entryOf(keeper, decision, keeper.rules && ruleSets.add(keeper.rules)));
     },
   });
   try {

@@ -60,7 +60,9 @@ export class Peer {
       // A firewall can refuse a connection too, so NATS is asked for a second opinion.
       const isGone = error instanceof PeerGone && (await world.ping(seat)) === undefined;
       const message = `member ${name} ${isGone ? 'has stopped' : 'does not answer'}`;
-      if (!this.isSilent && !this.isGone) world.report({ level: 'error', kind: 'member-lost', message });
+      // A death first shows as a broken connection, and is known only at the next try.
+      if ((isGone || !this.isSilent) && !this.isGone)
+        world.report({ level: 'error', kind: 'member-lost', message });
       [this.status, this.isSilent] = [undefined, true];
       if (isGone) this.goneAt = world.now();
     }
