@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, connect, createServer } from 'node:net';
 import { constants, setPriority } from 'node:os';
 import { join } from 'node:path';
@@ -101,8 +101,10 @@ export const measure: Measure = async ({ folder, quick }) => {
     let crowd: Window;
     let beforeMiB: number;
     try {
-      // The clients stand for other hosts, so they give way to the switch and the feed.
-      setPriority(constants.priority.PRIORITY_LOW);
+      // The clients stand for other hosts, so they give way to the switch and the feed. Linux sets a priority for
+      // each thread, and the garbage collector has threads of its own.
+      for (const thread of readdirSync('/proc/self/task'))
+        setPriority(Number(thread), constants.priority.PRIORITY_LOW);
       await once(load.stderr, 'data');
       await sleep(1000);
       beforeMiB = residentMiB(pid, 'VmRSS');

@@ -10,7 +10,7 @@ import type { Inspection } from './inspection.js';
 import { Instance, type Kernel } from './instance.js';
 import { Control, Fault, Region, Result, RESULT_CAPACITY } from './layout.js';
 import type { PreparedProgram } from './prepare.js';
-import { type CatchUp, type Scan, Snapshots } from './snapshots.js';
+import { type CatchUp, type SnapshotScan, Snapshots } from './snapshots.js';
 import { Staging } from './staging.js';
 
 /** A set of results from here on is in the tables, and holds until `switchOver`. One below holds until the next call. */
@@ -214,7 +214,7 @@ export class Engine {
   }
 
   /** The blocks that build the book as it stands now: that of the book port with this index, or of the whole feed. */
-  snapshot(port?: number): Scan<Uint8Array> {
+  snapshot(port?: number): SnapshotScan {
     const { format, ports } = this.current;
     if (!this.keepsBooks || format.book === undefined) throw new Error('this engine keeps no books');
     if (port !== undefined && !ports[port]?.book)

@@ -122,7 +122,12 @@ export class Instance {
 
   /** A copy of some of the memory. */
   copyOf(address: number, length: number): Uint8Array {
+    return new Uint8Array(this.viewOf(address, length));
+  }
+
+  /** Good until the kernel next runs. */
+  viewOf(address: number, length: number): Uint8Array {
     this.refresh();
-    return new Uint8Array(this.bytes.subarray(address >>> 0, (address >>> 0) + length));
+    return this.bytes.subarray(address >>> 0, (address >>> 0) + length);
   }
 }

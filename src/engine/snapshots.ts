@@ -14,6 +14,11 @@ export interface Scan<Part> {
   read(): Part | undefined;
 }
 
+export interface SnapshotScan extends Scan<Uint8Array> {
+  /** With `isBorrowed` the part is no copy, and is good only until the engine is next used. */
+  read(isBorrowed?: boolean): Uint8Array | undefined;
+}
+
 /** What the book ports that a change of rules has added or changed must be sent before any later message. */
 export interface CatchUp extends Scan<ReadonlyMap<number, Uint8Array>> {
   /** Their indexes. Each part has a run of blocks for some of them. */
@@ -27,20 +32,20 @@ class BufferedScan<Part> implements Scan<Part> {
   constructor(
     private readonly instance: Instance,
     private readonly parts: Part[],
-    private readonly step: () => Part,
+    private readonly step: (isBorrowed: boolean) => Part,
   ) {}
 
-  read(): Part | undefined {
-    return this.parts.length > 0 ? this.parts.shift() : this.next();
+  read(isBorrowed = false): Part | undefined {
+    return this.parts.length > 0 ? this.parts.shift() : this.next(isBorrowed);
   }
 
   finish(): void {
     for (let part = this.next(); part !== undefined; part = this.next()) this.parts.push(part);
   }
 
-  private next(): Part | undefined {
+  private next(isBorrowed = false): Part | undefined {
     this.isRunning &&= this.instance.kernel.isScanning() !== 0;
-    return this.isRunning ? this.step() : undefined;
+    return this.isRunning ? this.step(isBorrowed) : undefined;
   }
 }
 
@@ -55,13 +60,14 @@ export class Snapshots {
     this.current = undefined;
   }
 
-  snapshot(format: Format, port: number | undefined): Scan<Uint8Array> {
+  snapshot(format: Format, port: number | undefined): SnapshotScan {
     const { instance } = this;
     this.finishScan();
     instance.kernel.startScan(port ?? -1, false);
-    return this.begin(this.keptMessages(format, port === undefined), () =>
-      instance.copyOf(Region.Output, instance.kernel.scan(SNAPSHOT_STEP) - Region.Output),
-    );
+    return this.begin(this.keptMessages(format, port === undefined), (isBorrowed) => {
+      const length = instance.kernel.scan(SNAPSHOT_STEP) - Region.Output;
+      return isBorrowed ? instance.viewOf(Region.Output, length) : instance.copyOf(Region.Output, length);
+    });
   }
 
   /** Call it just after a switch-over. Undefined if no port has anything to catch up on. */
@@ -80,7 +86,7 @@ export class Snapshots {
     return { ports: late, read: () => scan.read() };
   }
 
-  private begin<Part>(parts: Part[], step: () => Part): Scan<Part> {
+  private begin<Part>(parts: Part[], step: (isBorrowed: boolean) => Part): BufferedScan<Part> {
     const scan = new BufferedScan(this.instance, parts, step);
     this.current = scan;
     return scan;

@@ -4,19 +4,15 @@ import { endOfSnapshot } from '../../protocols/soup/glimpse.js';
 import type { NamedStream } from '../../protocols/soup/logins.js';
 import { PacketWriter } from '../../protocols/soup/packet-writer.js';
 import type { Cursor, CursorState } from '../../protocols/soup/server-session.js';
-import { SNAPSHOT_STALL_NS } from './limits.js';
+import { SNAPSHOT_STALL_NS, SPARE_SNAPSHOT_CHUNKS } from './limits.js';
 
-/** Whole Soup packets. */
-interface Chunk {
-  readonly bytes: Uint8Array;
-  readonly count: number;
-}
+const spareChunks: PacketWriter[] = [];
 
 /** One snapshot, for all who asked for it before it was begun. A chunk is let go when the last of them has had it. */
 export class SharedSnapshot {
   readonly cursors = new Set<SnapshotCursor>();
   /** Those before `released` are gone. */
-  readonly chunks: (Chunk | undefined)[] = [];
+  readonly chunks: (PacketWriter | undefined)[] = [];
   heldBytes = 0;
   /** When its last message was added. */
   madeNs = Infinity;
@@ -30,8 +26,8 @@ export class SharedSnapshot {
 
   add(blocks: Uint8Array): void {
     const view = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
-    const batch = (this.batch ??= new PacketWriter());
     for (let at = 0; at < blocks.length;) {
+      const batch = (this.batch ??= spareChunks.pop() ?? new PacketWriter());
       batch.add(view, at, (at += BLOCK_PREFIX_BYTES + view.getUint16(at)));
       if (batch.isFull) this.closeChunk();
     }
@@ -40,7 +36,6 @@ export class SharedSnapshot {
   finish(next: number): void {
     this.add(endOfSnapshot(next));
     this.closeChunk();
-    this.batch = undefined;
     this.madeNs = this.clock.nowNs;
   }
 
@@ -54,17 +49,20 @@ export class SharedSnapshot {
     let needed = this.chunks.length;
     for (const cursor of this.cursors) needed = Math.min(needed, cursor.chunk);
     for (; this.released < needed; this.released++) {
-      this.heldBytes -= this.chunks[this.released]?.bytes.length ?? 0;
+      const chunk = this.chunks[this.released] as PacketWriter;
+      this.heldBytes -= chunk.length;
       this.chunks[this.released] = undefined;
+      chunk.clear();
+      if (spareChunks.length < SPARE_SNAPSHOT_CHUNKS) spareChunks.push(chunk);
     }
   }
 
   private closeChunk(): void {
     const { batch } = this;
-    if (batch === undefined || batch.count === 0) return;
-    this.chunks.push({ bytes: batch.bytes.slice(0, batch.length), count: batch.count });
+    if (batch === undefined) return;
+    this.chunks.push(batch);
     this.heldBytes += batch.length;
-    batch.clear();
+    this.batch = undefined;
   }
 }
 
@@ -87,7 +85,7 @@ export class SnapshotCursor implements Cursor {
     const chunk = snapshot.chunks.at(this.chunk);
     this.readNs = snapshot.clock.nowNs;
     if (chunk !== undefined) {
-      batch.addPackets(chunk.bytes, chunk.count);
+      batch.addPackets(chunk);
       this.chunk++;
     }
     return this.chunk === snapshot.chunks.length && snapshot.madeNs !== Infinity ? 'ended' : 'open';

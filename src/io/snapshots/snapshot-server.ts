@@ -13,7 +13,7 @@ import { SharedSnapshot, SnapshotCursor } from './shared-snapshot.js';
 export interface Making {
   readonly next: number;
   /** Each read gives a bounded part as blocks, which may be none, and undefined at the end. */
-  readonly scan: { read(): Uint8Array | undefined };
+  readonly scan: { read(isBorrowed: true): Uint8Array | undefined };
 }
 
 /** Whatever holds the books. */
@@ -108,7 +108,7 @@ export class SnapshotServer {
     if (this.making === undefined) return;
     const { snapshot, next, scan } = this.making;
     shareCore();
-    const blocks = scan.read();
+    const blocks = scan.read(true);
     if (blocks !== undefined) return snapshot.add(blocks);
     snapshot.finish(next);
     this.making = undefined;

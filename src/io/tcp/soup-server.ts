@@ -59,6 +59,8 @@ class Connection implements ServerLink {
   /** When it last took messages, or was closed. */
   activeNs = clock.nowNs;
   bytesThisPoll = 0;
+  /** The last batch that had to wait in the socket. */
+  heldBatch: PacketWriter | undefined = undefined;
 
   constructor(
     readonly socket: Socket,
@@ -210,8 +212,9 @@ export class SoupServer {
         this.pumpSoon();
         shareCore();
       }
-      // The socket keeps bytes that the kernel had no room for.
-      if (connection.isBlocked) this.batch = new PacketWriter();
+      // The socket keeps bytes that the kernel had no room for. Those that it kept before have left by now.
+      if (connection.isBlocked)
+        [connection.heldBatch, this.batch] = [this.batch, connection.heldBatch ?? new PacketWriter()];
     }
   }
 

@@ -1,5 +1,6 @@
 // The main module of a worker thread. It ends when the switch stops, or after it has reported why it could not go on.
 import { openNetwork } from '../../io/udp/open-network.js';
+import { askForShortSlices } from '../../io/udp/time-slice.js';
 import type { Network } from '../../io/udp/udp.js';
 import { startEngine } from '../log/replica.js';
 import { postError } from '../posted-error.js';
@@ -47,6 +48,7 @@ async function work(setup: WorkerSetup, network: Network, reporter: Reporter): P
 runThread(async (setup: WorkerSetup) => {
   const network = await openNetwork({ ...setup.network, waker: setup.wakers[setup.index] });
   const reporter = new Reporter(network.clock, report);
+  if (!setup.network.spin) askForShortSlices();
   try {
     await work(setup, network, reporter);
   } finally {

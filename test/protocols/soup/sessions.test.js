@@ -237,3 +237,17 @@ test('any bytes, cut anywhere, give the packets that they hold, and the same tra
     runs(300),
   );
 });
+
+test('the longest message fits at the end of a batch that is nearly full, and in a copy of it', () => {
+  const [batch, copy] = [new PacketWriter(), new PacketWriter()];
+  const messages = ['x'.repeat(65_000), 'y'.repeat(65_534)];
+  for (const text of messages) {
+    const block = Buffer.from(`..${text}`);
+    batch.add(new DataView(block.buffer), block.byteOffset, block.byteOffset + block.length);
+  }
+  copy.addPackets(batch);
+  assert.deepEqual(
+    splitPackets(Buffer.from(copy.bytes.subarray(0, copy.length))),
+    messages.map((text) => `S${text}`),
+  );
+});

@@ -36,6 +36,8 @@ export interface Libc {
   eventfd_read: (descriptor: number, value: Pointer) => number;
   eventfd_write: (descriptor: number, value: number) => number;
   close: (descriptor: number) => number;
+  /** For `sched_getattr` and `sched_setattr`, which most C libraries do not wrap. */
+  syscall: (call: number, thread: number, attributes: Uint32Array, third: number, fourth: number) => number;
   errno: () => number;
   addressOf: (memory: Uint8Array) => Pointer;
 }
@@ -65,6 +67,7 @@ function load(): Libc {
     eventfd_read: bind('eventfd_read', 'int', 'uintptr_t'),
     eventfd_write: bind('eventfd_write', 'int', 'uint64_t'),
     close: bind('close', 'int'),
+    syscall: bind('syscall', 'long', 'long', 'void *', 'long', 'long'),
     errno: koffi.errno,
     addressOf: koffi.address,
   };
