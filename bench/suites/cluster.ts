@@ -91,8 +91,8 @@ export const measure: Measure = async ({ folder, quick }) => {
     '--port',
     natsPort,
   ];
-  // The feed stands for another host, so it must not wait for a core.
-  const load = onCore(0, [
+  // The member that dies has a core to itself, since the kernel takes milliseconds to clear it away.
+  const load = onCore(1, [
     'nice',
     '-n',
     -15,
@@ -108,7 +108,7 @@ export const measure: Measure = async ({ folder, quick }) => {
   let [founding, lonePuts] = [0, [0]];
   const arrivals = await Server.during(nats.map(String), () => {
     const foundedMs = performance.now();
-    return Server.during(member(feed), (first) => {
+    return Server.during(onCore(1, member(feed)), (first) => {
       founding = (performance.now() - foundedMs) / 1000;
       return underFeed(load, async () => {
         for (let round = 0; round < rounds; round++) {
@@ -147,7 +147,7 @@ export const measure: Measure = async ({ folder, quick }) => {
       `Two members and a nats-server share the host with a feed of ${count(RATE)} messages a second that keeps ${count(orders)} orders live. ` +
       `They have \`--books\` and a book port for all of it. A trade every 100 µs goes to a subscriber, which must get every one. ${rounds} times, the ` +
       `second member joins, takes puts, and gets \`kill -9\`. The baselines are the ${WINDOW_MS} ms before the kill, a start as the ` +
-      'first member before the feed, and the same puts at a lone switch. Each figure is a median.',
+      'first member before the feed, and the same puts at a lone switch. The second member has one core, and the first shares the other with the feed. Each figure is a median.',
     rows: [
       {
         work: `a member dies: the subscriber's longest silence in ${WINDOW_MS} ms`,

@@ -85,6 +85,12 @@ test(
     await c.start();
     await allLevel([a, b, c]);
     assert.deepEqual(await setsOf(c.run), ['alpha/one', 'beta/two']);
+    const [listed, metrics] = await Promise.all([
+      rig.succeed(t, ['ctl', 'counters', '--control', new URL(c.run.url).host]),
+      c.run.nobody.get('/metrics'),
+    ]);
+    assert.match(listed.stdout, /^member +standing +next +lag\n(\d +level +11 +0\n){3}/m);
+    assert.match(metrics.text, /^itchswitch_cluster_level_members 3$/m);
     await Promise.all([feed.orders(11, 15), c.feed.orders(11, 15)]);
     await copiesOf(tap, 15, 3);
     assert.equal(desk.refs().includes(11), false);
