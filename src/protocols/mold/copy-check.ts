@@ -19,8 +19,8 @@ function checksum(view: DataView, start: number, end: number): number {
 export class CopyCheck {
   /** The number of the latest message whose copies differed. */
   latest = 0;
-  /** For each recent message: the low bits of its number with the line that brought it, and then its checksum. */
-  private readonly slots = new Int32Array(2 * COMPARED_MESSAGES);
+  /** For each recent message: its number, negative if line 1 brought it, and then its checksum. */
+  private readonly slots = new Float64Array(2 * COMPARED_MESSAGES);
 
   clear(): void {
     this.slots.fill(0);
@@ -33,15 +33,15 @@ export class CopyCheck {
     let differing = 0;
     for (let at = start + HEADER_BYTES, index = 0; at < end; index++) {
       const next = at + BLOCK_PREFIX_BYTES + view.getUint16(at);
-      const low = (first + index) | 0;
-      const slot = 2 * (low & (COMPARED_MESSAGES - 1));
-      const own = (low << 2) | (1 << line);
+      const sequence = first + index;
+      const slot = 2 * (sequence & (COMPARED_MESSAGES - 1));
+      const own = line === 0 ? sequence : -sequence;
       const sum = checksum(view, at, next);
-      if (slots[slot] !== (own ^ 3)) {
+      if (slots[slot] !== -own) {
         slots[slot] = own;
         slots[slot + 1] = sum;
       } else if (slots[slot + 1] !== sum) {
-        this.latest = first + index;
+        this.latest = sequence;
         differing++;
       }
       at = next;
