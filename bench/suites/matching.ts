@@ -99,7 +99,8 @@ export const measure: Measure = async ({ quick }) => {
     method:
       `The engine alone with its default settings, over a whole generated day of ${count(messages)} messages, from its ` +
       `first. A file's runs are in the cache, as after a read. Packets come as the log holds them, ${BATCH_PACKETS} to a ` +
-      'call, and the time includes copying them in. The rules of "Packet Subscriptions" are ' +
+      'call. They are read in place, as when one worker is the only reader of the log; with more readers each copies them in, ' +
+      'which is not timed here. The rules of "Packet Subscriptions" are ' +
       `\`stock == S and price > P : fwd(H)\`, drawn uniformly from the day's ${PAPER_SYMBOLS} busiest symbols, 1,000 prices and ` +
       '200 hosts. They are an easy case: four in five are subsumed by others, and most messages are about other symbols. ' +
       "The table below has harder ones. The baseline looks up the locate, and checks that symbol's rules in a typed array " +

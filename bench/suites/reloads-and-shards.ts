@@ -35,30 +35,43 @@ function reloadRows(programs: readonly PreparedProgram[], packets: Feed): Row[] 
   const batches = packets.map(viewOf);
   const stretch = Math.floor(batches.length / (RELOADS + 2));
   let next = 0;
-  const matchMs = (): number =>
-    timeMs(() => engine.matchRecords(batches[next], 0, batches[next++].byteLength));
-  const stretchNs = (): number =>
-    (median(Array.from({ length: stretch / 2 }, matchMs)) * 1e6) / BATCH_PACKETS;
+  const matchMs = (matcher: Engine, batch: number): number =>
+    timeMs(() => matcher.matchRecords(batches[batch], 0, batches[batch].byteLength));
+  const unchanged = new Engine(programs[0]);
+  /** Both engines take each batch, so that the time of day and the host's load are the same for them. */
+  const stretchNs = (): { reloaded: number; unchanged: number } => {
+    const ms = { reloaded: [] as number[], unchanged: [] as number[] };
+    for (const end = next + stretch / 2; next < end; next++) {
+      // The second finds the batch in the cache, so they take turns.
+      if (next % 2 === 0) ms.unchanged.push(matchMs(unchanged, next));
+      ms.reloaded.push(matchMs(engine, next));
+      if (next % 2 === 1) ms.unchanged.push(matchMs(unchanged, next));
+    }
+    const ns = (times: number[]): number => (median(times) * 1e6) / BATCH_PACKETS;
+    return { reloaded: ns(ms.reloaded), unchanged: ns(ms.unchanged) };
+  };
   const { port1, port2 } = new MessageChannel();
-  const [, , beforeNs] = [stretchNs(), stretchNs(), stretchNs()];
+  for (let round = 0; round < 3; round++) stretchNs();
   const reloads = Array.from({ length: RELOADS }, (_, reload) => {
     const pauses: number[] = [];
-    const step = (work: () => unknown): unknown => pauses.push(timeMs(work) + matchMs());
+    const step = (work: () => unknown): unknown => pauses.push(timeMs(work) + matchMs(engine, next++));
     port1.postMessage(programs[(reload + 1) % programs.length]);
     step(() => engine.stage(receiveMessageOnPort(port2)?.message as PreparedProgram));
     while (engine.hasWork) step(() => engine.work());
     step(() => engine.switchOver());
     while (engine.hasWork) step(() => engine.work());
-    return { longestMs: Math.max(...pauses), afterNs: stretchNs() };
+    return { longestMs: Math.max(...pauses), after: stretchNs() };
   });
   port1.close();
   const longestMs = Math.max(...reloads.map((each) => each.longestMs));
-  const afterNs = median(reloads.filter((_, reload) => reload % 2 === 1).map((each) => each.afterNs));
+  const backToFirst = reloads.filter((_, reload) => reload % 2 === 1).map(({ after }) => after);
+  const afterNs = median(backToFirst.map((each) => each.reloaded));
+  const unchangedNs = median(backToFirst.map((each) => each.unchanged));
   return [
     {
       work: `the engine's longest pause in ${RELOADS} reloads of 100,000 rules`,
       ours: `${figure(longestMs)} ms; ${figure(median(reloads.map((each) => each.longestMs)))} ms in the median reload`,
-      baseline: `${figure((beforeNs * BATCH_PACKETS) / 1e6)} ms for a batch alone`,
+      baseline: `${figure((unchangedNs * BATCH_PACKETS) / 1e6)} ms for a batch alone`,
       result: `${figure(longestMs)} ms`,
       target: 'at most 1 ms',
       met: longestMs <= 1,
@@ -66,10 +79,10 @@ function reloadRows(programs: readonly PreparedProgram[], packets: Feed): Row[] 
     {
       work: 'matching just after a reload',
       ours: `${figure(afterNs)} ns a message`,
-      baseline: `${figure(beforeNs)} ns before the first`,
-      result: `${figure(afterNs / beforeNs)}× its time`,
+      baseline: `${figure(unchangedNs)} ns in an engine that kept the same rules`,
+      result: `${figure(afterNs / unchangedNs)}× its time`,
       target: 'no slower, within a tenth',
-      met: afterNs <= 1.1 * beforeNs,
+      met: afterNs <= 1.1 * unchangedNs,
     },
   ];
 }
@@ -106,13 +119,15 @@ async function shardFigures(
     two: () => runShards(two, true),
     oneAlone: () => runShards(one, false),
     twoAlone: () => runShards(two, false),
+    first: () => runShards([two[0]], true),
+    firstAlone: () => runShards([two[0]], false),
   });
   await Promise.all([...one, ...two].map((worker) => worker.terminate()));
   expectSameAnswers(
     'shards',
     [...runs.one, ...runs.two].map(({ deliveries }) => deliveries),
   );
-  const [oneNs, twoNs, oneAloneNs, twoAloneNs] = Object.values(runs).map(
+  const [oneNs, twoNs, oneAloneNs, twoAloneNs, firstNs, firstAloneNs] = Object.values(runs).map(
     (each) => (median(each.map(({ ms }) => ms)) * 1e6) / messages,
   );
   return {
@@ -125,11 +140,12 @@ async function shardFigures(
       met: oneNs >= 1.6 * twoNs,
     },
     table: {
-      title: 'The same with no deliveries, where each worker still decodes the whole feed',
-      columns: ['Workers', 'ns a message'],
+      title: 'Where the time of the shards goes, in ns a message',
+      columns: ['Running', 'With deliveries', 'Matching alone'],
       rows: [
-        ['1', figure(oneAloneNs)],
-        ['2', figure(twoAloneNs)],
+        ['one worker', figure(oneNs), figure(oneAloneNs)],
+        ['two workers at once', figure(twoNs), figure(twoAloneNs)],
+        ['the first of the two, with the other at rest', figure(firstNs), figure(firstAloneNs)],
       ],
     },
   };

@@ -107,15 +107,10 @@ export class RunTimer {
   }
 }
 
-/**
- * With `packets`, the feed is `asPackets` and lies outside the engine, as the log of `run` does. Otherwise it is read in
- * place, as by `filter`.
- */
+/** With `packets`, the feed is `asPackets`. Either kind is read in place, as by `filter`, or by `run` with one worker. */
 export function timeEngine(program: PreparedProgram, feed: Feed, { packets = false } = {}): Timing {
   const engine = new Engine(program);
-  const timer = new RunTimer(
-    packets ? new Uint8Array(new SharedArrayBuffer(MAX_RUN_BYTES)) : engine.allocate(MAX_RUN_BYTES),
-  );
+  const timer = new RunTimer(engine.allocate(MAX_RUN_BYTES));
   const { view } = timer;
   const origin = new Origin();
   const answer = new Answer();

@@ -1,6 +1,7 @@
 import { BLOCK_PREFIX_BYTES, type Origin } from '../common/blocks.js';
 import { nextRecord, RECORD_ORIGIN } from '../common/log-record.js';
 import type { Program } from '../compiler/program.js';
+import type { Format } from '../format/format.js';
 import { valueToText, type WireValue } from '../format/wire-value.js';
 import { loadMemory, saveMemory } from './checkpoint.js';
 import { faultError, type Limits, setLimits } from './faults.js';
@@ -9,7 +10,7 @@ import { inspectBlock } from './inspect.js';
 import type { Inspection } from './inspection.js';
 import { Instance, type Kernel } from './instance.js';
 import { Control, Fault, Region, Result, RESULT_CAPACITY } from './layout.js';
-import type { PreparedProgram } from './prepare.js';
+import { formatOf, type PreparedProgram } from './prepare.js';
 import { type CatchUp, type SnapshotScan, Snapshots } from './snapshots.js';
 import { Staging } from './staging.js';
 
@@ -51,6 +52,8 @@ export class Engine {
   readonly resultSymbols: Int32Array;
   /** Whether the last call stopped early. It must then be repeated, from the offset that it returned. */
   paused = false;
+  /** That of all its rules. */
+  readonly format: Format;
   private current: PreparedProgram;
   private readonly instance: Instance;
   private readonly kernel: Kernel;
@@ -71,6 +74,7 @@ export class Engine {
   ) {
     const { onOverflow = (): void => {}, limits = {} } = options;
     this.instance = checkpoint === undefined ? new Instance(onOverflow) : loadMemory(checkpoint, onOverflow);
+    this.format = formatOf(program);
     this.kernel = this.instance.kernel;
     this.input = new Input(this.instance);
     this.staging = new Staging(this.instance);
@@ -183,7 +187,7 @@ export class Engine {
    */
   switchOver(): CatchUp | undefined {
     this.adoptStaged();
-    return this.snapshots.catchUp(this.current);
+    return this.snapshots.catchUp(this.format, this.current);
   }
 
   /** For a new session: forgets the time, symbols, orders, aggregates and variables. The counts go on. */
@@ -215,7 +219,8 @@ export class Engine {
 
   /** The blocks that build the book as it stands now: that of the book port with this index, or of the whole feed. */
   snapshot(port?: number): SnapshotScan {
-    const { format, ports } = this.current;
+    const { format } = this;
+    const { ports } = this.current;
     if (!this.keepsBooks || format.book === undefined) throw new Error('this engine keeps no books');
     if (port !== undefined && !ports[port]?.book)
       throw new Error(`port ${port} is no book port of this engine`);
@@ -224,7 +229,7 @@ export class Engine {
 
   /** Ids count from 1, and hold until `reset`. The text of 0 is empty. */
   symbolText(id: number): string {
-    const { fields, symbolField } = this.current.format;
+    const { fields, symbolField } = this.format;
     if (id === 0 || id > this.kernel.symbolCount() || symbolField === undefined) return '';
     const value = this.instance.view.getBigUint64((this.kernel.symbolValues() >>> 0) + id * 8, true);
     return valueToText(value, fields[symbolField].bitWidth);
@@ -276,9 +281,7 @@ export class Engine {
   ): void {
     this.placePiece(view, start, end, PIECE_BYTES);
     origin.writeAt(this.instance.view, Region.Header + RECORD_ORIGIN);
-    const nextHeadBytes = takesOnlyRegular
-      ? BLOCK_PREFIX_BYTES + (this.current.format.typeOffset ?? 0) + 1
-      : 0;
+    const nextHeadBytes = takesOnlyRegular ? BLOCK_PREFIX_BYTES + (this.format.typeOffset ?? 0) + 1 : 0;
     this.kernel.openBlocks(
       start + this.shift,
       this.pieceEnd - nextHeadBytes + this.shift,

@@ -165,8 +165,6 @@ export const enum Tables {
   TimeOffset = 108,
   /** 64 less the width of that time. */
   TimeSpareBits = 112,
-  /** 1 if some rule updates a variable. */
-  HasUpdates = 116,
   /** One `Type` for each of the 256 type codes. */
   Types = 128,
 }

@@ -15,7 +15,8 @@ import { checkWindowMemory } from './window-memory.js';
  * one thread and posted to others cheaply.
  */
 export interface PreparedProgram {
-  readonly format: Format;
+  /** Posting it as objects would pause a worker for longer than all the rest of a reload. */
+  readonly formatJson: string;
   readonly ports: readonly Port[];
   /** Whether some window moves with the clock. */
   readonly usesTime: boolean;
@@ -25,6 +26,10 @@ export interface PreparedProgram {
   readonly aggregateLabels: Uint8Array;
   /** The offset in the tables of each field, if it was prepared for `inspect`. */
   readonly fieldOffsets: readonly number[] | undefined;
+}
+
+export function formatOf({ formatJson }: PreparedProgram): Format {
+  return JSON.parse(formatJson) as Format;
 }
 
 function sharedText(text: string): Uint8Array {
@@ -71,7 +76,7 @@ export function prepare(program: Program, { inspectable = false } = {}): Prepare
   const fieldOffsets = inspectable ? format.fields.map(({ id }) => fields.offsetOf(id)) : undefined;
   writer.set(Tables.Bytes, writer.end);
   return {
-    format,
+    formatJson: JSON.stringify(format),
     ports,
     usesTime:
       aggregates.some(({ window }) => window.kind !== 'count') ||

@@ -71,7 +71,7 @@ export class Snapshots {
   }
 
   /** Call it just after a switch-over. Undefined if no port has anything to catch up on. */
-  catchUp({ format, ports }: PreparedProgram): CatchUp | undefined {
+  catchUp(format: Format, { ports }: PreparedProgram): CatchUp | undefined {
     const { kernel } = this.instance;
     if (format.book === undefined || kernel.keepsBooks() === 0) return undefined;
     const late = [...ports.keys()].filter(

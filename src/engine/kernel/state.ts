@@ -34,6 +34,8 @@ export class State {
   unionsEnd: usize;
   /** Takes what was loaded only to bring it into the cache, since a load whose value goes nowhere is left out. */
   touched: u32;
+  /** The last set of updates that a message made. */
+  lastUpdates: usize;
   /** The live order that the message in hand refers to. */
   order: usize;
 

@@ -52,7 +52,6 @@ export class StateTables {
       this.writeVariable(at, each),
     );
     this.writeArray(Tables.Updates, Update.Bytes, program.updates, (at, each) => this.writeUpdate(at, each));
-    writer.set(Tables.HasUpdates, Number(program.updates.length > 0));
     this.comparisons = program.comparisons.map((comparison) => this.addComparison(comparison));
     writer.set(Tables.Comparisons, writer.addList(this.comparisons));
     this.writePorts(program, bookPorts);

@@ -104,7 +104,7 @@ export class BookHolds {
 
   private send(blocks: Uint8Array, port: MessageTaker | undefined): void {
     if (port === undefined) return;
-    const { fields, symbolField = -1, typeOffset = 0 } = this.engine.program.format;
+    const { fields, symbolField = -1, typeOffset = 0 } = this.engine.format;
     const spans = spansByType(fields[symbolField]);
     const view = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
     port.expectBurst?.();

@@ -1,5 +1,6 @@
 // The main module of the thread that writes the journal.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { formatOf } from '../../engine/prepare.js';
 import { FolderDisk } from '../../io/journal/disk.js';
 import { follow } from '../log/follow.js';
 import type { ThreadSetup } from '../protocol.js';
@@ -38,7 +39,7 @@ runThread(async (setup: ThreadSetup & JournalSetup) => {
     keeper,
     clock,
     time: () => new Date().toISOString(),
-    format: rules.program.format.name,
+    format: formatOf(rules.program).name,
     limit,
     slots,
     report: (event: Occurrence) => report({ kind: 'event', event }),

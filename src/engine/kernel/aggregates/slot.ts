@@ -46,10 +46,11 @@ function borrow(slot: Slot, value: u64, weight: u64): void {
 // @inline
 export function addTo(slot: Slot, value: u64, weight: u64): void {
   const amount = value * weight;
-  slot.total += amount;
-  slot.weight += weight;
-  if (u32((value | weight) >> 32) | u32(slot.total < amount) | u32(slot.weight < weight))
-    carryUp(slot, value, weight);
+  const total = slot.total + amount;
+  const totalWeight = slot.weight + weight;
+  slot.total = total;
+  slot.weight = totalWeight;
+  if ((value | weight) >> 32 !== 0 || total < amount || totalWeight < weight) carryUp(slot, value, weight);
 }
 
 // @inline

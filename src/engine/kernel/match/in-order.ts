@@ -84,7 +84,10 @@ function matchRest(tables: usize, message: Message): void {
     message.bookPorts = load<u32>(leaf, Leaf.BookPorts);
     updateSet = tables + load<u32>(leaf, Leaf.Updates);
   }
-  if (sizeOf(updateSet) !== 0) applyUpdates(tables, updateSet, message);
+  if (updateSet === tables) return;
+  // The processor guesses that they are the last ones again, and goes on to them before the walk's outcome is known.
+  if (updateSet !== state.lastUpdates) state.lastUpdates = updateSet;
+  applyUpdates(tables, state.lastUpdates, message);
 }
 
 /** Does all that comes before the match diagrams. */

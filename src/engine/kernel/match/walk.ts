@@ -1,5 +1,5 @@
 // Takes a message through a decision diagram.
-import { Branch, Edge, KIND_MASK, Node, Tables, Target } from '../../layout';
+import { Branch, Edge, KIND_MASK, Node, Target } from '../../layout';
 import { accessTo, hasField, Message, readField } from '../decode/message';
 import { holds } from './compare';
 
@@ -41,9 +41,6 @@ export function step(tables: usize, message: Message, target: u32): u32 {
   if ((target & Target.Comparison) !== 0) {
     const branch = tables + target - Target.Comparison;
     const outcome = holds(tables, tables + load<u32>(branch, Branch.Comparison), message);
-    // A guess here is often wrong, but it lets the processor go on to the updates, for which the next message may wait.
-    if (load<u32>(tables, Tables.HasUpdates) !== 0)
-      return outcome ? load<u32>(branch, Branch.IfTrue) : load<u32>(branch, Branch.IfFalse);
     return load<u32>(branch + outcome * 4, Branch.IfFalse);
   }
   const node = tables + target;
