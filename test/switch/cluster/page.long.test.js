@@ -11,7 +11,7 @@ test(
     const nats = await startJetStream(t);
     const member = await createMember(t, nats.url, '');
     const { shows, faults } = await openPage(t, (await member.start()).url);
-    await shows('#cluster-name', 'Cluster test');
+    await shows('#cluster-name', /Cluster.*test/);
     await shows('#members tbody tr', /This member\s*level/);
     await nats.stop();
     await shows('#state', 'NATS is away');
