@@ -4,7 +4,7 @@ import { Tables } from './layout.js';
 import type { PreparedProgram } from './prepare.js';
 
 // Each step takes about 0.1 ms, most of it in the faults of new pages.
-const STEP_BYTES = 128 * 1024;
+const STEP_BYTES = 64 * 1024;
 const STEP_BINDINGS = 256;
 const STEP_FREES = 512;
 
