@@ -1,14 +1,5 @@
 import type { Context, Measure, Row, Table } from '../suite.js';
-import {
-  dayMessages,
-  filter,
-  makeDay,
-  methodOf,
-  portCounts,
-  ruleRow,
-  RULES,
-  seconds,
-} from '../support/filtering.js';
+import { dayMessages, filter, makeDay, methodOf, portCounts, ruleRow, RULES } from '../support/filtering.js';
 import { expectSameAnswers } from '../support/matching.js';
 import { count, figure } from '../support/statistics.js';
 

@@ -60,7 +60,6 @@ export function streamDigests({
   updates,
 }: RuleSet): string[] {
   // Where they are written is left out, since that decides nothing.
-  const aggregateTexts = aggregates.map(({ key, maxBytes }) => JSON.stringify([key, maxBytes]));
   const variableTexts = variables.map(({ name, tumblingNs, scale }) =>
     JSON.stringify([name, tumblingNs, scale]),
   );

@@ -58,10 +58,12 @@ function filesIn(folder) {
   return readdirSync(folder, { recursive: true }).filter((name) => statSync(join(folder, name)).isFile());
 }
 
-/** Code and its types, the page's scripts, assets as they are, and the bundled command. */
+/** Code and its types, the page's scripts, assets as they are, the compiled kernel and the bundled command. */
 function expectedFiles(project) {
   const built = filesIn(join(project, 'src')).flatMap((name) => {
     if (!name.endsWith('.ts')) return [`dist/${name}`];
+    if (name.startsWith('engine/kernel/')) return [];
+    if (name === 'cli/launcher.ts') return ['dist/cli/launcher.d.ts'];
     const endings = name.startsWith('control/page/') ? ['.js', '.js.map'] : ['.js', '.js.map', '.d.ts'];
     return endings.map((ending) => `dist/${name.replace(/\.ts$/, ending)}`);
   });
@@ -69,7 +71,14 @@ function expectedFiles(project) {
     filesIn(join(project, folder)).map((name) => `${folder}/${name}`),
   );
   const top = readdirSync(project).filter((name) => /^(package\.json|README|LICENSE)/.test(name));
-  return [...built, 'dist/cli/itchswitch.cjs', 'dist/cli/itchswitch.cjs.map', ...examples, ...top]
+  const command = ['itchswitch.cjs', 'itchswitch.cjs.map', 'bundle.cjs', 'bundle.cjs.map', 'bundle.cache'];
+  return [
+    ...built,
+    ...command.map((name) => `dist/cli/${name}`),
+    'dist/engine/kernel.wasm',
+    ...examples,
+    ...top,
+  ]
     .filter((name) => !name.endsWith('tsconfig.json'))
     .sort();
 }

@@ -124,7 +124,7 @@ export class JournalWriter implements LogConsumer {
     if (last === undefined) return this.writing;
     await Promise.race([
       this.writing,
-      new Promise<void>((resolve) => this.enqueue(0, async () => resolve())),
+      new Promise<void>((resolve) => this.enqueue(0, () => Promise.resolve(resolve()))),
     ]);
   }
 
