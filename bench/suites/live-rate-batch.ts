@@ -10,7 +10,7 @@ export const measure: Measure = async ({ folder, quick }) => {
   const bench = new FilterBench(folder);
   const contenders = [bench.ours(), ...SIZES.map((size) => bench.ours('--batch', size))];
   const [usual, ...rates] = await bench.running(contenders, (offers) =>
-    topRates(offers, [400_000, 4_800_000], quick),
+    topRates(offers, [100_000, 4_800_000], quick),
   );
   return {
     title: 'Batch size',

@@ -10,8 +10,8 @@ stock == AAPL : fwd(plain, whole)
 stock == MSFT and price > avg(price, 20) : fwd(stateful)
 type == P and price > 1.001 * vwap(tumbling 5s, by stock) : fwd(stateful)`;
 
-/** The thread that compiled the rules ends after five idle seconds, and its last collection would pass for the worker's. */
-const COMPILER_GONE_MS = 6000;
+/** Until V8 has optimised the worker's code, that code allocates for its large numbers. */
+const WARM_UP_SECONDS = 2;
 
 /** `--trace-gc` names the isolate of each collection, and the first to collect is the main thread's. */
 function collectionsOffMainThread(trace: string, from: number): number {
@@ -23,11 +23,12 @@ function collectionsOffMainThread(trace: string, from: number): number {
 
 async function observe(
   server: Server,
-  activity: () => Promise<unknown>,
+  seconds: number,
+  activity: (seconds: number) => Promise<unknown>,
 ): Promise<{ collections: number; coreShare: number }> {
-  await sleep(COMPILER_GONE_MS);
+  await activity(WARM_UP_SECONDS);
   const [from, cpuBefore, start] = [server.stdout.length, server.cpuSeconds(), performance.now()];
-  await activity();
+  await activity(seconds);
   const coreShare = (server.cpuSeconds() - cpuBefore) / ((performance.now() - start) / 1000);
   return { collections: collectionsOffMainThread(server.stdout, from), coreShare };
 }
@@ -51,12 +52,15 @@ export const measure: Measure = async ({ folder, quick }) => {
     return Server.during(onCore(1, [node, '--trace-gc', ...args]), (server) => work(server, feed, sinks));
   }
 
-  const idle = await withSwitch((server) => observe(server, () => sleep(seconds * 1000)));
+  const idle = await withSwitch((server) => observe(server, seconds, (spell) => sleep(spell * 1000)));
   const rows: Row[] = [];
   for (const { packing, rate, work } of loads) {
+    let sent = 0;
     const { collections } = await withSwitch((server, feed, sinks) =>
-      observe(server, async () => {
-        const outcome = await applyLoad(server, [load, path, feed, packing, rate, rate * seconds, ...sinks]);
+      observe(server, seconds, async (spell) => {
+        const command = [load, '-b', sent, path, feed, packing, rate, rate * spell, ...sinks];
+        const outcome = await applyLoad(server, command);
+        sent += rate * spell;
         if (outcome.sinks.some((sink) => sink.messages === 0)) throw new Error('a port got nothing');
       }),
     );
@@ -82,7 +86,7 @@ export const measure: Measure = async ({ folder, quick }) => {
     title: 'Garbage and idling',
     method:
       `\`run\` has a plain port, a book port and a port with aggregates. Each load, and the idle spell, lasts ${seconds} s in a ` +
-      'fresh process, from when the compiling thread has ended. Collections are counted with `--trace-gc`, in every thread but the main one.',
+      `fresh process, after ${WARM_UP_SECONDS} s of the same. Collections are counted with \`--trace-gc\`, in every thread but the main one.`,
     rows,
   };
 };

@@ -6,8 +6,11 @@ import { buildC } from '../support/programs.js';
 import { loopbackUrl, newPort, Server, switchCommand } from '../support/servers.js';
 import { count, figure, median } from '../support/statistics.js';
 
-const RATE = 500_000;
+/** The generator polls, so on two cores both workers and the compiler of each reload share the other one. */
+const RATE = 200_000;
 const FULL_SECONDS = 600;
+/** A switch that has just started runs unoptimised code, which cannot take the full rate. */
+const WARM_UP = { rate: 50_000, messages: 100_000 };
 const SAMPLE_MS = 100;
 const SAMPLES_PER_RELOAD = 4;
 const PARTS = 10;
@@ -37,11 +40,12 @@ export const measure: Measure = async ({ folder, quick }) => {
   const samples: number[] = [];
   const expected: unknown = JSON.parse(await drive([expect, path, stocks[0].locate, messages]));
   await Server.during(switchCommand(folder, rules, feed, ...flags), async (server) => {
+    await applyLoad(server, [load, path, feed, 'one', WARM_UP.rate, WARM_UP.messages, checked]);
     const sampler = setInterval(() => {
       if (samples.push(residentMiB(server.pid)) % SAMPLES_PER_RELOAD === 0)
         process.kill(server.pid, 'SIGHUP');
     }, SAMPLE_MS);
-    const command = [load, path, feed, 'one', RATE, messages, checked];
+    const command = [load, '-b', WARM_UP.messages, path, feed, 'one', RATE, messages, checked];
     const { sinks } = await applyLoad(server, command).finally(() => clearInterval(sampler));
     if (isDeepStrictEqual(sinks, [expected])) return;
     const losses = server.stderr.match(/^.* (loss|kernel-drops): .*$/gm) ?? [];
@@ -60,7 +64,7 @@ export const measure: Measure = async ({ folder, quick }) => {
   return {
     title: 'Soak',
     method:
-      `\`run\` takes ${count(messages)} one-message packets over ${seconds} s, with two workers, \`--serve-rewind\`, a book port, an average ` +
+      `\`run\` takes ${count(messages)} one-message packets over ${seconds} s, after ${count(WARM_UP.messages)} at a lower rate, with two workers, \`--serve-rewind\`, a book port, an average ` +
       `for each symbol, a shaped port that always overflows, and a reload every ${(SAMPLE_MS * SAMPLES_PER_RELOAD) / 1000} s. One port's ` +
       'messages are checked against a C filter. Each figure is the median of the resident memory over a tenth of the run. ' +
       '`SOAK_SECONDS` sets another length.',

@@ -9,7 +9,7 @@ export function latencySuite(title: string, flags: readonly string[], plot?: str
   return ({ folder, quick }) => {
     const out = join(folder, 'latency');
     const { stdout } = timeProcess(
-      [...ITCHSWITCH, 'latency', ...(quick ? ['--seconds', '0.3'] : flags), '--out', out, '--json'],
+      [...ITCHSWITCH, 'latency', ...flags, ...(quick ? ['--seconds', '0.3'] : []), '--out', out, '--json'],
       folder,
     );
     if (plot !== undefined && !quick) copyFileSync(join(out, 'cdf.svg'), join(projectRoot, 'docs', plot));
