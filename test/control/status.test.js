@@ -67,7 +67,7 @@ test('the switch can be watched', async (t) => {
         await page.getByPlaceholder('Token').fill(token);
         await page.keyboard.press('Enter');
       };
-      await shows('#tiles', 'in 1 gap');
+      await shows('#tiles', '1 gap seen');
       await shows('#events', /lost/);
       await page.locator('#chart .curve').first().waitFor({ state: 'attached' });
       expectStatus(await alpha.call('POST', '/v1/ports/desk:pause'), 200);

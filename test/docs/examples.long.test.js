@@ -1,29 +1,15 @@
 import assert from 'node:assert/strict';
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
 import { describe, test } from 'node:test';
 import { compile } from '#source/compiler';
 import { loadFormat, parseFormat } from '#source/format';
 import { parseRules } from '#source/rules';
-import { generateDay } from '#source/tools';
-import { cliPath, freeUdpPort, startProgram } from '../support/cli.js';
-import { needs, projectRoot, temporaryFolder } from '../support/environment.js';
+import { needs } from '../support/environment.js';
 import { blocksOf, callsIn, idleProgram, pages, shellLines, withSubcommands } from './manual.js';
+import { expectSuccess, setUp, STAYS_UP, staysOnLoopback } from './shell.js';
 
 /** A block with any other program in it, such as npm or systemctl, would change this machine. */
 const HARMLESS = /^(itchswitch|umask|openssl rand|echo|cat|curl) /;
-const STAYS_UP = /^itchswitch (run(?!.* --check)|subscribe|fabric node|demo.* --ui)\b/;
-const ADDRESS = /(?<=:\/\/|interface=|source=)[\w.-]+|\b\d+(\.\d+){3}\b/g;
-const PORT = /(?<=127\.0\.0\.1:|--control |--metrics |--ui )\d+\b(?!\.)/g;
-/** Even so it starts twenty processes, so only the README's is run. Other forms have tests of their own. */
-const BRIEF_LATENCY = '$& --seconds 0.1 --rate 20k';
-
 const [readme] = pages;
-const day = generateDay({ messages: 20_000, seed: 1 });
-
-function staysOnLoopback(text) {
-  return (text.match(ADDRESS) ?? []).every((address) => address === '127.0.0.1');
-}
 
 function runnableLines(page) {
   return blocksOf(page, 'sh')
@@ -32,58 +18,9 @@ function runnableLines(page) {
     .filter((line) => page === readme || !line.startsWith('itchswitch latency'));
 }
 
-/** A folder with the files that the manual speaks of, and a way to run its lines there on free ports. */
-async function setUp(t, lines) {
-  const folder = temporaryFolder(t);
-  const files = new Map([['desk.rules', blocksOf(readme, 'rules')[0]]]);
-  const fabricPage = pages.find(({ path }) => path === 'docs/fabric.md');
-  files
-    .set('sites.fabric', blocksOf(fabricPage, 'fabric')[0])
-    .set('sites.rules', blocksOf(fabricPage, 'rules')[0]);
-  for (const examples of ['subscribers', 'feeds']) {
-    mkdirSync(join(folder, examples));
-    for (const name of readdirSync(join(projectRoot, examples)).filter((each) => each.endsWith('.rules')))
-      files.set(join(examples, name), readFileSync(join(projectRoot, examples, name), 'utf8'));
-  }
-  const ports = new Map();
-  for (const port of new Set([...lines, ...files.values()].join('\n').match(PORT)))
-    ports.set(port, await freeUdpPort());
-  const onFreePorts = (text) => text.replace(PORT, (port) => ports.get(port));
-  for (const [name, text] of files) {
-    assert.ok(
-      staysOnLoopback(
-        text
-          .match(/\w+:\/\/\S+/g)
-          ?.filter((url) => !url.startsWith('fabric:'))
-          .join(' ') ?? '',
-      ),
-      `${name} names another host`,
-    );
-    writeFileSync(join(folder, name), onFreePorts(text));
-  }
-  writeFileSync(join(folder, 'day.itch'), day);
-  writeFileSync(join(folder, 'itchswitch'), `#!/bin/sh\nexec '${process.execPath}' '${cliPath}' "$@"\n`, {
-    mode: 0o755,
-  });
-  const env = { ...process.env, PATH: `${folder}${delimiter}${process.env.PATH}`, no_proxy: '*' };
-  return (line) => {
-    const script = onFreePorts(line)
-      .replace(/^itchswitch latency\b.*/, BRIEF_LATENCY)
-      .replace(/^curl/, 'curl --fail')
-      .replace(STAYS_UP, 'exec $&');
-    return startProgram(t, 'bash', ['-o', 'pipefail', '-c', script], { cwd: folder, env });
-  };
-}
-
-async function expectSuccess(line, done) {
-  const result = await done;
-  assert.equal(result.status, 0, `${line}\n${result.stderr}`);
-  return result;
-}
-
 /** Runs the lines in order, as a reader would, with a terminal of its own for each that stays up. */
 async function follow(t, lines) {
-  const start = await setUp(t, lines);
+  const { start } = await setUp(t, lines);
   const terminals = [];
   for (const line of lines) {
     const program = start(line);
@@ -96,7 +33,8 @@ async function follow(t, lines) {
 }
 
 describe('the shell examples run', { concurrency: 2 }, () => {
-  for (const page of pages) {
+  // The tutorial has a test of its own.
+  for (const page of pages.filter(({ path }) => path !== 'docs/tutorial.md')) {
     const lines = runnableLines(page);
     if (lines.length === 0) continue;
     const tools = [

@@ -53,7 +53,7 @@ export function showSummary(
     tile(
       'Lost',
       fault(totals.lost),
-      totals.gaps === 0 ? 'no gap was given up' : `in ${counted(totals.gaps, 'gap')}`,
+      totals.lost === 0 ? 'no gap was given up' : `${counted(totals.gaps, 'gap')} seen`,
     ),
     tile(
       'Median time in the switch',
