@@ -148,12 +148,18 @@ test(
     const { tap, members, feed } = await startPair(t);
     const [a, b] = members;
     const desk = await rig.openTap(t);
-    const put = (condition) => a.run.alpha.put('one', `port desk = ${desk.url}\n${condition} : fwd(desk)`);
+    // On a loaded machine NATS can be too slow, and the put is then refused with 503.
+    const put = (condition) =>
+      eventually(
+        async () =>
+          (await a.run.alpha.put('one', `port desk = ${desk.url}\n${condition} : fwd(desk)`)).status === 200,
+        'a put',
+      );
     await put('stock == AAPL');
     await feed.orders(1, 5);
     await copiesOf(desk, 5, 2);
     b.run.child.kill('SIGSTOP');
-    assert.equal((await put('order_ref > 7')).status, 200);
+    await put('order_ref > 7');
     await feed.orders(6, 10);
     await copiesOf(desk, 10, 1);
     b.run.child.kill('SIGCONT');

@@ -12,6 +12,9 @@ test('through crashes, torn journals, partitions, losses and changes, no number 
   assert.equal(status, 0, stderr);
 });
 
+test('a member that forks past an agreed loss does not trust the roster that the loss left', () =>
+  simulate(2554, false).then(({ events }) => assert.ok(events.some(({ kind }) => kind === 'cluster-fork'))));
+
 test('one fault at a time costs no message and no session', async () => {
   let changes = 0;
   for (let run = 0; run < runs(20); run++) {

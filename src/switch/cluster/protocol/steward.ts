@@ -68,8 +68,10 @@ export class Steward {
     if (isFollowed || member.peers.sending(basis.branch).length > 0 || member.status.standing === 'joining')
       return member.fall('the other members have agreed on something without it');
     const own = basis.roster.find(({ id }) => id === seat.id);
-    // Others may have forked just as this one did, and only that roster is sure to name them all.
+    // Others may have forked just as this one did, and only that roster is sure to name them all. A decision that
+    // this member never took may have struck one of them off.
     const keepsRoster =
+      machine.state.history.count === basis.base + basis.entries.length &&
       basis.branch === member.agreedBranch &&
       member.forkedAt !== Infinity &&
       own !== undefined &&
