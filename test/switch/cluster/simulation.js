@@ -368,6 +368,7 @@ async function strikeOnce(world, node) {
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
   const [first = 1, count = 10_000] = process.argv.slice(2).map(Number);
+  assert.ok(first > 0 && count > 0, 'give the first seed and how many to run');
   for (let seed = first; seed < first + count; seed++) {
     let world;
     await simulate(seed, false, (made) => (world = made)).catch((error) => {

@@ -8,7 +8,7 @@ import { simulate } from './simulation.js';
 test('through crashes, torn journals, partitions, losses and changes, no number names two messages', async (t) => {
   // The test runner's hooks make promises several times slower.
   const script = fileURLToPath(new URL('simulation.js', import.meta.url));
-  const { status, stderr } = await startProgram(t, process.execPath, [script, seed, runs(200)]).done;
+  const { status, stderr } = await startProgram(t, process.execPath, [script, seed, runs(200).numRuns]).done;
   assert.equal(status, 0, stderr);
 });
 
@@ -17,11 +17,11 @@ test('a member that forks past an agreed loss does not trust the roster that the
 
 test('one fault at a time costs no message and no session', async () => {
   let changes = 0;
-  for (let run = 0; run < runs(20); run++) {
+  for (let run = 0; run < runs(20).numRuns; run++) {
     const world = await simulate(seed + run, true);
     const harm = world.events.filter(({ kind }) => ['loss', 'cluster-fork', 'member-silent'].includes(kind));
     assert.deepEqual([harm, world.witness.sent.size], [[], 3], `seed ${seed + run}`);
     changes += world.changes;
   }
-  assert.ok(changes >= runs(20));
+  assert.ok(changes >= runs(20).numRuns);
 });
