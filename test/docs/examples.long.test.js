@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
+import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { compile } from '#source/compiler';
 import { loadFormat, parseFormat } from '#source/format';
 import { parseRules } from '#source/rules';
-import { needs } from '../support/environment.js';
+import { needs, projectRoot } from '../support/environment.js';
 import { blocksOf, callsIn, idleProgram, pages, shellLines, withSubcommands } from './manual.js';
 import { expectSuccess, setUp, STAYS_UP, staysOnLoopback } from './shell.js';
 
@@ -55,7 +56,12 @@ describe('the shell examples run', { concurrency: 2 }, () => {
 });
 
 function checkFlags(line) {
-  const calls = callsIn(line);
+  // Parsing reads the config file. The tutorial's own is read by the test that follows it.
+  const calls = callsIn(line).map((words) =>
+    words.map((word, index) =>
+      words[index - 1] === '--config' ? join(projectRoot, 'deploy/run.conf') : word,
+    ),
+  );
   for (const words of calls) assert.doesNotThrow(() => idleProgram().parse(words, { from: 'user' }), line);
   return calls.length;
 }
