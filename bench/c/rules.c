@@ -9,7 +9,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { READ_BYTES = 256 * 1024, LONGEST_BLOCK = 2 + 65535, LOCATES = 65536, WINDOW = 50 };
+enum { READ_BYTES = 256 * 1024, MAX_BLOCK_BYTES = 2 + 65535, LOCATES = 65536, WINDOW = 50 };
 static const uint64_t SECOND_NS = 1000000000;
 static const uint8_t PRICE_AT[256] = {['A'] = 32, ['F'] = 32, ['P'] = 32, ['C'] = 32, ['U'] = 31, ['Q'] = 27};
 // Q has eight bytes of shares, of which these are the low four.
@@ -160,7 +160,7 @@ static inline bool books(const uint8_t *m) {
 }
 
 static inline __attribute__((always_inline)) int run(bool takes(const uint8_t *), int in, FILE *out) {
-  static uint8_t input[READ_BYTES + 2 * LONGEST_BLOCK] __attribute__((aligned(64)));
+  static uint8_t input[READ_BYTES + 2 * MAX_BLOCK_BYTES] __attribute__((aligned(64)));
   size_t kept = 0, taken = 0;
   for (ssize_t count; (count = read(in, input + kept, READ_BYTES)) > 0;) {
     const uint8_t *at = input, *end = input + kept + count;

@@ -52,15 +52,15 @@ export const measure: Measure = async ({ folder, quick }) => {
     return Server.during(onCore(1, [node, '--trace-gc', ...args]), (server) => work(server, feed, sinks));
   }
 
-  const idle = await withSwitch((server) => observe(server, seconds, (spell) => sleep(spell * 1000)));
+  const idle = await withSwitch((server) => observe(server, seconds, (length) => sleep(length * 1000)));
   const rows: Row[] = [];
   for (const { packing, rate, work } of loads) {
     let sent = 0;
     const { collections } = await withSwitch((server, feed, sinks) =>
-      observe(server, seconds, async (spell) => {
-        const command = [load, '-b', sent, path, feed, packing, rate, rate * spell, ...sinks];
+      observe(server, seconds, async (length) => {
+        const command = [load, '-b', sent, path, feed, packing, rate, rate * length, ...sinks];
         const outcome = await applyLoad(server, command);
-        sent += rate * spell;
+        sent += rate * length;
         if (outcome.sinks.some((sink) => sink.messages === 0)) throw new Error('a port got nothing');
       }),
     );
@@ -85,7 +85,7 @@ export const measure: Measure = async ({ folder, quick }) => {
   return {
     title: 'Garbage and idling',
     method:
-      `\`run\` has a plain port, a book port and a port with aggregates. Each load, and the idle spell, lasts ${seconds} s in a ` +
+      `\`run\` has a plain port, a book port and a port with aggregates. Each load, and the idle period, lasts ${seconds} s in a ` +
       `fresh process, after ${WARM_UP_SECONDS} s of the same. Collections are counted with \`--trace-gc\`, in every thread but the main one.`,
     rows,
   };

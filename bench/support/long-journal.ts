@@ -89,7 +89,7 @@ export async function writeLongJournal(
         origin.sequence += MESSAGES_PER_RECORD;
       }
       writer.takeRecords(records, start, end);
-      if (slots[JOURNAL.unwrittenBytes] > 4 << 20) await writer.settle();
+      if (slots[JOURNAL.unwrittenBytes] > 4 << 20) await writer.flush();
       if (slots[JOURNAL.checkpoints] > checkpoints)
         [checkpoints, segmentStart] = [slots[JOURNAL.checkpoints], keeper.position];
     }

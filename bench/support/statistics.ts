@@ -3,7 +3,7 @@ export function median(values: readonly number[]): number {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
-/** Runs the contenders in turn, round after round, so that a noisy spell hits them alike. Gives each one's results. */
+/** Runs the contenders in turn, round after round, so that a noisy period hits them alike. Gives each one's results. */
 export async function alternate<Name extends string, Result>(
   rounds: number,
   contenders: Record<Name, () => Result | Promise<Result>>,

@@ -3,7 +3,7 @@ import { UsageError } from '../common/errors.js';
 import { readSource } from '../common/read-source.js';
 import { parseControlAddress, showControlUrl } from '../control/address.js';
 import type { ControlClient } from '../control/api/client.js';
-import { LARGEST_TOKENS_FILE_BYTES } from '../control/limits.js';
+import { MAX_TOKENS_FILE_BYTES } from '../control/limits.js';
 import { isToken } from '../control/tokens.js';
 
 export interface ClientFlags {
@@ -33,7 +33,7 @@ export function addClientOptions(command: Command): Command {
 }
 
 function readText(path: string | undefined): string | undefined {
-  return path === undefined ? undefined : readSource(path, LARGEST_TOKENS_FILE_BYTES).text;
+  return path === undefined ? undefined : readSource(path, MAX_TOKENS_FILE_BYTES).text;
 }
 
 export async function connect(

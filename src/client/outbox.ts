@@ -1,4 +1,4 @@
-import { type Clock, LONGEST_SLEEP_US, microsecondsUntil } from '../common/clock.js';
+import { type Clock, MAX_SLEEP_US, microsecondsUntil } from '../common/clock.js';
 import { copyBytes } from '../common/copy-bytes.js';
 import { BATCH_BYTES, BATCH_WAIT_NS, UPDATE_OVERHEAD_BYTES } from './limits.js';
 import { type Loss, UNREAD_BYTES, type Update } from './updates.js';
@@ -17,7 +17,7 @@ export function costOf(update: Update): number {
   return UPDATE_OVERHEAD_BYTES + (update.kind === 'blocks' ? update.blocks.length : 0);
 }
 
-/** Gathers messages into batches for the reader's thread. What it has no room for becomes a reported loss. */
+/** Collects messages into batches for the reader's thread. What it has no room for becomes a reported loss. */
 export class Outbox {
   /** The number of the next message, or 0 while messages have no numbers. */
   next = 0;
@@ -73,7 +73,7 @@ export class Outbox {
     if (this.missed > 0 && !this.isFull()) this.flush();
     if (this.length > 0 && (clock.nowNs >= this.dueNs || Atomics.load(control, UNREAD_BYTES) === 0))
       this.flush();
-    return this.length > 0 ? microsecondsUntil(clock, this.dueNs) : LONGEST_SLEEP_US;
+    return this.length > 0 ? microsecondsUntil(clock, this.dueNs) : MAX_SLEEP_US;
   }
 
   flush(): void {

@@ -6,7 +6,7 @@ import { openNetwork } from '../io/udp/open-network.js';
 import { type Agent, type Network, STOP } from '../io/udp/udp.js';
 import { type FeedEvents, FeedReceiver } from '../io/transport/feed-receiver.js';
 import { isSoup } from '../io/transport/line-endpoint.js';
-import { LONGEST_DRAIN_NS } from './limits.js';
+import { MAX_DRAIN_NS } from './limits.js';
 import { Outbox } from './outbox.js';
 import { SoupOutages } from './soup-outages.js';
 import {
@@ -76,7 +76,7 @@ class Receiving implements Agent, BlockSink {
     if (counters.malformedPackets > 0) this.warnOnce('ignoring packets that are not well-formed MoldUDP64');
     if (counters.foreignPackets > 0 && !this.ended) this.warnOnce('ignoring packets of another session');
     // Packets that arrived before the order to close still belong in the stream.
-    if (isClosing) this.closeByNs = Math.min(this.closeByNs, this.network.clock.nowNs + LONGEST_DRAIN_NS);
+    if (isClosing) this.closeByNs = Math.min(this.closeByNs, this.network.clock.nowNs + MAX_DRAIN_NS);
     const isDrained = isClosing && (sleepUs > 0 || this.network.clock.nowNs >= this.closeByNs);
     return this.ended || isDrained ? STOP : sleepUs;
   }

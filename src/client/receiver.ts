@@ -8,7 +8,7 @@ import { resolveLine } from '../io/transport/line-endpoint.js';
 import { resolveEndpoint } from '../io/udp/endpoint.js';
 import type { IoKind } from '../io/udp/udp.js';
 import { closeWaker, createWaker, Waker } from '../io/udp/waker.js';
-import { DEFAULT_BUFFER_BYTES, LARGEST_BUFFER_BYTES } from './limits.js';
+import { DEFAULT_BUFFER_BYTES, MAX_BUFFER_BYTES } from './limits.js';
 import { costOf } from './outbox.js';
 import { SnapshotMerge } from './snapshot-merge.js';
 import * as slots from './updates.js';
@@ -85,7 +85,7 @@ export class Receiver {
   static async open(urls: readonly string[], format: Format, options: ReceiverOptions): Promise<Receiver> {
     const { session, gapTimeoutMs, io, bufferBytes = DEFAULT_BUFFER_BYTES } = options;
     checkRange('gapTimeoutMs', gapTimeoutMs ?? 0, 0, Infinity);
-    checkRange('bufferBytes', bufferBytes, 1, LARGEST_BUFFER_BYTES);
+    checkRange('bufferBytes', bufferBytes, 1, MAX_BUFFER_BYTES);
     const lines = await Promise.all(urls.map(resolveLine));
     const rewind =
       options.rewind === undefined ? undefined : await resolveEndpoint(parseUdpUrl(options.rewind));

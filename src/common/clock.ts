@@ -5,7 +5,7 @@ export interface Clock {
 }
 
 /** What a timer answers when it has nothing to wait for. */
-export const LONGEST_SLEEP_US = 1_000_000;
+export const MAX_SLEEP_US = 1_000_000;
 
 /** A time that V8 keeps as a small integer, so that passing it allocates nothing. It reaches about 2 s. */
 export function clampTime(nanoseconds: number): number {
@@ -14,7 +14,7 @@ export function clampTime(nanoseconds: number): number {
 
 /** How long an agent may sleep before `dueNs`. */
 export function microsecondsUntil(clock: Clock, dueNs: number): number {
-  return Math.max(0, Math.min(LONGEST_SLEEP_US, Math.ceil((dueNs - clock.nowNs) / 1000))) | 0;
+  return Math.max(0, Math.min(MAX_SLEEP_US, Math.ceil((dueNs - clock.nowNs) / 1000))) | 0;
 }
 
 /** For code that the event loop drives, and that has no step in which to read the time once. */

@@ -1,4 +1,4 @@
-const LONGEST_COMPARED = 64;
+const MAX_COMPARED_LENGTH = 64;
 
 /** Edits from one word to the other, where swapping two neighbours counts as one. */
 function editDistance(a: string, b: string): number {
@@ -30,7 +30,7 @@ export function nearest(
   candidates: Iterable<string>,
   maxEdits = Math.max(1, Math.floor(word.length / 3)),
 ): string | undefined {
-  if (word.length > LONGEST_COMPARED) return undefined;
+  if (word.length > MAX_COMPARED_LENGTH) return undefined;
   const typed = word.toLowerCase();
   let best: string | undefined;
   let bestScore = maxEdits + 1;

@@ -5,12 +5,12 @@ import { nearest } from './nearest.js';
 const DEFAULT_MTU = 1400;
 /** A MoldUDP64 header and the longest ITCH 5.0 message. */
 const MIN_MTU = 72;
-export const LARGEST_UDP_PAYLOAD = 65_507;
-const LONGEST_URL = 2048;
-export const LONGEST_FABRIC_URL = 65_536;
+export const MAX_UDP_PAYLOAD = 65_507;
+const MAX_URL_LENGTH = 2048;
+export const MAX_FABRIC_URL_LENGTH = 65_536;
 /** The same with the fabric's header in front. */
 export const MIN_FABRIC_MTU = MIN_MTU + 88;
-export const LONGEST_QUEUE = 1 << 24;
+export const MAX_QUEUE = 1 << 24;
 
 export interface UdpUrl {
   readonly scheme: 'udp';
@@ -119,7 +119,7 @@ class UrlReader {
   readonly options: URLSearchParams;
 
   constructor(readonly text: string) {
-    const longest = /^fabric:/i.test(text) ? LONGEST_FABRIC_URL : LONGEST_URL;
+    const longest = /^fabric:/i.test(text) ? MAX_FABRIC_URL_LENGTH : MAX_URL_LENGTH;
     if (text.length > longest) this.refuse(`it is longer than ${longest} characters`);
     if (/^nats:/i.test(text) && withoutPassword(text) !== text)
       this.refuse('a secret does not belong in a URL; add ?token-file=FILE or ?creds-file=FILE');
@@ -188,7 +188,7 @@ class UrlReader {
       interface: this.options.get('interface') ?? undefined,
       source,
       ttl: this.integer('ttl', 0, 255) ?? 1,
-      mtu: this.integer('mtu', MIN_MTU, LARGEST_UDP_PAYLOAD) ?? DEFAULT_MTU,
+      mtu: this.integer('mtu', MIN_MTU, MAX_UDP_PAYLOAD) ?? DEFAULT_MTU,
     };
   }
 
@@ -197,7 +197,7 @@ class UrlReader {
     if (!hosts.every((host) => /^\w[\w.-]*$/.test(host)))
       this.refuse('list hosts of the fabric file by name and with no spaces, as in fabric://desk1,desk2');
     this.allowOptions(['mtu', ...extraOptions]);
-    const mtu = this.integer('mtu', MIN_FABRIC_MTU, LARGEST_UDP_PAYLOAD) ?? DEFAULT_MTU;
+    const mtu = this.integer('mtu', MIN_FABRIC_MTU, MAX_UDP_PAYLOAD) ?? DEFAULT_MTU;
     return { scheme: 'fabric', text: this.text, hosts: [...new Set(hosts)].sort(), mtu };
   }
 
@@ -253,7 +253,7 @@ export function parsePortUrl(text: string): PortUrl {
   return {
     ...readDestination(reader),
     rate: reader.integer('rate', 1, 1e9),
-    queue: reader.integer('queue', 1, LONGEST_QUEUE),
+    queue: reader.integer('queue', 1, MAX_QUEUE),
     priority: reader.integer('priority', -1e6, 1e6) ?? 0,
     onLoss: reader.choice('on-loss', LOSS_ACTIONS),
   };

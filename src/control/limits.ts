@@ -1,11 +1,11 @@
 const MIB = 2 ** 20;
 
-export const LONGEST_NAME = 64;
-export const LARGEST_BODY_BYTES = 8 * MIB;
+export const MAX_NAME_LENGTH = 64;
+export const MAX_BODY_BYTES = 8 * MIB;
 
-export const LARGEST_TOKENS_FILE_BYTES = MIB;
-export const SHORTEST_TOKEN = 16;
-export const LONGEST_TOKEN = 512;
+export const MAX_TOKENS_FILE_BYTES = MIB;
+export const MIN_TOKEN_LENGTH = 16;
+export const MAX_TOKEN_LENGTH = 512;
 
 /** What one team may have over all its sets. Admins' sets are bound only by `sets` and by the switch's own limits. */
 export const TEAM_QUOTA = {
@@ -38,7 +38,7 @@ export const WHOLE_COMPILE = { seconds: 120, memoryMiB: 4096 };
 
 /** Changes of one team that are being read, are waiting or are compiling. */
 export const MAX_PENDING_CHANGES = 64;
-export const MAX_PENDING_BYTES = 4 * LARGEST_BODY_BYTES;
+export const MAX_PENDING_BYTES = 4 * MAX_BODY_BYTES;
 
 export const MAX_CONNECTIONS = 1024;
 export const MAX_CONNECTIONS_PER_ADDRESS = 256;

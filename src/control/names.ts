@@ -1,14 +1,14 @@
 import { ApiError, Status } from './api/api-error.js';
-import { LONGEST_NAME } from './limits.js';
+import { MAX_NAME_LENGTH } from './limits.js';
 
 /** The owner of the operator's rule files, and of the sets that are compiled with them. Every other owner is a team. */
 export const ADMIN = 'admin';
 
-export const NAME_RULE = `1 to ${LONGEST_NAME} lower-case letters, digits, - and _, starting with a letter or digit`;
+export const NAME_RULE = `1 to ${MAX_NAME_LENGTH} lower-case letters, digits, - and _, starting with a letter or digit`;
 
 /** Names of teams and sets become file names, so they have no dots or slashes, and only one letter case. */
 export function isName(text: string): boolean {
-  return text.length <= LONGEST_NAME && /^[a-z\d][a-z\d_-]*$/.test(text);
+  return text.length <= MAX_NAME_LENGTH && /^[a-z\d][a-z\d_-]*$/.test(text);
 }
 
 /** A set's, port's or variable's name across the whole switch. No name in a rule file can hold a slash. */

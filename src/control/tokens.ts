@@ -2,7 +2,7 @@ import { createHash, timingSafeEqual } from 'node:crypto';
 import { UsageError } from '../common/errors.js';
 import { type AddressRange, parsePrefix } from '../common/ipv4.js';
 import { readSource } from '../common/read-source.js';
-import { LARGEST_TOKENS_FILE_BYTES, LONGEST_TOKEN, SHORTEST_TOKEN } from './limits.js';
+import { MAX_TOKENS_FILE_BYTES, MAX_TOKEN_LENGTH, MIN_TOKEN_LENGTH } from './limits.js';
 import { ADMIN, isName, NAME_RULE } from './names.js';
 
 interface Entry {
@@ -17,13 +17,13 @@ function digestOf(token: string): Buffer {
 
 /** The characters that a bearer token may have in HTTP. */
 export function isToken(text: string): boolean {
-  return text.length >= SHORTEST_TOKEN && text.length <= LONGEST_TOKEN && /^[\w.~+/-]+=*$/.test(text);
+  return text.length >= MIN_TOKEN_LENGTH && text.length <= MAX_TOKEN_LENGTH && /^[\w.~+/-]+=*$/.test(text);
 }
 
 /** An error gives the line's number and none of its words, since any of them might be a token. */
 function readEntries(path: string): Entry[] {
   const entries = new Map<string, Entry>();
-  const lines = readSource(path, LARGEST_TOKENS_FILE_BYTES).text.split('\n');
+  const lines = readSource(path, MAX_TOKENS_FILE_BYTES).text.split('\n');
   for (const [index, line] of lines.entries()) {
     const words = line.replace(/(^|\s)#.*/, '').match(/\S+/g);
     if (words === null) continue;
@@ -33,7 +33,7 @@ function readEntries(path: string): Entry[] {
     if (!isName(owner)) throw refusal(`the name comes first, and has ${NAME_RULE}`);
     if (!isToken(token)) {
       throw refusal(
-        `a token has ${SHORTEST_TOKEN} to ${LONGEST_TOKEN} letters, digits and -._~+/ (make one with: openssl rand -hex 24)`,
+        `a token has ${MIN_TOKEN_LENGTH} to ${MAX_TOKEN_LENGTH} letters, digits and -._~+/ (make one with: openssl rand -hex 24)`,
       );
     }
     if (entries.has(token)) throw refusal('an earlier line has the same token');

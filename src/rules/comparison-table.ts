@@ -42,7 +42,7 @@ export class ComparisonTable {
 
   constructor(private readonly format: Format) {}
 
-  /** Returns a stand-in, which `settle` replaces. */
+  /** Returns a stand-in, which `resolveDrafts` replaces. */
   draft(written: Written<Side>, place: Place): Condition {
     if (++this.mentions > MAX_STATEFUL_COMPARISONS) {
       throw pastLimit(place, MAX_STATEFUL_COMPARISONS, 'comparisons with aggregates and variables');
@@ -51,7 +51,7 @@ export class ComparisonTable {
   }
 
   /** Gives the aggregates in a rule's condition their guards. No `and` in it may stand directly in another. */
-  settle(condition: Condition): Condition {
+  resolveDrafts(condition: Condition): Condition {
     if (this.drafts.length === 0) return condition;
     const stateful = new Set<Condition>();
     const mark = (node: Condition): boolean => {
@@ -70,9 +70,9 @@ export class ComparisonTable {
       return { kind: node.kind, terms: node.terms.map((term) => resolve(term, inner)) };
     };
     mark(condition);
-    const settled = resolve(condition, Guard.NONE);
+    const resolved = resolve(condition, Guard.NONE);
     this.drafts.length = 0;
-    return settled;
+    return resolved;
   }
 
   /** Turns people's units into wire units, now that the variables' scales are known. */

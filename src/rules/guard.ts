@@ -3,12 +3,12 @@ import type { Format } from '../format/format.js';
 import { join, TRUE } from './field-conditions.js';
 import type { Condition } from './rule-set.js';
 
-const LONGEST_PLAIN_KEY = 120;
+const MAX_PLAIN_KEY_LENGTH = 120;
 /** Inner guards copy an outer one of up to this many terms. A longer one they refer to, to keep the work linear. */
 const MAX_COPIED_TERMS = 32;
 
 function shorten(key: string): string {
-  return key.length <= LONGEST_PLAIN_KEY ? key : `#${createSha256().update(key).digest('base64url')}`;
+  return key.length <= MAX_PLAIN_KEY_LENGTH ? key : `#${createSha256().update(key).digest('base64url')}`;
 }
 
 function joinKeys(kind: 'and' | 'or', keys: Iterable<string>): string {

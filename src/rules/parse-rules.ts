@@ -51,7 +51,7 @@ export function parseRules(sources: readonly Source[], format: Format): RuleSet 
     if (takeDeclarationKeyword(scanner, 'var')) return variableTable.takeDeclaration(scanner);
     if (rules.length === MAX_RULES) throw pastLimit(scanner.place(), MAX_RULES, 'rules');
     const { source, at: offset } = scanner;
-    const condition = comparisonTable.settle(conditions.take(scanner));
+    const condition = comparisonTable.resolveDrafts(conditions.take(scanner));
     if (!scanner.take(':')) throw missingColon(scanner);
     actions.take(scanner);
     rules.push({

@@ -2,7 +2,7 @@ import { UserError } from '../common/errors.js';
 import { describePlace, type Place, SourceError } from '../common/source.js';
 import { parsePortUrl, type PortUrl } from '../common/url.js';
 import { type Context, pastLimit } from './parser/context.js';
-import { LONGEST_NAME, MAX_PORTS } from './limits.js';
+import { MAX_NAME_LENGTH, MAX_PORTS } from './limits.js';
 import type { Located, Port } from './rule-set.js';
 import { quote, type Scanner } from './parser/scanner.js';
 
@@ -90,7 +90,7 @@ export class PortTable {
   }
 
   private add(name: string, place: Place): readonly number[] {
-    if (name.length > LONGEST_NAME) throw pastLimit(place, LONGEST_NAME, 'characters in a name');
+    if (name.length > MAX_NAME_LENGTH) throw pastLimit(place, MAX_NAME_LENGTH, 'characters in a name');
     // The name becomes a file name. And `1-4` is more likely meant as four ports than as one.
     if (/^[.-]|^\d+[.-][\d.-]*$/.test(name)) {
       throw SourceError.at(

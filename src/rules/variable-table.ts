@@ -2,7 +2,7 @@ import { describePlace, type Place, type Source, SourceError } from '../common/s
 import type { Field } from '../format/format.js';
 import { findField } from '../format/lookup.js';
 import { type Context, pastLimit } from './parser/context.js';
-import { LONGEST_NAME, MAX_UPDATES, MAX_VARIABLES } from './limits.js';
+import { MAX_NAME_LENGTH, MAX_UPDATES, MAX_VARIABLES } from './limits.js';
 import { type Decimal, showDuration, takeDuration, tenTo } from './parser/numbers.js';
 import type { Located, Update, Variable } from './rule-set.js';
 import { quote, type Scanner } from './parser/scanner.js';
@@ -114,7 +114,7 @@ export class VariableTable {
   }
 
   private checkName(name: string, place: Place): void {
-    if (name.length > LONGEST_NAME) throw pastLimit(place, LONGEST_NAME, 'characters in a name');
+    if (name.length > MAX_NAME_LENGTH) throw pastLimit(place, MAX_NAME_LENGTH, 'characters in a name');
     const refuse = (reason: string): SourceError =>
       SourceError.at(place, `${quote(name)} cannot name a variable: ${reason}`);
     if (!/^[a-z_]\w*$/i.test(name)) throw refuse('use letters, digits and _, and start with a letter');

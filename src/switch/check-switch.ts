@@ -7,7 +7,7 @@ import { isUdp } from '../io/transport/line-endpoint.js';
 import { readRuleSources } from '../rules/read-rules.js';
 import { compileFiles, prepareRules } from './compile/jobs.js';
 import { type Address, PortPlanner } from './ports/plan-ports.js';
-import { type Settings, settle } from './settings.js';
+import { type Settings, resolveSettings } from './settings.js';
 import type { SwitchOptions } from './switch.js';
 
 export interface CheckedSwitch {
@@ -35,7 +35,7 @@ export function checkFolder(path: string): void {
 
 /** Does all of a start that needs no socket and changes no file, and throws what the start would. */
 export async function checkSwitch(options: SwitchOptions): Promise<CheckedSwitch> {
-  const settings = await settle(options);
+  const settings = await resolveSettings(options);
   const { feed, format, serveRewind, workers, cluster, journal } = settings;
   const files = readRuleSources(options.rules);
   const { ports, bytes, ruleCount, warnings } = compileFiles(files, format, cluster !== undefined);

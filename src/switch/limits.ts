@@ -18,11 +18,11 @@ export const SHAPER_TICK_NS = 1e6;
 /** What a snapshot piles up on a port leaves at this many messages a second, or fast enough to be gone in this time. */
 export const PACED_RATE = 500_000;
 export const PACED_BACKLOG_SECONDS = 0.5;
-export const LONGEST_PACING_NS = 10e9;
+export const MAX_PACING_NS = 10e9;
 /** Messages that may then wait beyond the port's `queue`. */
 export const MAX_PACED_MESSAGES = 1 << 22;
 /** While the feed keeps a worker busy, the ports below its highest priority wait for this long at most. */
-export const LONGEST_YIELD_NS = 5e6;
+export const MAX_YIELD_NS = 5e6;
 /** How soon a full socket or outbox is tried again. */
 export const BLOCKED_RETRY_NS = 1e6;
 /** The ports' timers are looked over a few ports in each step, and no more often than this. */

@@ -2,22 +2,22 @@ import { UsageError } from '../common/errors.js';
 import { LOSS_ACTIONS, type LossAction, parseUdpUrl } from '../common/url.js';
 import type { Format } from '../format/format.js';
 import { loadFormat } from '../format/load-format.js';
-import { LARGEST_REWIND_BYTES } from '../protocols/mold/limits.js';
+import { MAX_REWIND_BYTES } from '../protocols/mold/limits.js';
 import { resolveLine } from '../io/transport/line-endpoint.js';
 import { resolveEndpoint } from '../io/udp/endpoint.js';
 import {
   DEFAULT_RECEIVE_BUFFER_BYTES,
   type Endpoint,
-  LARGEST_BATCH_SIZE,
+  MAX_BATCH_SIZE,
   type NetworkOptions,
 } from '../io/udp/udp.js';
-import { type ClusterSettings, settleCluster } from './cluster/cluster-settings.js';
+import { type ClusterSettings, resolveCluster } from './cluster/cluster-settings.js';
 import type { OwnNode } from './fabric/own-node.js';
 import { MIN_JOURNAL_LIMIT } from './journal/limits.js';
 import { DEFAULT_PORT_REWIND_BYTES, MAX_WORKERS } from './limits.js';
 import type { FeedSetup } from './protocol.js';
 import { createSlots, createHistogramSlots, LINE, SWITCH } from './telemetry/shared-counters.js';
-import { settleSoup, type SoupSettings } from './soup/soup-settings.js';
+import { resolveSoup, type SoupSettings } from './soup/soup-settings.js';
 import { createDirectory } from './telemetry/shared-directory.js';
 import type { SwitchOptions } from './switch.js';
 
@@ -56,14 +56,14 @@ async function loadOwnNode({ fabric, node }: SwitchOptions): Promise<OwnNode | u
   return (await import('./fabric/own-node.js')).OwnNode.load(fabric, node);
 }
 
-export async function settle(options: SwitchOptions): Promise<Settings> {
+export async function resolveSettings(options: SwitchOptions): Promise<Settings> {
   const { workers = 1, io, spin, batch, session, gapTimeoutMs, onLoss } = options;
   const { receiveBufferBytes = DEFAULT_RECEIVE_BUFFER_BYTES, rewindBytes = DEFAULT_PORT_REWIND_BYTES } =
     options;
   checkWhole('workers', workers, MAX_WORKERS);
-  checkWhole('batch', batch, LARGEST_BATCH_SIZE);
+  checkWhole('batch', batch, MAX_BATCH_SIZE);
   checkWhole('receiveBufferBytes', receiveBufferBytes, 2 ** 30);
-  checkWhole('rewindBytes', rewindBytes, LARGEST_REWIND_BYTES);
+  checkWhole('rewindBytes', rewindBytes, MAX_REWIND_BYTES);
   if (gapTimeoutMs !== undefined && !(gapTimeoutMs >= 0))
     throw new UsageError('gapTimeoutMs must be 0 or more');
   if (onLoss !== undefined && !LOSS_ACTIONS.includes(onLoss))
@@ -80,7 +80,7 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
   const serveRewind = options.serveRewind === undefined ? undefined : await resolve(options.serveRewind);
   const format = loadFormat(options.format);
   const switchSlots = createSlots(SWITCH);
-  const soup = await settleSoup(options, format, switchSlots);
+  const soup = await resolveSoup(options, format, switchSlots);
   return {
     rulePaths: options.rules,
     format,
@@ -100,7 +100,7 @@ export async function settle(options: SwitchOptions): Promise<Settings> {
     onLoss,
     fabric: await loadOwnNode(options),
     serveRewind,
-    cluster: settleCluster(options, format),
+    cluster: resolveCluster(options, format),
     journal,
     journalLimit,
     soup,

@@ -9,7 +9,7 @@ import type { Journal } from './journal/journal.js';
 import { EventLog } from './telemetry/event-log.js';
 import { switchAll, type Offload } from './offload.js';
 import { RunningSwitch } from './running-switch.js';
-import { type Settings, settle } from './settings.js';
+import { type Settings, resolveSettings } from './settings.js';
 import { Supervisor } from './supervisor.js';
 import type { ManagedSwitch, Switch, SwitchOptions } from './switch.js';
 import { stampRules, watchRules } from './watch-rules.js';
@@ -59,7 +59,7 @@ export async function startManagedSwitch(
   const log = new EventLog(offload?.takesFeed ? ['feed-silent', 'line-silent'] : []);
   if (options.onEvent) log.listen(options.onEvent);
   const io = options.io ?? chooseIo(log);
-  const settings = await settle({ ...options, io });
+  const settings = await resolveSettings({ ...options, io });
   warnOfBlendedLines(settings, log);
   const stamp = options.watch ? await stampRules(options.rules) : undefined;
   const sources = readRuleSources(options.rules);

@@ -7,7 +7,7 @@ import { arbitraryMessages, arbitraryOrigin, mostly } from '../support/arbitrary
 import { arbitraryRules } from '../support/arbitrary-rules.js';
 import { itch, rulesFrom } from '../support/messages.js';
 import { Reference } from '../support/reference.js';
-import { assertSameVerdict, assertWellFormed, leafByNodes, leafByTables } from './support.js';
+import { assertSameMatch, assertWellFormed, leafByNodes, leafByTables } from './support.js';
 import { runs } from '../support/seed.js';
 
 /** Returns how many of the programs had several match diagrams. */
@@ -27,11 +27,11 @@ function holdAgainstReference(rules, options, numRuns) {
       const never = warnings.slice(ruleSet.warnings.length).map(({ line }) => line);
       const reference = new Reference(ruleSet);
       for (const message of stream) {
-        const verdict = reference.judge(message, origin);
-        if (verdict === undefined) continue;
-        assertSameVerdict(program, verdict, leafByNodes);
-        assertSameVerdict(program, verdict, leafByTables);
-        for (const rule of verdict.rules)
+        const expected = reference.evaluate(message, origin);
+        if (expected === undefined) continue;
+        assertSameMatch(program, expected, leafByNodes);
+        assertSameMatch(program, expected, leafByTables);
+        for (const rule of expected.rules)
           assert.ok(!never.includes(lineOf(ruleSet.rules[rule])), 'a false warning');
       }
     },

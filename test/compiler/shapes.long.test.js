@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { Budget, compile, DIAGRAM_WORK, MAX_LINEARISED_TESTS, reportOn } from '#source/compiler';
 import { itch, message, rulesFrom } from '../support/messages.js';
 import { Reference } from '../support/reference.js';
-import { assertSameVerdict, leafByNodes } from './support.js';
+import { assertSameMatch, leafByNodes } from './support.js';
 import { seed } from '../support/seed.js';
 
 const numbers = fc.sample(fc.noBias(fc.nat()), { seed, numRuns: 50_021 });
@@ -27,9 +27,9 @@ function check(text, { symbols = 1, messages = 40, ...options } = {}) {
   let forwarded = 0;
   for (let index = 0; index < messages; index++) {
     const values = { price: draw(1000e4), shares: draw(1000), locate: draw(1000), order_ref: draw(1000) };
-    const verdict = reference.judge(message('A', { ...values, stock: `S${draw(symbols)}` }));
-    assertSameVerdict(program, verdict, leafByNodes);
-    if (verdict.ports.length > 0) forwarded++;
+    const expected = reference.evaluate(message('A', { ...values, stock: `S${draw(symbols)}` }));
+    assertSameMatch(program, expected, leafByNodes);
+    if (expected.ports.length > 0) forwarded++;
   }
   assert.ok(forwarded > 0, 'no message matched');
   return reportOn(program);

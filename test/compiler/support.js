@@ -3,17 +3,17 @@ import { membersOf, sliceTables } from '#source/compiler';
 
 const ascending = (numbers) => [...new Set(numbers)].sort((a, b) => a - b);
 
-/** A test's code for a verdict of the reference, or undefined where the field is absent. */
+/** A test's code for what the reference says of a message, or undefined where the field is absent. */
 function codeOf(test, { valueOf, comparisons }) {
   if (test.kind === 'comparison') return Number(comparisons[test.comparison]);
   const value = valueOf(test.field);
   return value === undefined ? undefined : test.cuts.findLastIndex((cut) => cut <= value);
 }
 
-export function leafByNodes(program, diagram, verdict) {
+export function leafByNodes(program, diagram, expected) {
   let target = diagram.root;
   while (target >= 0) {
-    const code = codeOf(program.tests[diagram.nodeTest[target]], verdict);
+    const code = codeOf(program.tests[diagram.nodeTest[target]], expected);
     let edge = diagram.nodeFirstEdge[target + 1] - 1;
     while (diagram.edgeLowCode[edge] > code) edge--;
     target = code === undefined ? diagram.nodeAbsentTarget[target] : diagram.edgeTarget[edge];
@@ -21,10 +21,10 @@ export function leafByNodes(program, diagram, verdict) {
   return ~target;
 }
 
-export function leafByTables(program, diagram, verdict) {
+export function leafByTables(program, diagram, expected) {
   let state = diagram.root;
   for (const table of sliceTables(program, diagram)) {
-    const code = codeOf(program.tests[table.test], verdict);
+    const code = codeOf(program.tests[table.test], expected);
     const rows = [...table.rows].filter((row) => row.state === state);
     const hits = rows.filter(({ match }) =>
       match.kind === 'codes'
@@ -38,17 +38,17 @@ export function leafByTables(program, diagram, verdict) {
 }
 
 /** Checks that the program feeds, forwards and updates as the reference did for one message. */
-export function assertSameVerdict(program, verdict, findLeaf) {
-  const leaves = (diagrams) => diagrams.map((diagram) => findLeaf(program, diagram, verdict));
+export function assertSameMatch(program, expected, findLeaf) {
+  const leaves = (diagrams) => diagrams.map((diagram) => findLeaf(program, diagram, expected));
   const matched = leaves(program.matchDiagrams);
   const united = (sets, ofLeaf) => ascending(matched.flatMap((leaf) => [...membersOf(sets, ofLeaf[leaf])]));
-  assert.deepEqual(united(program.portSets, program.leafPortSet), verdict.rulePorts);
-  assert.deepEqual(united(program.updateSets, program.leafUpdateSet), verdict.updates);
+  assert.deepEqual(united(program.portSets, program.leafPortSet), expected.rulePorts);
+  assert.deepEqual(united(program.updateSets, program.leafUpdateSet), expected.updates);
   const fed = leaves(program.guardDiagrams).flatMap((leaf) => [...membersOf(program.aggregateSets, leaf)]);
   assert.equal(new Set(fed).size, fed.length, 'an aggregate is fed twice');
   const fedSet = new Set(fed);
   program.aggregates.forEach((aggregate, index) => {
-    const hasValue = verdict.aggregates[index] !== undefined;
+    const hasValue = expected.aggregates[index] !== undefined;
     // A vwap of no shares is fed, yet has no value.
     if (hasValue || aggregate.function !== 'vwap') assert.equal(fedSet.has(index), hasValue, aggregate.label);
   });

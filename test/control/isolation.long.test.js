@@ -242,7 +242,7 @@ test(
 );
 
 test(
-  'a host name is judged by its address, and keeps that address',
+  'a host name is checked by its address, and keeps that address',
   needs({ namespaces: true, tools: ['curl', 'nsenter'] }),
   async (t) => {
     const { host, peer } = createLan(t, ['host', 'peer']);

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CompileProcess, LARGEST_BODY_BYTES, MAX_PENDING_BYTES, TEAM_QUOTA, Turns } from '#source/control';
+import { CompileProcess, MAX_BODY_BYTES, MAX_PENDING_BYTES, TEAM_QUOTA, Turns } from '#source/control';
 import { eventually } from '../support/cli.js';
 import { itch } from '../support/messages.js';
 import { expectStatus, openSink, order, startControlled, tokens } from './support.js';
@@ -53,12 +53,12 @@ test('a team cannot take more than its part', { concurrency: true }, async (t) =
   });
 
   const bodies = t.test('bodies are bounded, alone and together', async (t) => {
-    const tooLarge = Buffer.alloc(LARGEST_BODY_BYTES + 1, '#');
+    const tooLarge = Buffer.alloc(MAX_BODY_BYTES + 1, '#');
     expectStatus(await beta.put('big', tooLarge), 413, /8 MiB/);
     expectStatus(await beta.put('big', new Blob([tooLarge]).stream()), 413);
-    const head = `PUT /v1/sets/slow HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer ${tokens.beta}\r\nExpect: 100-continue\r\nContent-Length: ${LARGEST_BODY_BYTES}\r\n\r\n`;
+    const head = `PUT /v1/sets/slow HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer ${tokens.beta}\r\nExpect: 100-continue\r\nContent-Length: ${MAX_BODY_BYTES}\r\n\r\n`;
     const stalled = await Promise.all(
-      Array.from({ length: MAX_PENDING_BYTES / LARGEST_BODY_BYTES }, () => sendHead(t, url, head)),
+      Array.from({ length: MAX_PENDING_BYTES / MAX_BODY_BYTES }, () => sendHead(t, url, head)),
     );
     await eventually(() => stalled.every(({ received }) => received.includes('100 Continue')));
     expectStatus(await beta.check('small', 'true : drop()'), 429);

@@ -64,7 +64,7 @@ test('a snapshot is the book as it was when it was asked for, whatever comes bef
         const scan = engine.snapshot(port);
         assert.deepEqual(
           portsOfEach(engine, part),
-          part.map((bytes) => reference.judge(bytes).ports),
+          part.map((bytes) => reference.evaluate(bytes).ports),
         );
         const snapshot = messagesOf(readAll(scan));
         const state = stateOf(
@@ -131,7 +131,7 @@ test('a book port that is added or changed gets the matching orders that it lack
       ];
       const engine = new Engine(before.prepared, { books: true });
       const reference = new Reference(before.ruleSet);
-      for (const bytes of feed.slice(0, cut)) reference.judge(bytes);
+      for (const bytes of feed.slice(0, cut)) reference.evaluate(bytes);
       portsOfEach(engine, feed.slice(0, cut));
       const standIns = messagesOf(readAll(engine.snapshot())).filter(isAdd);
 
@@ -142,7 +142,7 @@ test('a book port that is added or changed gets the matching orders that it lack
       const expected = late.map((port) => (port === 4 ? stateOf(feed.slice(0, cut), 'SRHVW') : []));
       for (const bytes of standIns) {
         const order = reference.orders.get(bytes.readBigUInt64BE(11));
-        const { rulePorts } = new Reference(after.ruleSet).judge(bytes, FROM_SNAPSHOT);
+        const { rulePorts } = new Reference(after.ruleSet).evaluate(bytes, FROM_SNAPSHOT);
         const lacking = late.filter((port) => rulePorts.includes(port) && !order.ports.includes(port));
         for (const port of lacking) expected[late.indexOf(port)].push(bytes);
         order.ports = [...order.ports, ...lacking];
@@ -151,7 +151,7 @@ test('a book port that is added or changed gets the matching orders that it lack
       const rest = feed.slice(cut);
       assert.deepEqual(
         portsOfEach(engine, rest),
-        rest.map((bytes) => reference.judge(bytes).ports),
+        rest.map((bytes) => reference.evaluate(bytes).ports),
       );
       const parts = catchUp === undefined ? [] : readAll(catchUp);
       assert.deepEqual(

@@ -11,7 +11,7 @@ const times = (count, make) => Array.from({ length: count }, (_, index) => make(
 const add = (values) => message('A', { stock: 'AAPL', locate: 1, side: 'B', shares: 100, ...values });
 const scatter = (index, bound) => (Math.imul(index + 1, 0x9e3779b1) >>> 8) % bound;
 
-test('a message is judged by its own symbol, and the latest pair teaches the locate', () => {
+test('a message is matched by its own symbol, and the latest pair teaches the locate', () => {
   const deletion = message('D', { locate: 1 });
   const feed = [deletion, add({}), deletion, add({ stock: 'AAPLX' }), deletion, add({ locate: 0 }), deletion];
   assert.equal(tally(engineFor('stock == AAPL : fwd(1)'), feed), '0110010');

@@ -63,7 +63,7 @@ export const tally = (engine, messages, options) =>
 export function assertLikeReference(text, messages, options = {}) {
   const { ruleSet, prepared } = build(text, options);
   const reference = new Reference(ruleSet);
-  const expected = messages.map((bytes) => reference.judge(bytes, options.origin)?.ports);
+  const expected = messages.map((bytes) => reference.evaluate(bytes, options.origin)?.ports);
   const engine = new Engine(prepared, options);
   const actual = portsOfEach(engine, messages, options);
   assert.deepEqual(

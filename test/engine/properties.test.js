@@ -56,7 +56,7 @@ test('loading rules with more in front of them changes nothing for the ports tha
           reload(engine, version.prepared);
           assert.deepEqual(
             portsOfEach(engine, part).map((ports) => names(version, ports)),
-            part.map((bytes) => names(versions[0], reference.judge(bytes)?.ports ?? [])),
+            part.map((bytes) => names(versions[0], reference.evaluate(bytes)?.ports ?? [])),
           );
         }
       },
@@ -165,7 +165,7 @@ test("the log's records are matched in one call, each with its own origin, up to
         const from = Object.assign(new Origin(), origin, { fromSnapshot, sequence });
         let at = end + RECORD_BODY;
         for (const bytes of part) {
-          const ports = reference.judge(bytes, from)?.ports ?? [];
+          const ports = reference.evaluate(bytes, from)?.ports ?? [];
           if (ports.length > 0) expected.set(at, ports);
           sequence++;
           at += 2 + bytes.length;
@@ -228,7 +228,7 @@ test('an inspection shows what the reference saw', () => {
       const reference = new Reference(ruleSet);
       const engine = new Engine(prepared, { books: true });
       for (const bytes of feed) {
-        const expected = reference.judge(bytes);
+        const expected = reference.evaluate(bytes);
         const seen = engine.inspect(program, viewOf(toBlocks([bytes])), 0, new Origin());
         assert.equal(seen === undefined, expected === undefined);
         if (seen === undefined) continue;

@@ -112,13 +112,13 @@ test('each limit admits its own size, and refuses one more', () => {
   for (const [limit, make] of [
     [limits.DEEPEST_NESTING, (n) => `${'('.repeat(n)}count() > 1${')'.repeat(n)} : fwd(1)`],
     [limits.DEEPEST_NESTING, (n) => `${'not '.repeat(n)}count() > 1 : fwd(1)`],
-    [limits.LONGEST_LIST, (n) => `locate in (${'1, '.repeat(n)}) : fwd(1)`],
+    [limits.MAX_LIST_LENGTH, (n) => `locate in (${'1, '.repeat(n)}) : fwd(1)`],
     [limits.MAX_PORTS, (n) => `true : fwd(${repeat(n, String, ', ')})`],
     [limits.MAX_VARIABLES, (n) => repeat(n, (i) => `var v${i}`, '\n')],
-    [limits.LONGEST_NAME, (n) => `port ${'a'.repeat(n)}`],
-    [limits.LONGEST_NAME, (n) => `var ${'a'.repeat(n)}`],
-    [limits.LONGEST_COUNT_WINDOW, (n) => `count(${n}) > 1 : fwd(1)`],
-    [limits.LONGEST_DURATION_NS / 60e9, (n) => `count(${n}min) > 1 : fwd(1)`],
+    [limits.MAX_NAME_LENGTH, (n) => `port ${'a'.repeat(n)}`],
+    [limits.MAX_NAME_LENGTH, (n) => `var ${'a'.repeat(n)}`],
+    [limits.MAX_COUNT_WINDOW, (n) => `count(${n}) > 1 : fwd(1)`],
+    [limits.MAX_DURATION_NS / 60e9, (n) => `count(${n}min) > 1 : fwd(1)`],
     [limits.MAX_DIGITS, (n) => `order_ref > ${'9'.repeat(n)} : fwd(1)`],
   ]) {
     rulesFrom(make(limit));

@@ -56,9 +56,9 @@ test('generated rules are valid, and generated messages both pass and fail them'
   )) {
     const ruleSet = rulesFrom(text);
     const reference = new Reference(ruleSet);
-    for (const verdict of messages.map((bytes) => reference.judge(bytes, origin)).filter(Boolean)) {
-      for (const index of ruleSet.rules.keys()) counts.rules[Number(verdict.rules.includes(index))]++;
-      for (const result of verdict.comparisons) counts.comparisons[Number(result)]++;
+    for (const match of messages.map((bytes) => reference.evaluate(bytes, origin)).filter(Boolean)) {
+      for (const index of ruleSet.rules.keys()) counts.rules[Number(match.rules.includes(index))]++;
+      for (const result of match.comparisons) counts.comparisons[Number(result)]++;
     }
   }
   for (const [failed, passed] of Object.values(counts)) {

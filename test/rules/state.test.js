@@ -11,7 +11,7 @@ const conditionOf = (text) => rulesFrom(`${text} : fwd(1)`).rules[0].condition;
 /** Whether the first rule matches each message. */
 function matches(text, messages) {
   const reference = new Reference(rulesFrom(text));
-  return messages.map((bytes) => reference.judge(bytes).rules.includes(0));
+  return messages.map((bytes) => reference.evaluate(bytes).rules.includes(0));
 }
 
 test('a guard is the stateless terms of every and around the aggregate', () => {

@@ -3,9 +3,9 @@ import '../support/fresh-build.js';
 
 export * as client from '#dist/client/limits.js';
 export {
-  LARGEST_UDP_PAYLOAD,
-  LONGEST_FABRIC_URL,
-  LONGEST_QUEUE,
+  MAX_UDP_PAYLOAD,
+  MAX_FABRIC_URL_LENGTH,
+  MAX_QUEUE,
   MIN_FABRIC_MTU,
   parseUdpUrl,
 } from '#dist/common/url.js';
@@ -18,7 +18,7 @@ export { MAX_GENERATED_MESSAGES } from '#dist/tools/generate/limits.js';
 export { FABRIC_HEADER_BYTES } from '#dist/protocols/lipsin/header.js';
 export * as fabric from '#dist/protocols/lipsin/limits.js';
 export * as mold from '#dist/protocols/mold/limits.js';
-export { LARGEST_BATCH_SIZE } from '#dist/io/udp/udp.js';
+export { MAX_BATCH_SIZE } from '#dist/io/udp/udp.js';
 export { CAPACITIES } from '#dist/compiler/p4/limits.js';
 export * as engine from '#dist/engine/limits.js';
 export * as rules from '#dist/rules/limits.js';

@@ -63,7 +63,7 @@ export function holds(condition, valueOf, comparisons = []) {
   return condition.values.some((member) => BigInt(member) === value) !== condition.excluded;
 }
 
-/** Judges one session's messages in order. For another session, make another. */
+/** Evaluates one session's messages in order. For another session, make another. */
 export class Reference {
   now = 0n;
   symbolByIndex = new Map();
@@ -81,7 +81,7 @@ export class Reference {
    * `message` is bytes with no length prefix, and `origin` has the properties of an `Origin`. Returns undefined if the
    * message is malformed, and else ascending indexes into the rule set, with the values that were compared.
    */
-  judge(message, origin = {}) {
+  evaluate(message, origin = {}) {
     const { format, ruleSet } = this;
     const typeOffset = format.typeOffset;
     if (message.length <= (typeOffset ?? 0)) return undefined;
@@ -235,9 +235,9 @@ export function referenceFilter(ruleSet, messages, origin = {}) {
   const ports = new Map(ruleSet.ports.map(({ name }) => [name, []]));
   let malformed = 0;
   messages.forEach((message, position) => {
-    const verdict = reference.judge(message, typeof origin === 'function' ? origin(position) : origin);
-    if (verdict === undefined) malformed++;
-    for (const port of verdict?.ports ?? []) ports.get(ruleSet.ports[port].name).push(message);
+    const match = reference.evaluate(message, typeof origin === 'function' ? origin(position) : origin);
+    if (match === undefined) malformed++;
+    for (const port of match?.ports ?? []) ports.get(ruleSet.ports[port].name).push(message);
   });
   return { messages: messages.length - malformed, malformed, ports };
 }

@@ -5,7 +5,7 @@ import { printable } from '../../common/printable.js';
 import { decodeSource, readSource } from '../../common/read-source.js';
 import type { ControlClient } from '../../control/api/client.js';
 import type { Accepted, Activity, Counters, Line, RuleSet, SetList } from '../../control/api/messages.js';
-import { LARGEST_BODY_BYTES } from '../../control/limits.js';
+import { MAX_BODY_BYTES } from '../../control/limits.js';
 import { addClientOptions, type ClientFlags, connect } from '../control-client.js';
 import { examples } from '../flags/common.js';
 import { showCount, textTable } from '../text-table.js';
@@ -29,9 +29,7 @@ function tame(text: string): string {
 
 async function readRules(path: string): Promise<string> {
   const source =
-    path === '-'
-      ? decodeSource('the input', await buffer(process.stdin))
-      : readSource(path, LARGEST_BODY_BYTES);
+    path === '-' ? decodeSource('the input', await buffer(process.stdin)) : readSource(path, MAX_BODY_BYTES);
   return source.text;
 }
 

@@ -99,7 +99,7 @@ async function run({ ui, fabric, io, json }: Flags): Promise<void> {
   const faults = findFaults(result);
   if (faults.length > 0) throw new UserError(faults.join('\n'));
   console.error(
-    'Nothing was lost: the switch judged every message, and each subscriber got all of its own, in order.',
+    'Nothing was lost: the switch processed every message, and each subscriber got all of its own, in order.',
   );
   if (ui === undefined)
     console.error('To watch it live in a browser: itchswitch demo --ui (in a clone: npm start -- --ui)');

@@ -18,7 +18,7 @@ import { loadProgram } from '../load-program.js';
 import { decimalNumber, examples, formatOption, ioOption, repeated, wholeNumber } from '../flags/common.js';
 
 const WANTED_SHARES = [0.005, 0.05];
-const FEWEST_MESSAGES = 1000;
+const MIN_MESSAGES = 1000;
 const MAX_MESSAGES = 20_000_000;
 const MAX_SUBSCRIBERS = 64;
 
@@ -88,9 +88,9 @@ export function define(command: Command): void {
 
 async function prepareSetup(flags: Flags): Promise<Setup> {
   const messages = Math.round(flags.rate * flags.seconds);
-  if (messages < FEWEST_MESSAGES || messages > MAX_MESSAGES) {
+  if (messages < MIN_MESSAGES || messages > MAX_MESSAGES) {
     throw new UsageError(
-      `--rate × --seconds must come to between ${FEWEST_MESSAGES} and ${MAX_MESSAGES} messages`,
+      `--rate × --seconds must come to between ${MIN_MESSAGES} and ${MAX_MESSAGES} messages`,
     );
   }
   const format = loadFormat(flags.format);

@@ -23,7 +23,7 @@ export function decimalNumber(least: number, most = Number.MAX_SAFE_INTEGER): Pa
   return numberOption(/^\d/, 'a number', least, most);
 }
 
-/** Gathers the values of a flag that may be given more than once. */
+/** Collects the values of a flag that may be given more than once. */
 export function repeated(value: string, earlier: readonly string[] = []): string[] {
   return [...earlier, value];
 }

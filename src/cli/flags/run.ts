@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { UsageError } from '../../common/errors.js';
 import { LOSS_ACTIONS } from '../../common/url.js';
-import { DEFAULT_BATCH_SIZE, DEFAULT_RECEIVE_BUFFER_BYTES, LARGEST_BATCH_SIZE } from '../../io/udp/udp.js';
+import { DEFAULT_BATCH_SIZE, DEFAULT_RECEIVE_BUFFER_BYTES, MAX_BATCH_SIZE } from '../../io/udp/udp.js';
 import { DEFAULT_PORT_REWIND_BYTES } from '../../switch/limits.js';
 import type { SoupOptions } from '../../switch/soup/soup-settings.js';
 import type { SwitchOptions } from '../../switch/switch.js';
@@ -94,7 +94,7 @@ function addSpeedOptions(command: Command): void {
     .option(
       '--batch <n>',
       'the most packets to receive at once',
-      wholeNumber(1, LARGEST_BATCH_SIZE),
+      wholeNumber(1, MAX_BATCH_SIZE),
       DEFAULT_BATCH_SIZE,
     )
     .option(

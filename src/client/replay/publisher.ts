@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
-import { LONGEST_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
+import { MAX_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
 import { UsageError } from '../../common/errors.js';
-import { LARGEST_UDP_PAYLOAD, parseUdpUrl } from '../../common/url.js';
+import { MAX_UDP_PAYLOAD, parseUdpUrl } from '../../common/url.js';
 import { DEFAULT_REWIND_BYTES } from '../../protocols/mold/limits.js';
 import { Packer } from '../../protocols/mold/packer.js';
 import type { PacketSink } from '../../protocols/mold/packet.js';
@@ -12,7 +12,7 @@ import { resolveEndpoint } from '../../io/udp/endpoint.js';
 import { type Agent, type Endpoint, type Network, type Socket, STOP } from '../../io/udp/udp.js';
 import { BACKLOG_RETRY_US, MAX_LINES } from '../../io/transport/limits.js';
 import { RewindServer } from '../../io/transport/rewind-server.js';
-import { BYTES_PER_STEP, LONGEST_TURN_NS, PACKETS_PER_STEP } from '../limits.js';
+import { BYTES_PER_STEP, MAX_TURN_NS, PACKETS_PER_STEP } from '../limits.js';
 
 export interface PublisherOptions {
   /** One URL, or an A/B pair. Each line packs to its own mtu. With `keepsMessages` there may be none. */
@@ -31,7 +31,7 @@ export interface PublisherOptions {
 }
 
 /** Numbers the messages of a session that has no line. */
-const NOWHERE = { sink: { takePacket: () => undefined }, mtu: LARGEST_UDP_PAYLOAD };
+const NOWHERE = { sink: { takePacket: () => undefined }, mtu: MAX_UDP_PAYLOAD };
 
 export class PublisherLine implements PacketSink {
   /** Heartbeats and end-of-session packets included. */
@@ -143,7 +143,7 @@ export class Publisher {
 
   /** Sends what is packed, and sees to heartbeats and re-requests. Returns what an agent's step does. */
   step(): number {
-    let sleepUs = LONGEST_SLEEP_US;
+    let sleepUs = MAX_SLEEP_US;
     for (const packer of this.packers) sleepUs = Math.min(sleepUs, packer.poll());
     for (const line of this.lines) {
       line.flush();
@@ -167,7 +167,7 @@ export class Publisher {
     };
     while (!turn.isLast) {
       this.network.tick();
-      turn.endNs = clock.nowNs + LONGEST_TURN_NS;
+      turn.endNs = clock.nowNs + MAX_TURN_NS;
       await this.network.run(turn);
       await nextTurn();
     }

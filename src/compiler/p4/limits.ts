@@ -39,7 +39,7 @@ export const UPDATES_PER_REQUEST = 5000;
 /** In packets. bmv2's own 64 would drop in any burst. */
 export const EGRESS_QUEUE_DEPTH = 100_000;
 /** A live change copies a state of up to this many entries, and edits a larger one in place if one write does it. */
-export const LARGEST_COPIED_STATE = 1000;
+export const MAX_COPIED_STATE = 1000;
 
 /** What the `asic` profile may use: one pipe of a first-generation Tofino. */
 export const ASIC_BUDGET = { stages: 12, sramBytes: 12 * 80 * 16_384, tcamBytes: (12 * 24 * 512 * 44) / 8 };

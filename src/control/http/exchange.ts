@@ -5,7 +5,7 @@ import { decodeSource } from '../../common/read-source.js';
 import { ApiError, Status } from '../api/api-error.js';
 import { decode, encode, type Encoding, encodingOf, MEDIA_TYPES } from '../api/codec.js';
 import type { Bodies } from '../api/messages.js';
-import { LARGEST_BODY_BYTES, TRANSFER_TIMEOUT_MS } from '../limits.js';
+import { MAX_BODY_BYTES, TRANSFER_TIMEOUT_MS } from '../limits.js';
 
 export const PLAIN_TEXT = 'text/plain; charset=utf-8';
 /** What curl says of any body, unless it is told otherwise. */
@@ -23,7 +23,7 @@ const GUARD_HEADERS = {
 function tooLarge(): ApiError {
   return new ApiError(
     Status.tooLarge,
-    `the body is larger than the limit of ${LARGEST_BODY_BYTES / 2 ** 20} MiB`,
+    `the body is larger than the limit of ${MAX_BODY_BYTES / 2 ** 20} MiB`,
   );
 }
 
@@ -46,8 +46,8 @@ export class Exchange {
   /** The most that the body can come to. It throws if that is known to be too much. */
   get bodyBytes(): number {
     const { 'content-length': length, 'transfer-encoding': chunked } = this.request.headers;
-    if (Number(length) > LARGEST_BODY_BYTES) throw tooLarge();
-    return chunked === undefined ? Number(length ?? 0) : LARGEST_BODY_BYTES;
+    if (Number(length) > MAX_BODY_BYTES) throw tooLarge();
+    return chunked === undefined ? Number(length ?? 0) : MAX_BODY_BYTES;
   }
 
   /** A `RuleText` message, or a rule file as it is. */

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { ApiError, Status } from '../api/api-error.js';
-import { LONGEST_NAME } from '../limits.js';
+import { MAX_NAME_LENGTH } from '../limits.js';
 import type { RequestLog } from '../observe/request-log.js';
 import type { Tokens } from '../tokens.js';
 import { Exchange } from './exchange.js';
@@ -44,7 +44,7 @@ export class Router {
     let changedSet: string | undefined;
     try {
       const { route, name } = this.find(exchange);
-      if (CHANGES.includes(route.method)) changedSet = name.slice(0, 2 * LONGEST_NAME + 1);
+      if (CHANGES.includes(route.method)) changedSet = name.slice(0, 2 * MAX_NAME_LENGTH + 1);
       caller = this.identify(request);
       await ('open' in route
         ? route.open(exchange, caller, name)

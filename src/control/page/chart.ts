@@ -4,7 +4,7 @@ import { showCompact, showTime } from './figures.js';
 
 const MARGIN = { left: 44, right: 28, top: 8, bottom: 22 };
 const LEVELS = 4;
-const SHORTEST_SPAN_MS = 30_000;
+const MIN_SPAN_MS = 30_000;
 const PIXELS_PER_TIME_LABEL = 130;
 
 function shape(tag: string, attributes: Record<string, string | number>, text = ''): SVGElement {
@@ -25,7 +25,7 @@ export function drawChart(samples: readonly Sample[]): void {
   const [right, bottom] = [chart.clientWidth - MARGIN.right, chart.clientHeight - MARGIN.bottom];
   const times = samples.map(({ time }) => Date.parse(time));
   const endMs = times.at(-1) ?? Date.now();
-  const spanMs = Math.max(SHORTEST_SPAN_MS, endMs - (times[0] ?? endMs));
+  const spanMs = Math.max(MIN_SPAN_MS, endMs - (times[0] ?? endMs));
   const step = roundStep(Math.max(0, ...samples.map(({ messages }) => messages)) / LEVELS);
   const x = (ms: number): number => right - ((endMs - ms) / spanMs) * (right - MARGIN.left);
   const y = (rate: number): number => bottom - (rate / (step * LEVELS)) * (bottom - MARGIN.top);

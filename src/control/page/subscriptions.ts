@@ -3,7 +3,7 @@ import { get, Refusal } from './api.js';
 import { byId, element } from './dom.js';
 import { counted } from './figures.js';
 
-const LONGEST_TEXT_SHOWN = 20_000;
+const MAX_TEXT_SHOWN = 20_000;
 
 /** The sign-in form and the sets behind it. The token stays in memory, so it goes when the page does. */
 export class Subscriptions {
@@ -87,8 +87,8 @@ export class Subscriptions {
   private async textOf(name: string): Promise<string> {
     try {
       const { text = '' } = await get<RuleSet>(`sets/${encodeURIComponent(name)}`, this.token);
-      const rest = text.length > LONGEST_TEXT_SHOWN ? '\n… itchswitch ctl get prints the rest' : '';
-      return text.slice(0, LONGEST_TEXT_SHOWN) + rest;
+      const rest = text.length > MAX_TEXT_SHOWN ? '\n… itchswitch ctl get prints the rest' : '';
+      return text.slice(0, MAX_TEXT_SHOWN) + rest;
     } catch (error) {
       return error instanceof Refusal ? error.message : 'The switch does not answer.';
     }

@@ -4,12 +4,12 @@ import { dirname, join } from 'node:path';
 import { errorMessage, fileError } from '../../common/errors.js';
 import { readSource } from '../../common/read-source.js';
 import { PRIVATE_FILE, syncFolder } from '../../io/journal/disk.js';
-import { LARGEST_BODY_BYTES } from '../limits.js';
+import { MAX_BODY_BYTES } from '../limits.js';
 import { ADMIN, fileOfSet, isName, NAME_RULE } from '../names.js';
 
 const PRIVATE_FOLDER = 0o700;
 /** A body in Windows-1252 can grow threefold as UTF-8. */
-const LARGEST_FILE_BYTES = 3 * LARGEST_BODY_BYTES;
+const MAX_FILE_BYTES = 3 * MAX_BODY_BYTES;
 
 export interface StoredSet {
   readonly name: string;
@@ -91,7 +91,7 @@ export class StateFolder {
 
   private read(name: string): StoredSet {
     try {
-      return { name, text: readSource(join(this.path, fileOfSet(name)), LARGEST_FILE_BYTES).text };
+      return { name, text: readSource(join(this.path, fileOfSet(name)), MAX_FILE_BYTES).text };
     } catch (error) {
       return { name, error: errorMessage(error) };
     }

@@ -2,7 +2,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { fileError, UserError } from '../../common/errors.js';
 import type { NatsAccess } from '../../common/url.js';
 
-const LARGEST_FILE_BYTES = 1 << 20;
+const MAX_FILE_BYTES = 1 << 20;
 
 /** The contents of the files that a NATS URL names. */
 export interface NatsSecrets {
@@ -19,7 +19,7 @@ function read(option: string, path: string | undefined, shape: RegExp, what: str
   let text = '';
   try {
     const file = statSync(path);
-    if (file.isFile() && file.size <= LARGEST_FILE_BYTES) text = readFileSync(path, 'utf8').trim();
+    if (file.isFile() && file.size <= MAX_FILE_BYTES) text = readFileSync(path, 'utf8').trim();
   } catch (error) {
     throw fileError('read', `the ${option} ${path}`, error);
   }

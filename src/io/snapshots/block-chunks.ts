@@ -1,7 +1,7 @@
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 import { SNAPSHOT_CHUNK_BYTES } from './limits.js';
 
-/** Gathers messages into runs of blocks, each short enough for one record of the log. */
+/** Collects messages into runs of blocks, each short enough for one record of the log. */
 export class BlockChunks {
   readonly view = new DataView(new ArrayBuffer(SNAPSHOT_CHUNK_BYTES));
   private readonly chunks: Uint8Array<ArrayBuffer>[] = [];

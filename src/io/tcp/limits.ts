@@ -13,7 +13,7 @@ export const DRAIN_STALL_NS = 2e9;
 /** A server that is woken again within this time sleeps for a millisecond, so that wake-ups cost the feed little. */
 export const MIN_WAKE_SPACING_NS = 200e3;
 /** Bulk work, such as making or sending a snapshot, pauses for this long after each stint. */
-export const LONGEST_STINT_NS = 200e3;
+export const MAX_STINT_NS = 200e3;
 export const STINT_PAUSE_MS = 0.01;
 
 export const SOUP_READ_BYTES = 256 << 10;

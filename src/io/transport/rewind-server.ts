@@ -1,5 +1,5 @@
 import { Origin } from '../../common/blocks.js';
-import { LONGEST_SLEEP_US } from '../../common/clock.js';
+import { MAX_SLEEP_US } from '../../common/clock.js';
 import { UsageError } from '../../common/errors.js';
 import { isMulticast } from '../../common/ipv4.js';
 import { RewindResponder } from '../../protocols/mold/rewind-responder.js';
@@ -33,7 +33,7 @@ export class RewindServer {
     }
     if (requests > 0 || socket.backlog > 0) socket.flush();
     if (requests > 0) return 0;
-    return socket.backlog > 0 ? BACKLOG_RETRY_US : LONGEST_SLEEP_US;
+    return socket.backlog > 0 ? BACKLOG_RETRY_US : MAX_SLEEP_US;
   }
 }
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 import { copyBytes } from '../../common/copy-bytes.js';
-import { LARGEST_UDP_PAYLOAD } from '../../common/url.js';
+import { MAX_UDP_PAYLOAD } from '../../common/url.js';
 import {
   END_OF_SESSION,
   HEADER_BYTES,
@@ -18,7 +18,7 @@ import { type LineNews, type SoupLineData, UNREAD_BYTES, weightOf } from './soup
 
 /** Stays logged in to a Soup server, and posts its messages as the MoldUDP64 packets that would have carried them. */
 class SoupFollower implements SoupListener {
-  private readonly packet = new Uint8Array(LARGEST_UDP_PAYLOAD);
+  private readonly packet = new Uint8Array(MAX_UDP_PAYLOAD);
   private readonly view = new DataView(this.packet.buffer);
   private readonly waker: Waker;
   private length = HEADER_BYTES;
@@ -66,8 +66,8 @@ class SoupFollower implements SoupListener {
 
   onMessage(view: DataView, start: number, end: number): void {
     const bytes = BLOCK_PREFIX_BYTES + end - start;
-    if (this.length + bytes > LARGEST_UDP_PAYLOAD) this.onBatchEnd();
-    if (HEADER_BYTES + bytes > LARGEST_UDP_PAYLOAD) {
+    if (this.length + bytes > MAX_UDP_PAYLOAD) this.onBatchEnd();
+    if (HEADER_BYTES + bytes > MAX_UDP_PAYLOAD) {
       // No port could send it, so its number is left out and counts as lost.
       this.sequence++;
       return;

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type MessagePort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { SYSTEM_CLOCK as clock } from '../../common/clock.js';
-import { LONGEST_REWIND_LINGER_NS, REWIND_LINGER_NS } from '../../protocols/mold/limits.js';
+import { MAX_REWIND_LINGER_NS, REWIND_LINGER_NS } from '../../protocols/mold/limits.js';
 import { RewindRing } from '../../protocols/mold/rewind-ring.js';
 import { chooseStream } from '../../protocols/soup/logins.js';
 import type { Login, Rejection } from '../../protocols/soup/packets.js';
@@ -92,8 +92,7 @@ class StreamServer {
   }
 
   private forgetUnwanted(): void {
-    const isOld = ({ retiredNs }: ServedStream): boolean =>
-      clock.nowNs - retiredNs >= LONGEST_REWIND_LINGER_NS;
+    const isOld = ({ retiredNs }: ServedStream): boolean => clock.nowNs - retiredNs >= MAX_REWIND_LINGER_NS;
     this.forget(this.streams.filter((stream) => isOld(stream) && stream.cursors.size === 0));
   }
 

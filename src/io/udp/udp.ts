@@ -28,13 +28,13 @@ export const NO_ARRIVAL = -1;
 export const ARRIVAL_SAMPLE_NS = 500_000;
 
 export const DEFAULT_BATCH_SIZE = 64;
-export const LARGEST_BATCH_SIZE = 1024;
+export const MAX_BATCH_SIZE = 1024;
 export const DEFAULT_RECEIVE_BUFFER_BYTES = 32 * 2 ** 20;
 export const SEND_BUFFER_BYTES = 4 * 2 ** 20;
 /** The most packets that a socket keeps while the kernel has no room. */
 export const SEND_BATCH_PACKETS = 256;
 /** A thread inside a blocking call cannot be stopped, so no wait is longer. */
-export const LONGEST_WAIT_US = 250_000;
+export const MAX_WAIT_US = 250_000;
 /** How many times, a millisecond apart, `close` tries to hand the kernel what is left. */
 export const DRAIN_ATTEMPTS = 500;
 

@@ -1,6 +1,6 @@
 import type { Origin } from '../../common/blocks.js';
 import type { HeldStore } from './held-store.js';
-import { LONGEST_TRUSTED_JUMP, MAX_SUSPECT_PACKETS } from './limits.js';
+import { MAX_TRUSTED_JUMP, MAX_SUSPECT_PACKETS } from './limits.js';
 import { messageCount, readSequence } from './packet.js';
 
 /** Keeps the latest packets that jumped far ahead, until another follows on from one of them. */
@@ -40,7 +40,7 @@ export class JumpGuard {
   /** Hands over the suspects, in order, for the caller to free. With `near`, those far from it are dropped. */
   take(near?: number): number[] {
     const isFar = (suspect: number): boolean =>
-      near !== undefined && Math.abs(this.sequenceOf(suspect) - near) > LONGEST_TRUSTED_JUMP;
+      near !== undefined && Math.abs(this.sequenceOf(suspect) - near) > MAX_TRUSTED_JUMP;
     const taken = this.suspects.filter((suspect) => !isFar(suspect));
     this.suspects = this.suspects.filter(isFar);
     this.clear();

@@ -1,7 +1,7 @@
 import { type Clock, microsecondsUntil } from '../../common/clock.js';
 import { copyBytes } from '../../common/copy-bytes.js';
-import { LARGEST_UDP_PAYLOAD } from '../../common/url.js';
-import { END_PACKETS, FIRST_END_REPEAT_NS, HEARTBEAT_NS, LONGEST_END_REPEAT_NS } from './limits.js';
+import { MAX_UDP_PAYLOAD } from '../../common/url.js';
+import { END_PACKETS, FIRST_END_REPEAT_NS, HEARTBEAT_NS, MAX_END_REPEAT_NS } from './limits.js';
 import {
   END_OF_SESSION,
   HEADER_BYTES,
@@ -143,18 +143,17 @@ export class Packer {
 
   private sendEnd(): void {
     this.send(END_OF_SESSION, HEADER_BYTES);
-    this.dueNs =
-      this.clock.nowNs + Math.min(FIRST_END_REPEAT_NS * 2 ** this.endPackets++, LONGEST_END_REPEAT_NS);
+    this.dueNs = this.clock.nowNs + Math.min(FIRST_END_REPEAT_NS * 2 ** this.endPackets++, MAX_END_REPEAT_NS);
   }
 
   /** A message cannot span packets, and IP fragments are a smaller evil than a message that never arrives. */
   private sendOversized(view: DataView, start: number, end: number): void {
     const length = HEADER_BYTES + end - start;
-    if (length > LARGEST_UDP_PAYLOAD) {
+    if (length > MAX_UDP_PAYLOAD) {
       this.counters.unsendable++;
       return this.skip(1);
     }
-    if (length > this.packet.byteLength) this.packet = this.newPacket(LARGEST_UDP_PAYLOAD);
+    if (length > this.packet.byteLength) this.packet = this.newPacket(MAX_UDP_PAYLOAD);
     this.counters.oversized++;
     this.length = copyBytes(view, start, end, this.packet, HEADER_BYTES);
     this.pending = 1;

@@ -44,8 +44,8 @@ export class Requester {
   ) {
     // Even a short time-out leaves room for a few tries.
     const quarterNs = Math.max(1e6, gapTimeoutNs / 4);
-    this.longestRetryNs = Math.min(limits.LONGEST_RETRY_NS, quarterNs);
-    this.longestPatienceNs = Math.min(limits.LONGEST_PATIENCE_NS, quarterNs);
+    this.longestRetryNs = Math.min(limits.MAX_RETRY_NS, quarterNs);
+    this.longestPatienceNs = Math.min(limits.MAX_PATIENCE_NS, quarterNs);
   }
 
   poll(session: Session): void {

@@ -1,7 +1,7 @@
 import type { Origin } from '../../common/blocks.js';
 import type { Clock } from '../../common/clock.js';
 import { copyBytes } from '../../common/copy-bytes.js';
-import { LARGEST_UDP_PAYLOAD } from '../../common/url.js';
+import { MAX_UDP_PAYLOAD } from '../../common/url.js';
 import { REPLIES_PER_CLIENT, REPLIES_PER_HOST } from './limits.js';
 import { HEADER_BYTES, readCount, readSequence, writeCount } from './packet.js';
 import { RateLimiter } from './rate-limiter.js';
@@ -33,7 +33,7 @@ interface Stream {
 export class RewindResponder {
   readonly counters = new RewindCounters();
   /** `answer` builds its packet here, from offset 0. */
-  readonly reply = new DataView(new ArrayBuffer(LARGEST_UDP_PAYLOAD));
+  readonly reply = new DataView(new ArrayBuffer(MAX_UDP_PAYLOAD));
   /** Told of each request that came too late, since the protocol has no way to tell the client. */
   onExpired: ((session: Session, first: number, client: Origin) => void) | undefined = undefined;
   private readonly streamsByHash = new Map<number, Stream[]>();
@@ -92,7 +92,7 @@ export class RewindResponder {
     let count = 0;
     for (let at = first; count < wanted && !ring.isHole(at); count++) {
       const end = ring.endOf(at);
-      if (length + end - at > (count === 0 ? LARGEST_UDP_PAYLOAD : mtu)) break;
+      if (length + end - at > (count === 0 ? MAX_UDP_PAYLOAD : mtu)) break;
       length = copyBytes(ring.view, at, end, this.reply, length);
       at = ring.wrap(end);
     }

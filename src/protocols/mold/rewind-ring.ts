@@ -2,9 +2,9 @@
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 import type { Clock } from '../../common/clock.js';
 import { copyBytes } from '../../common/copy-bytes.js';
-import { LONGEST_REWIND_LINGER_NS, REWIND_LINGER_NS } from './limits.js';
+import { MAX_REWIND_LINGER_NS, REWIND_LINGER_NS } from './limits.js';
 
-const LARGEST_BLOCK = BLOCK_PREFIX_BYTES + 0xffff;
+const MAX_BLOCK_BYTES = BLOCK_PREFIX_BYTES + 0xffff;
 /** A number that has no message is kept as this prefix alone. No packet could carry a message of that length. */
 const HOLE = 0xffff;
 const HOLE_BLOCK = new DataView(Uint8Array.of(0xff, 0xff).buffer);
@@ -70,7 +70,9 @@ export class RewindRing {
     const blocksStart = HEADER_BYTES + markCount * Float64Array.BYTES_PER_ELEMENT;
     // A block that starts inside the capacity may run past it, so that none is ever split.
     const buffer =
-      typeof from === 'number' ? new SharedArrayBuffer(blocksStart + capacity + LARGEST_BLOCK) : from.buffer;
+      typeof from === 'number'
+        ? new SharedArrayBuffer(blocksStart + capacity + MAX_BLOCK_BYTES)
+        : from.buffer;
     this.memory = { buffer, capacity, first };
     this.first = first;
     this.capacity = this.clearedTo = capacity;
@@ -97,7 +99,7 @@ export class RewindRing {
 
   /** Keeps the one block, prefix included, in [start, end). Every numbered message must pass here, dropped or not. */
   append(view: DataView, start: number, end: number): void {
-    if (end - start === LARGEST_BLOCK) return this.appendHole();
+    if (end - start === MAX_BLOCK_BYTES) return this.appendHole();
     if (this.untilMark-- === 0) this.mark();
     if (this.lapStart + this.offset + end - start > this.clearedTo) this.clearAhead(end - start);
     this.offset = copyBytes(view, start, end, this.view, this.offset);
@@ -138,7 +140,7 @@ export class RewindRing {
     if (Atomics.load(this.lowBounds, ENDED) === 0) return true;
     const endedNs = this.bounds[ENDED];
     const quietNs = nowNs - Math.max(endedNs, this.bounds[ANSWERED]);
-    return quietNs < REWIND_LINGER_NS && nowNs - endedNs < LONGEST_REWIND_LINGER_NS;
+    return quietNs < REWIND_LINGER_NS && nowNs - endedNs < MAX_REWIND_LINGER_NS;
   }
 
   /** Lets readers have what the stream has sent or skipped. A packer that is given the ring calls this itself. */

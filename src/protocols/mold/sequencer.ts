@@ -1,5 +1,5 @@
 import { type BlockSink, Origin } from '../../common/blocks.js';
-import { type Clock, LONGEST_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
+import { type Clock, MAX_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
 import { CopyCheck } from './copy-check.js';
 import type { Gap } from './gap-list.js';
 import { HeldList, HeldStore, NONE } from './held-store.js';
@@ -156,7 +156,7 @@ export class Sequencer {
   poll(mayGiveUp = true): number {
     if (mayGiveUp && this.hasGap) this.giveUpOverdue();
     const { first } = this.buffer.gaps;
-    if (first === undefined || this.session === undefined) return LONGEST_SLEEP_US;
+    if (first === undefined || this.session === undefined) return MAX_SLEEP_US;
     this.requester?.poll(this.session);
     const dueNs = Math.min(first.sinceNs + this.gapTimeoutNs, this.requester?.dueNs ?? Infinity);
     return microsecondsUntil(this.clock, dueNs);
@@ -192,7 +192,7 @@ export class Sequencer {
         this.passUnsequenced(view, start, end, origin);
       else this.ignoreForeign(view, start);
     } else if (!isCurrent) this.takeOtherSession(view, start, end, origin, line);
-    else if (readSequence(view, start) - this.buffer.highest <= limits.LONGEST_TRUSTED_JUMP) {
+    else if (readSequence(view, start) - this.buffer.highest <= limits.MAX_TRUSTED_JUMP) {
       this.takeTrusted(view, start, end, origin, line);
     } else this.takeJump(view, start, end, origin, line);
     this.endIfComplete();

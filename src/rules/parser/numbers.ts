@@ -1,5 +1,5 @@
 import { showDecimal } from '../../format/show-value.js';
-import { LONGEST_DURATION_NS, MAX_DIGITS } from '../limits.js';
+import { MAX_DURATION_NS, MAX_DIGITS } from '../limits.js';
 import { isWordCode, quote, type Scanner } from './scanner.js';
 
 /** `units / 10^scale`, with no needless decimal place. */
@@ -152,8 +152,8 @@ export function takeDuration(scanner: Scanner): number {
     throw scanner.error(offset, `${quote(text.trimEnd())} is not a duration`, hint);
   }
   const { units, scale } = decimal(amount.units * BigInt(unitNs), amount.scale);
-  if (scale > 0 || units === 0n || units > LONGEST_DURATION_NS) {
-    const range = `from 1ns to ${showDuration(LONGEST_DURATION_NS)}`;
+  if (scale > 0 || units === 0n || units > MAX_DURATION_NS) {
+    const range = `from 1ns to ${showDuration(MAX_DURATION_NS)}`;
     throw scanner.error(offset, `a duration is a whole number of nanoseconds, ${range}`);
   }
   scanner.moveTo(offset + text.length);

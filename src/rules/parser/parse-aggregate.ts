@@ -3,7 +3,7 @@ import type { Field, Format } from '../../format/format.js';
 import { findField } from '../../format/lookup.js';
 import type { AggregateCall } from '../comparison-table.js';
 import { pastLimit } from './context.js';
-import { LONGEST_COUNT_WINDOW } from '../limits.js';
+import { MAX_COUNT_WINDOW } from '../limits.js';
 import {
   refuseComma,
   seesConstant,
@@ -43,8 +43,8 @@ function takeWindow(scanner: Scanner): Window {
   const { units, scale, notation, offset, text } = takeConstant(scanner);
   if (scale > 0 || units < 1n || notation !== 'plain')
     throw scanner.error(offset, `${text} is not a window`, WINDOW_HINT);
-  if (units > LONGEST_COUNT_WINDOW)
-    throw pastLimit(scanner.place(offset), LONGEST_COUNT_WINDOW, 'messages in a window');
+  if (units > MAX_COUNT_WINDOW)
+    throw pastLimit(scanner.place(offset), MAX_COUNT_WINDOW, 'messages in a window');
   return { kind: 'count', messages: Number(units) };
 }
 

@@ -18,11 +18,11 @@ function flatten(condition: Condition): Condition {
   if (condition.kind === 'not') return { kind: 'not', operand: flatten(condition.operand) };
   if (!('terms' in condition)) return condition;
   const terms: Condition[] = [];
-  const gather = (term: Condition): void => {
-    if (term.kind === condition.kind) term.terms.forEach(gather);
+  const collect = (term: Condition): void => {
+    if (term.kind === condition.kind) term.terms.forEach(collect);
     else terms.push(flatten(term));
   };
-  gather(condition);
+  collect(condition);
   return { kind: condition.kind, terms };
 }
 

@@ -11,7 +11,7 @@ import { quote, type Scanner } from './scanner.js';
 import { skipText, textValue } from './text-values.js';
 
 /** The highest price that ITCH carries, in dollars. */
-const HIGHEST_PRICE = 200_000;
+const MAX_PRICE = 200_000;
 const MAX_REMEMBERED = 1 << 18;
 
 interface Text {
@@ -40,7 +40,7 @@ export function refuseWrongNotation(scanner: Scanner, constant: Constant, name: 
 
 export function warnOfRawUnits(context: Context, scanner: Scanner, constant: Constant, field: Field): void {
   const { units, scale, offset, text } = constant;
-  if (!isItchPrice(context.format, field) || units <= BigInt(HIGHEST_PRICE) * tenTo(scale)) return;
+  if (!isItchPrice(context.format, field) || units <= BigInt(MAX_PRICE) * tenTo(scale)) return;
   const meant = showDecimal(units, scale + field.scale).replace(/\.?0+$/, '');
   const message = `${text} looks like raw ITCH units, but ${field.name} is in dollars`;
   context.warn(scanner.place(offset), message, `did you mean ${meant}?`);
@@ -58,7 +58,7 @@ export class FieldTestParser {
     readonly field: Field,
   ) {
     this.conditions = new FieldConditions(field);
-    this.highestUsual = isItchPrice(context.format, field) ? HIGHEST_PRICE * 10 ** field.scale : Infinity;
+    this.highestUsual = isItchPrice(context.format, field) ? MAX_PRICE * 10 ** field.scale : Infinity;
   }
 
   takeText(scanner: Scanner, operator: Operator): Condition {

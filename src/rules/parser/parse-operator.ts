@@ -1,5 +1,5 @@
 import { type Context, pastLimit } from './context.js';
-import { LONGEST_LIST } from '../limits.js';
+import { MAX_LIST_LENGTH } from '../limits.js';
 import type { Operator } from '../rule-set.js';
 import type { Scanner } from './scanner.js';
 
@@ -50,7 +50,8 @@ export function takeList<T>(scanner: Scanner, context: Context, takeValue: () =>
   scanner.expect('(', 'a list goes in parentheses, as in (a, b)');
   const values: T[] = [];
   do {
-    if (values.length === LONGEST_LIST) throw pastLimit(scanner.place(), LONGEST_LIST, 'values in a list');
+    if (values.length === MAX_LIST_LENGTH)
+      throw pastLimit(scanner.place(), MAX_LIST_LENGTH, 'values in a list');
     context.countTerm(scanner);
     values.push(takeValue());
   } while (scanner.take(',') && !scanner.sees(')'));

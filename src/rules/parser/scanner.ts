@@ -5,7 +5,7 @@ const WORD_CODES = Uint8Array.from({ length: 128 }, (_, code) =>
 );
 /** What editors and chat programs slip in: soft hyphens, zero-width spaces and joiners, byte-order marks. */
 export const INVISIBLE = /[\u00ad\u200b-\u200f\u2060\ufeff]/;
-const LONGEST_SHOWN = 40;
+const MAX_SHOWN_LENGTH = 40;
 const NEWLINE = 0x0a;
 const SPACE = 0x20;
 const HASH = 0x23;
@@ -25,7 +25,7 @@ function isSpaceCode(code: number): boolean {
 
 /** Users' text, cut short, for a message. */
 export function quote(text: string): string {
-  return `"${text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}…` : text}"`;
+  return `"${text.length > MAX_SHOWN_LENGTH ? `${text.slice(0, MAX_SHOWN_LENGTH)}…` : text}"`;
 }
 
 export function showCharacter(text: string, offset: number): string {

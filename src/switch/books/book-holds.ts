@@ -79,7 +79,7 @@ export class BookHolds {
   }
 
   /** Does all that is left, so that every port's numbering is level with the engine, unless a mend is under way. */
-  settle(): void {
+  drain(): void {
     while (this.work());
   }
 

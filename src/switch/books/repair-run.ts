@@ -6,7 +6,7 @@ import { RecordList } from './record-list.js';
 import type { RepairSteps } from './repair-steps.js';
 
 /** A D is the shortest message about an order. */
-const SHORTEST_BLOCK = BLOCK_PREFIX_BYTES + itch.LENGTHS[itch.DELETE];
+const MIN_BLOCK_BYTES = BLOCK_PREFIX_BYTES + itch.LENGTHS[itch.DELETE];
 const NO_ORIGIN = new Origin();
 
 /** The worker's side of a repair. It keeps the feed from the place for which a plan was asked, and paces the steps. */
@@ -28,10 +28,10 @@ export class RepairRun {
   /** The next part of the repair, or undefined while it is catching up with the feed. It gains on any feed. */
   step(steps: RepairSteps): Uint8Array[] | undefined {
     const { cursor } = this;
-    const most = REPAIR_MESSAGES_PER_STEP + Math.ceil(this.newBytes / SHORTEST_BLOCK);
+    const most = REPAIR_MESSAGES_PER_STEP + Math.ceil(this.newBytes / MIN_BLOCK_BYTES);
     this.newBytes = 0;
     for (let bytes = 0; cursor.hasRecord(); cursor.advance()) {
-      if (bytes >= most * SHORTEST_BLOCK) return undefined;
+      if (bytes >= most * MIN_BLOCK_BYTES) return undefined;
       const [start, end] = [cursor.at + RECORD_BODY, bodyEnd(cursor.view, cursor.at)];
       steps.follow(cursor.view, start, end);
       bytes += end - start;

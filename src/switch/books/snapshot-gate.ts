@@ -1,6 +1,6 @@
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { Origin } from '../../common/blocks.js';
-import { type Clock, LONGEST_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
+import { type Clock, MAX_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
 import * as records from '../../common/log-record.js';
 import type { Decision } from '../../common/log-record.js';
 import { skipBlocks } from '../../protocols/mold/packet.js';
@@ -100,7 +100,7 @@ export class SnapshotGate implements LogSink {
   /** Returns what an agent's step does. */
   step(): number {
     const { clock } = this.options;
-    if (!this.isWaiting) return LONGEST_SLEEP_US;
+    if (!this.isWaiting) return MAX_SLEEP_US;
     this.readNews();
     if (this.writeRepair()) return 0;
     if (this.wait && clock.nowNs >= this.wait.endNs)

@@ -46,7 +46,7 @@ function parseListen(text = '0'): ClusterSettings['listen'] {
 }
 
 /** It reads the URL's files, and opens no socket. */
-export function settleCluster(options: SwitchOptions, format: Format): ClusterSettings | undefined {
+export function resolveCluster(options: SwitchOptions, format: Format): ClusterSettings | undefined {
   const { cluster, clusterListen, snapshot } = options;
   if (cluster === undefined && clusterListen !== undefined)
     throw new UsageError('--cluster-listen needs --cluster');

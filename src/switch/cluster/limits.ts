@@ -38,7 +38,7 @@ export const KEPT_ENTRIES = 64;
 
 /** Under the 1 MiB that a NATS server takes by default. */
 export const RULES_CHUNK_BYTES = 512 << 10;
-export const LARGEST_FRAME_BYTES = 2 ** 31;
+export const MAX_FRAME_BYTES = 2 ** 31;
 export const MAX_PEER_CONNECTIONS = 4 * MAX_MEMBERS;
 export const RECONNECT_MS = 250;
 /** How long a member that starts waits for a state, and for JetStream, which may be electing a leader. */

@@ -1,5 +1,5 @@
 import { BLOCK_PREFIX_BYTES, type Origin } from '../../common/blocks.js';
-import { type Clock, LONGEST_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
+import { type Clock, MAX_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
 import { type Decision, encodeDecision, recordBytes } from '../../common/log-record.js';
 import type { LogSink } from '../log/source.js';
 import { LEASE_NS, MAX_LEASE, MIN_LEASE, SEAL_AFTER_NS } from './limits.js';
@@ -101,12 +101,12 @@ export class Fence implements LogSink {
 
   /** Draws the fence in when the feed pauses, so that a crash then leaves no doubt. Returns how long it can sleep. */
   poll(): number {
-    if (this.sealAtNs === Infinity) return LONGEST_SLEEP_US;
+    if (this.sealAtNs === Infinity) return MAX_SLEEP_US;
     if (this.clock.nowNs < this.sealAtNs) return microsecondsUntil(this.clock, this.sealAtNs);
     this.sealAtNs = Infinity;
     const { position } = this.mark;
     this.move(position === Infinity ? this.position : position, this.next);
-    return LONGEST_SLEEP_US;
+    return MAX_SLEEP_US;
   }
 
   /** A port has at most one number for each of the feed's, so its end lies beyond all that a subscriber has seen. */

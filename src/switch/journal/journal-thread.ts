@@ -7,7 +7,7 @@ import type { ThreadSetup } from '../protocol.js';
 import type { Occurrence } from '../telemetry/events.js';
 import { report, runThread } from '../worker/thread.js';
 import { JournalWriter } from './journal-writer.js';
-import { CLOSE_PATIENCE_MS, SETTLE_PATIENCE_MS } from './limits.js';
+import { CLOSE_PATIENCE_MS, FLUSH_PATIENCE_MS } from './limits.js';
 import { type RecentPlan, recentStreams } from './recent-stream.js';
 import { isQuietBetween, type Standing, standingOf } from './standing.js';
 import { StateKeeper } from './state-keeper.js';
@@ -52,7 +52,7 @@ runThread(async (setup: ThreadSetup & JournalSetup) => {
     decide: (decision) => writer.decide(decision),
     hurry: () => writer.giveWay(),
     afterReading: () => writer.poll(),
-    settle: () => within(SETTLE_PATIENCE_MS, writer.settle()),
+    flush: () => within(FLUSH_PATIENCE_MS, writer.flush()),
   });
   await within(CLOSE_PATIENCE_MS, writer.close());
 });

@@ -118,7 +118,7 @@ export class JournalWriter implements LogConsumer {
   }
 
   /** Resolves when all that it was given is with the kernel, or has been given up. */
-  async settle(): Promise<void> {
+  async flush(): Promise<void> {
     this.closeFrame();
     const last = this.queue.at(-1);
     if (last === undefined) return this.writing;
@@ -219,7 +219,7 @@ export class JournalWriter implements LogConsumer {
     this.unwrittenBytes -= sum(this.queue.splice(0).map(({ bytes }) => bytes));
     this.frameBytes = 0;
     this.retryAtNs = clock.nowNs + this.retryNs;
-    this.retryNs = Math.min(2 * this.retryNs, limits.LONGEST_RETRY_NS);
+    this.retryNs = Math.min(2 * this.retryNs, limits.MAX_RETRY_NS);
     if (this.isDown) return;
     this.isDown = true;
     slots[JOURNAL.up] = 0;

@@ -18,9 +18,9 @@ export const PORT_RECENT_BYTES = 16 << 20;
 export const SYNC_PERIOD_NS = 1e9;
 /** A failed disk is tried again after this long at first, and then at twice the interval each time. */
 export const FIRST_RETRY_NS = 1e9;
-export const LONGEST_RETRY_NS = 16e9;
+export const MAX_RETRY_NS = 16e9;
 /** How long a change of rules or a pause, and the stop, wait for the disk. */
-export const SETTLE_PATIENCE_MS = 500;
+export const FLUSH_PATIENCE_MS = 500;
 export const CLOSE_PATIENCE_MS = 10_000;
 
 /** The fence is moved ahead by about this long's worth of messages, and drawn in after this long without any. */

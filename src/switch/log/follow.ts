@@ -20,7 +20,7 @@ export interface Follower extends LogConsumer {
   /** Called while it is so far behind that the feed will soon wait for it. */
   hurry?(): void;
   /** The main thread takes a change of rules or a pause as done only once this has resolved. */
-  settle?(): Promise<void>;
+  flush?(): Promise<void>;
 }
 
 /** Drives a follower until the switch stops. The thread's event loop goes on turning meanwhile. */
@@ -34,8 +34,7 @@ export async function follow(setup: ThreadSetup, follower: Follower): Promise<vo
     decide(decision) {
       follower.decide(decision);
       isStopped ||= decision.kind === 'stop';
-      if (isAnswered(decision))
-        void Promise.resolve(follower.settle?.()).then(() => report({ kind: 'done' }));
+      if (isAnswered(decision)) void Promise.resolve(follower.flush?.()).then(() => report({ kind: 'done' }));
     },
   });
   // A wait on shared memory does not keep a thread alive.

@@ -106,7 +106,7 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
   decide(decision: Decision): void {
     const { holds } = this;
     if (decision.kind === 'restart') holds.mend('failed');
-    holds.settle();
+    holds.drain();
     switch (decision.kind) {
       case 'session-start':
         if (this.isBetweenSessions) this.startSession(decision.seed);

@@ -112,7 +112,7 @@ export class Replica<Kind extends NumberedStream = NumberedStream> extends Forwa
   /** A mend that is under way fails, as it does at the restart that follows such a log. */
   save(): SavedMachine {
     this.holds.mend('failed');
-    this.holds.settle();
+    this.holds.drain();
     const ports = [...this.ports.values()].map((stream) => stream.save());
     return { engine: this.engine.save(), ports, endSeed: this.endSeed };
   }

@@ -1,5 +1,5 @@
-import { LONGEST_SLEEP_US } from '../../common/clock.js';
-import { LARGEST_UDP_PAYLOAD } from '../../common/url.js';
+import { MAX_SLEEP_US } from '../../common/clock.js';
+import { MAX_UDP_PAYLOAD } from '../../common/url.js';
 import { Packer } from '../../protocols/mold/packer.js';
 import { HEADER_BYTES, type PacketSink } from '../../protocols/mold/packet.js';
 import { RewindRing } from '../../protocols/mold/rewind-ring.js';
@@ -117,7 +117,7 @@ export class MoldOutlet implements Outlet {
   poll(): number {
     if (this.isWaiting) return TIMER_GRAIN_NS / 1000;
     const isOver = this.wasCutShort || (this.packer.finished && this.ring === undefined);
-    return isOver ? LONGEST_SLEEP_US : this.packer.poll();
+    return isOver ? MAX_SLEEP_US : this.packer.poll();
   }
 
   close(): void {
@@ -138,7 +138,7 @@ export class MoldOutlet implements Outlet {
   }
 
   private countOversized(bytes: number): void {
-    if (HEADER_BYTES + bytes > LARGEST_UDP_PAYLOAD) this.path.sendFailed('EMSGSIZE');
+    if (HEADER_BYTES + bytes > MAX_UDP_PAYLOAD) this.path.sendFailed('EMSGSIZE');
     else this.plan.slots[PORT.oversized]++;
   }
 

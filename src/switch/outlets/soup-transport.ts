@@ -1,5 +1,5 @@
 import { UsageError } from '../../common/errors.js';
-import { LARGEST_UDP_PAYLOAD } from '../../common/url.js';
+import { MAX_UDP_PAYLOAD } from '../../common/url.js';
 import { PORT } from '../telemetry/shared-counters.js';
 import { MoldOutlet, type PacketPath } from './mold-outlet.js';
 import type { Transport } from './transport.js';
@@ -12,7 +12,7 @@ export const soupTransport: Transport = {
       : Promise.resolve({ scheme: 'soup', key: 'soup' }),
   open(plan, _target, context) {
     const nowhere: PacketPath = {
-      mtu: LARGEST_UDP_PAYLOAD,
+      mtu: MAX_UDP_PAYLOAD,
       isBlocked: false,
       takePacket: () => undefined,
       sendFailed: () => plan.slots[PORT.sendFailures]++,

@@ -1,5 +1,5 @@
 import type { Clock } from '../../common/clock.js';
-import { LONGEST_PACING_NS, PACED_BACKLOG_SECONDS, PACED_RATE, SHAPER_TICK_NS } from '../limits.js';
+import { MAX_PACING_NS, PACED_BACKLOG_SECONDS, PACED_RATE, SHAPER_TICK_NS } from '../limits.js';
 
 /** Spreads out what a snapshot or a wait has piled up on a port, so that a subscriber's socket buffer survives it. */
 export class BurstPacer {
@@ -20,7 +20,7 @@ export class BurstPacer {
   }
 
   extend(): void {
-    this.endNs = this.clock.nowNs + LONGEST_PACING_NS;
+    this.endNs = this.clock.nowNs + MAX_PACING_NS;
   }
 
   /** How many of the waiting messages may leave now. */

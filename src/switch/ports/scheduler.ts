@@ -1,5 +1,5 @@
-import { type Clock, LONGEST_SLEEP_US } from '../../common/clock.js';
-import { BLOCKED_RETRY_NS, LONGEST_YIELD_NS, TIMER_GRAIN_NS, TIMERS_PER_STEP } from '../limits.js';
+import { type Clock, MAX_SLEEP_US } from '../../common/clock.js';
+import { BLOCKED_RETRY_NS, MAX_YIELD_NS, TIMER_GRAIN_NS, TIMERS_PER_STEP } from '../limits.js';
 import type { Senders } from '../outlets/udp/senders.js';
 
 export interface ScheduledPort {
@@ -53,7 +53,7 @@ export class Scheduler<Port extends ScheduledPort = ScheduledPort> {
   /** Sends what this step has matched, and what is due. Returns the microseconds until more is. */
   step(isInputBusy = false): number {
     const { clock } = this;
-    if (!this.isPressed) this.pressedUntilNs = clock.nowNs + LONGEST_YIELD_NS;
+    if (!this.isPressed) this.pressedUntilNs = clock.nowNs + MAX_YIELD_NS;
     this.isPressed = isInputBusy && clock.nowNs < this.pressedUntilNs;
     this.serveAtNs = Infinity;
     if (this.activeCount > 0) this.serveActive();
@@ -63,7 +63,7 @@ export class Scheduler<Port extends ScheduledPort = ScheduledPort> {
     if (!isFlushed) this.serveAtNs = Math.min(this.serveAtNs, clock.nowNs + BLOCKED_RETRY_NS);
     // Not `microsecondsUntil`: V8 has often stopped inlining by here, and then allocates for the argument in every step.
     const waitUs = (Math.min(this.serveAtNs, this.nextRoundNs) - clock.nowNs) / 1000;
-    return Math.ceil(Math.max(0, Math.min(waitUs, LONGEST_SLEEP_US))) | 0;
+    return Math.ceil(Math.max(0, Math.min(waitUs, MAX_SLEEP_US))) | 0;
   }
 
   private serveActive(): void {

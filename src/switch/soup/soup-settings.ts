@@ -24,7 +24,7 @@ export interface SoupSettings extends SoupServices {
   readonly snapshotSource: SoupEndpoint | undefined;
 }
 
-export async function settleSoup(
+export async function resolveSoup(
   options: SoupOptions,
   format: Format,
   switchSlots: Float64Array,

@@ -1,4 +1,4 @@
-import { clampTime, LONGEST_SLEEP_US } from '../../common/clock.js';
+import { clampTime, MAX_SLEEP_US } from '../../common/clock.js';
 import type { Decision } from '../../common/log-record.js';
 import { type Agent, STOP } from '../../io/udp/udp.js';
 import { MONITOR_PERIOD_MS } from '../limits.js';
@@ -66,7 +66,7 @@ export class DutyCycle implements Agent, LogConsumer {
     const { network, reporter } = this.context;
     const { clock } = network;
     const startNs = clock.nowNs;
-    let inputSleepUs = LONGEST_SLEEP_US;
+    let inputSleepUs = MAX_SLEEP_US;
     if (intake !== undefined) {
       inputSleepUs = intake.step();
       while (reader.step());

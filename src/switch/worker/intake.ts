@@ -1,4 +1,4 @@
-import { type Clock, LONGEST_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
+import { type Clock, MAX_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
 import type { Decision } from '../../common/log-record.js';
 import type { Engine } from '../../engine/engine.js';
 import { Waker } from '../../io/udp/waker.js';
@@ -121,7 +121,7 @@ export class Intake {
   /** Returns what an agent's step does. */
   step(): number {
     const { source, gate } = this;
-    if (source === undefined) return LONGEST_SLEEP_US;
+    if (source === undefined) return MAX_SLEEP_US;
     if (this.heldChange !== undefined) this.changeRules(this.heldChange);
     let sleepUs = source.step();
     if (gate !== undefined) sleepUs = Math.min(sleepUs, gate.step());

@@ -175,7 +175,7 @@ export function findFaults({ published, counters, desks, books }: DemoResult): s
   const faults =
     counters.messages === published
       ? []
-      : [`${published} messages were published, but the switch judged ${counters.messages}`];
+      : [`${published} messages were published, but the switch processed ${counters.messages}`];
   for (const { name, messages } of counters.ports) {
     const desk = desks.get(name);
     if (desk !== undefined && (desk.received !== messages || desk.lost > 0))

@@ -12,7 +12,7 @@ import { type Leaf, obstacles } from './rule-outcome.js';
 
 const NEAREST_RULES = 3;
 const EXTRA_PLACES = 4;
-const LONGEST_RULE_TEXT = 200;
+const MAX_RULE_TEXT = 200;
 
 export interface Location {
   readonly file: string;
@@ -63,7 +63,7 @@ function cite(rule: WrittenRule): CitedRule {
   const text = written.replace(/\s(#|\/\/).*/g, '').replace(/\s+/g, ' ');
   return {
     ...locate(rule),
-    text: text.length > LONGEST_RULE_TEXT ? `${text.slice(0, LONGEST_RULE_TEXT)}…` : text,
+    text: text.length > MAX_RULE_TEXT ? `${text.slice(0, MAX_RULE_TEXT)}…` : text,
   };
 }
 

@@ -2,7 +2,7 @@ import type { Random } from './random.js';
 
 const MIN_GAP_NS = 150;
 const GAP_SPREAD_NS = 511;
-const LONGEST_BURST = 2000;
+const MAX_BURST = 2000;
 
 /** Spreads a number of messages over a span of the day in bursts, as a real feed does: most short, a few very long. */
 export class BurstClock {
@@ -29,7 +29,7 @@ export class BurstClock {
 
   private pause(): void {
     // A burst is longer than n about once in n times.
-    const length = Math.min(this.messagesLeft, (LONGEST_BURST / (1 + this.random.below(LONGEST_BURST))) | 0);
+    const length = Math.min(this.messagesLeft, (MAX_BURST / (1 + this.random.below(MAX_BURST))) | 0);
     const spareNs = this.untilNs - this.nowNs - this.messagesLeft * (MIN_GAP_NS + GAP_SPREAD_NS);
     const share = (length * this.random.below(2048)) / (1024 * (this.messagesLeft + length));
     if (spareNs > 0) this.nowNs += Math.floor(spareNs * share);

@@ -116,7 +116,7 @@ export async function writePorts(path: string, out: string | undefined): Promise
       playback.play(segment);
       await yieldTurn();
     }
-    playback.keeper?.replica?.holds.settle();
+    playback.keeper?.replica?.holds.drain();
   } finally {
     for (const { file } of outputs.values()) file?.close();
   }

@@ -6,7 +6,7 @@ import type { FeedOptions } from '../../io/files/feed.js';
 import { generateDay } from '../generate/day.js';
 import { STAMP_BYTES } from './plan.js';
 
-const LARGEST_FEED_BYTES = 2 ** 30;
+const MAX_FEED_BYTES = 2 ** 30;
 
 export interface StampedFeed {
   readonly blocks: Uint8Array;
@@ -21,7 +21,7 @@ class Stamper implements BlockSink {
   constructor(private readonly wanted: number) {}
 
   get isFull(): boolean {
-    return this.messages === this.wanted || this.length >= LARGEST_FEED_BYTES;
+    return this.messages === this.wanted || this.length >= MAX_FEED_BYTES;
   }
 
   takeBlocks(view: DataView, start: number, end: number): number {

@@ -72,7 +72,7 @@ export class Network {
   /** `link` is the node's link to the sender, or -1. */
   inject(node, link, bytes) {
     this.relays[node].receive(link, new DataView(Uint8Array.from(bytes).buffer), 0, bytes.length);
-    this.settle();
+    this.deliverAll();
   }
 
   publish(headers, text) {
@@ -83,10 +83,10 @@ export class Network {
   tick() {
     this.clock.nowNs += TICK_NS;
     this.relays.forEach((relay, node) => this.dead.has(node) || relay.poll());
-    this.settle();
+    this.deliverAll();
   }
 
-  settle() {
+  deliverAll() {
     const { fabric } = this;
     for (const [output, buffer] of this.underWay) {
       const [to, view] = [fabric.heads[output], new DataView(buffer)];

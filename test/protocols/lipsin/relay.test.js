@@ -84,9 +84,9 @@ test('nothing is lost when the links of a dead hub are reported one by one', () 
     network.clock.nowNs += 1e6;
     for (const node of [0, ...spokes]) {
       network.relays[node].poll();
-      network.settle();
+      network.deliverAll();
       network.relays[0].poll();
-      network.settle();
+      network.deliverAll();
     }
   }
   assert.deepEqual(network.inboxes, [sent]);

@@ -10,7 +10,7 @@ import {
   PeerLink,
   PeerServer,
   PeerSilent,
-  settleCluster,
+  resolveCluster,
   startManagedSwitch,
 } from '#source/switch';
 import { temporaryFolder } from '../../support/environment.js';
@@ -20,19 +20,19 @@ import * as rig from '../rig.js';
 import { startJetStream, withNats } from './support.js';
 
 test('the URL names servers and one cluster, and a wrong one is refused without showing a secret', () => {
-  const settle = (cluster, more) => settleCluster({ cluster, ...more }, itch);
+  const resolve = (cluster, more) => resolveCluster({ cluster, ...more }, itch);
   for (const url of ['nats://a:1,b:2/x', 'nats://a:1,nats://b:2/x?tls=true', 'nats://a:1/x,nats://b:2/x'])
-    assert.deepEqual([settle(url).servers, settle(url).name], [['a:1', 'b:2'], 'x']);
+    assert.deepEqual([resolve(url).servers, resolve(url).name], [['a:1', 'b:2'], 'x']);
   for (const url of ['nats://a:1', 'udp://a:1/x', 'nats://a:1/x,b:2/y', 'nats://a:1/x.y'])
-    assert.throws(() => settle(url), /servers and one name/);
+    assert.throws(() => resolve(url), /servers and one name/);
   for (const url of ['nats://me:hunter2@a:1/x', 'nats://me:hunter,2@a:1/x', 'nats://a:1/x?token=hunter2'])
     assert.throws(
-      () => settle(url),
+      () => resolve(url),
       ({ message }) => /secret does not belong/.test(message) && !/hunter/.test(message),
     );
-  assert.throws(() => settle('nats://a:1/x', { snapshot: 'soup://a:1' }), /--snapshot cannot/);
-  assert.throws(() => settle('nats://a:1/x', { clusterListen: '0.0.0.0:1' }), /can reach/);
-  assert.throws(() => settle(undefined, { clusterListen: '1' }), /needs --cluster/);
+  assert.throws(() => resolve('nats://a:1/x', { snapshot: 'soup://a:1' }), /--snapshot cannot/);
+  assert.throws(() => resolve('nats://a:1/x', { clusterListen: '0.0.0.0:1' }), /can reach/);
+  assert.throws(() => resolve(undefined, { clusterListen: '1' }), /needs --cluster/);
 });
 
 test('a port counts as changed if its rules are, or the updates of a variable that it reads', () => {

@@ -1,6 +1,6 @@
 // Members of a cluster on a fake clock, network and JetStream. `node simulation.js FIRST COUNT` runs seeds by hand.
 import assert from 'node:assert/strict';
-import { setImmediate as settle } from 'node:timers/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import {
   changedPorts,
@@ -227,7 +227,7 @@ class World {
   async run(ms, isDone = () => false) {
     for (const end = this.now + ms; this.now < end && !isDone(); this.clock.nowNs = ++this.now * 1e6) {
       if (this.now % FEED_PERIOD_MS === 0) this.#publish();
-      for (let due; (due = this.#timers.get(this.now)); await settle()) {
+      for (let due; (due = this.#timers.get(this.now)); await nextTurn()) {
         this.#timers.delete(this.now);
         for (const act of due) act();
       }

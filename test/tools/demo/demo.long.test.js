@@ -42,14 +42,14 @@ test('demo --ui serves the page and the API until it is interrupted', async (t) 
 });
 
 test('the demo notices a message that went missing at either hop, and a book that differs', () => {
-  const result = (judged, received, orders = 3) => ({
+  const result = (processed, received, orders = 3) => ({
     published: 10,
-    counters: { messages: judged, ports: [{ name: 'tech', messages: 4 }] },
+    counters: { messages: processed, ports: [{ name: 'tech', messages: 4 }] },
     books: { stayed: { orders: 3 }, returned: { orders } },
     desks: new Map([['tech', { received, lost: 0 }]]),
   });
   assert.deepEqual(findFaults(result(10, 4)), []);
-  assert.match(findFaults(result(9, 4)).join(), /judged 9/);
+  assert.match(findFaults(result(9, 4)).join(), /processed 9/);
   assert.match(findFaults(result(10, 3)).join(), /got 3/);
   assert.match(findFaults(result(10, 4, 2)).join(), /came back/);
 });

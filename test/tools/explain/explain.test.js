@@ -99,7 +99,7 @@ test('the rules and ports that it names are those of the reference', async (t) =
       const ruleSet = rulesFrom(text);
       const { program } = compile(ruleSet);
       const reference = new Reference(ruleSet);
-      const expected = messages.map((bytes) => reference.judge(bytes)).at(-1);
+      const expected = messages.map((bytes) => reference.evaluate(bytes)).at(-1);
       writeFileSync(path, toBlocks([...messages, MESSAGES[0]]));
       const found = await findMessage(program, [path], messages.length, {});
       const { rules, ports } = explain(ruleSet, program, messages.length, found);

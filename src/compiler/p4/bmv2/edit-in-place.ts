@@ -1,4 +1,4 @@
-import { LARGEST_COPIED_STATE } from '../limits.js';
+import { MAX_COPIED_STATE } from '../limits.js';
 import { covers } from './codebooks.js';
 import { successors, type Bmv2Image, type FieldStep, type State, type Step } from './image.js';
 
@@ -62,7 +62,7 @@ export function findEdits(
     if (before.field !== after.field || before.otherwise !== after.otherwise) return;
     const codebook = old.codebooks.find(({ id }) => id === state.codebook);
     if (codebook && !covers(codebook, after)) return;
-    if (atomic && (before.edges.length <= LARGEST_COPIED_STATE || countWrites(before, after) > 1)) return;
+    if (atomic && (before.edges.length <= MAX_COPIED_STATE || countWrites(before, after) > 1)) return;
 
     edits.set(newId, state);
     if (atomic) return;

@@ -39,7 +39,7 @@ function updateAggregates(tables: usize, message: Message, plan: Plan): void {
   }
 }
 
-function settleEntry(message: Message): void {
+function resolveEntry(message: Message): void {
   if (message.target === UNKNOWN) message.target = fillEntry(message);
   if (message.target !== UNWANTED) return;
   message.target = EMPTY_LEAF;
@@ -50,7 +50,7 @@ function settleEntry(message: Message): void {
 function updateAll(tables: usize, message: Message): void {
   state.serial++;
   if (!isPlan(message.target)) return;
-  if (message.target <= UNWANTED) settleEntry(message);
+  if (message.target <= UNWANTED) resolveEntry(message);
   if (!isPlan(message.target)) return;
   const plan = changetype<Plan>(message.target - Target.Plan);
   if (plan.matchCount === 1)

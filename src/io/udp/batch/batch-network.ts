@@ -3,7 +3,7 @@ import {
   DEFAULT_BATCH_SIZE,
   DEFAULT_RECEIVE_BUFFER_BYTES,
   DRAIN_ATTEMPTS,
-  LONGEST_WAIT_US,
+  MAX_WAIT_US,
   STOP,
   type Agent,
   type Endpoint,
@@ -84,7 +84,7 @@ export class BatchNetwork implements Network {
   private turn(agent: Agent, spin: boolean): boolean {
     this.tick();
     const sleepUs = agent.step();
-    if (sleepUs > 0 && !spin) this.sleep(Math.min(sleepUs, LONGEST_WAIT_US) | 0);
+    if (sleepUs > 0 && !spin) this.sleep(Math.min(sleepUs, MAX_WAIT_US) | 0);
     return sleepUs !== STOP;
   }
 

@@ -1,6 +1,6 @@
 import { getSystemErrorName } from 'node:util';
 import { copyBytes } from '../../../common/copy-bytes.js';
-import { LARGEST_UDP_PAYLOAD } from '../../../common/url.js';
+import { MAX_UDP_PAYLOAD } from '../../../common/url.js';
 import { SendFailures } from '../send-failures.js';
 import { SEND_BATCH_PACKETS } from '../udp.js';
 import * as abi from './abi.js';
@@ -10,10 +10,10 @@ import { createMessageHeaders } from './message-headers.js';
 
 const ARENA_BYTES = 256 * 1024;
 /** A capture on the sending host shows a segmented run as one packet, so short runs are not worth it. */
-const SHORTEST_RUN = 8;
-const LONGEST_RUN = 64;
+const MIN_SEGMENTS = 8;
+const MAX_SEGMENTS = 64;
 /** A segment must fit an Ethernet frame. */
-const LARGEST_SEGMENT = 1472;
+const MAX_SEGMENT_BYTES = 1472;
 /** How often one flush tries a packet whose sends are failed by reports on other packets. */
 const MAX_TRIES = 16;
 const SEGMENT_CONTROL_LENGTH = 18;
@@ -113,16 +113,16 @@ export class SendBatch extends SendFailures {
   private endOfRun(first: number): number {
     const { starts, addresses, ports } = this;
     const size = starts[first + 1] - starts[first];
-    if (!this.segmentation || size === 0 || size > LARGEST_SEGMENT) return first + 1;
-    const limit = Math.min(this.count, first + LONGEST_RUN);
+    if (!this.segmentation || size === 0 || size > MAX_SEGMENT_BYTES) return first + 1;
+    const limit = Math.min(this.count, first + MAX_SEGMENTS);
     let end = first + 1;
     while (end < limit && addresses[end] === addresses[first] && ports[end] === ports[first]) {
       const next = starts[end + 1] - starts[end];
-      if (next === 0 || next > size || starts[end + 1] - starts[first] > LARGEST_UDP_PAYLOAD) break;
+      if (next === 0 || next > size || starts[end + 1] - starts[first] > MAX_UDP_PAYLOAD) break;
       end++;
       if (next < size) break;
     }
-    return end - first >= SHORTEST_RUN ? end : first + 1;
+    return end - first >= MIN_SEGMENTS ? end : first + 1;
   }
 
   /** Fills in the headers for the packets from `packet` on, and returns their number. */

@@ -5,7 +5,7 @@ import {
   DEFAULT_BATCH_SIZE,
   DEFAULT_RECEIVE_BUFFER_BYTES,
   DRAIN_ATTEMPTS,
-  LONGEST_WAIT_US,
+  MAX_WAIT_US,
   STOP,
   type Agent,
   type Endpoint,
@@ -51,7 +51,7 @@ export class DgramNetwork implements Network {
       const sleepUs = agent.step();
       this.packetsWait &&= [...this.sockets].some((socket) => socket.hasWaiting);
       if (sleepUs > 0 && !this.options.spin && !this.packetsWait)
-        await this.sleep(Math.min(sleepUs, LONGEST_WAIT_US));
+        await this.sleep(Math.min(sleepUs, MAX_WAIT_US));
       // Node reads the sockets between turns, so the next step finds a batch.
       await nextTurn();
       if (sleepUs === STOP) return;

@@ -6,7 +6,7 @@ import { loadLibc } from '../batch/libc.js';
 import { socketError, type SocketStep } from '../socket-error.js';
 import { SEND_BUFFER_BYTES, type Endpoint } from '../udp.js';
 
-const SMALLEST_BUFFER_BYTES = 1 << 16;
+const MIN_BUFFER_BYTES = 1 << 16;
 
 function newSocket(reuseAddr: boolean): Socket {
   // Addresses are resolved already, and Node's own look-up would put off every send until the next tick.
@@ -24,7 +24,7 @@ function growBuffer(bytes: number, resize: (bytes: number) => void): void {
   try {
     resize(bytes);
   } catch {
-    if (bytes > SMALLEST_BUFFER_BYTES) growBuffer(bytes >> 1, resize);
+    if (bytes > MIN_BUFFER_BYTES) growBuffer(bytes >> 1, resize);
   }
 }
 

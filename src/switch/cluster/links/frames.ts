@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { deserialize, serialize } from 'node:v8';
 import { Serial } from '../../serial.js';
-import { LARGEST_FRAME_BYTES } from '../limits.js';
+import { MAX_FRAME_BYTES } from '../limits.js';
 
 /** A frame is a big-endian u32 length, and that many bytes of a value as V8 serialises it. */
 const LENGTH_BYTES = 4;
@@ -53,7 +53,7 @@ export class Frames<In, Out> {
       this.filled += copied;
       if (this.filled < frame.length) return;
       const length = this.isBody ? LENGTH_BYTES : frame.readUInt32BE();
-      if (length === 0 || length > LARGEST_FRAME_BYTES) throw new Error(`a frame of ${length} bytes came`);
+      if (length === 0 || length > MAX_FRAME_BYTES) throw new Error(`a frame of ${length} bytes came`);
       [this.frame, this.filled, this.isBody] = [Buffer.allocUnsafe(length), 0, !this.isBody];
       if (!this.isBody) this.onValue(deserialize(frame) as In);
     }

@@ -8,7 +8,7 @@ import { Pace } from './pace.js';
 import { Peers } from './peers.js';
 import { Proposer, type RulesChange } from './proposer.js';
 import { Register } from './register.js';
-import { Steward } from './steward.js';
+import { Upkeep } from './upkeep.js';
 import {
   ClusterUnavailable,
   type Machine,
@@ -91,7 +91,7 @@ export class Member implements Membership {
     follower.machine = machine;
     this.agreedBranch = machine.state.history.branch;
     const pace = (this.pace = new Pace(this));
-    const [mender, steward] = [new Mender(this, machine, pace), new Steward(this, machine, pace)];
+    const [mender, upkeep] = [new Mender(this, machine, pace), new Upkeep(this, machine, pace)];
     if (isFounder) this.standing = 'level';
     follower.follow();
     const tick = (): Promise<void> => {
@@ -104,7 +104,7 @@ export class Member implements Membership {
     // The others have moved on since it took the state.
     void peers.ask().then(() => this.repeat(tick));
     void this.repeat(async () => this.nap(await mender.work()));
-    void this.repeat(() => steward.work().then(() => world.sleep(limits.TICK_MS)));
+    void this.repeat(() => upkeep.work().then(() => world.sleep(limits.TICK_MS)));
   }
 
   /** Changes the agreement as `Register.update` does, and tells the others, so that they need not wait for a read. */

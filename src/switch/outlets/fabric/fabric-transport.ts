@@ -1,6 +1,6 @@
 import { copyBytes } from '../../../common/copy-bytes.js';
 import { UsageError } from '../../../common/errors.js';
-import { type FabricUrl, LARGEST_UDP_PAYLOAD, type PortUrl } from '../../../common/url.js';
+import { type FabricUrl, MAX_UDP_PAYLOAD, type PortUrl } from '../../../common/url.js';
 import type { Endpoint } from '../../../io/udp/udp.js';
 import { FABRIC_HEADER_BYTES } from '../../../protocols/lipsin/header.js';
 import { MoldOutlet, type PacketPath } from '../mold-outlet.js';
@@ -15,7 +15,7 @@ export interface FabricTarget extends Target {
 }
 
 /** One for all ports of a thread, since a socket copies what it is given. */
-const packet = new Uint8Array(FABRIC_HEADER_BYTES + LARGEST_UDP_PAYLOAD);
+const packet = new Uint8Array(FABRIC_HEADER_BYTES + MAX_UDP_PAYLOAD);
 const packetView = new DataView(packet.buffer);
 
 /** Hands each packet to the switch's own node, once for each of the port's routes. */

@@ -14,7 +14,7 @@ export const STALL_REPORT_MS = 30_000;
 export const PING_PERIOD_MS = 2000;
 /** The wait between attempts to connect doubles from the first to the longest. */
 export const FIRST_RETRY_MS = 50;
-export const LONGEST_RETRY_MS = 1000;
+export const MAX_RETRY_MS = 1000;
 /** How long new rules wait for a port's first attempt to connect before they go live without it. */
 export const OPENING_PATIENCE_MS = 250;
 /** How long a port that has closed gets to publish the rest. */

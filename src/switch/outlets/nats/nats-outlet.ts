@@ -1,5 +1,5 @@
 import { BLOCK_PREFIX_BYTES } from '../../../common/blocks.js';
-import { LONGEST_SLEEP_US } from '../../../common/clock.js';
+import { MAX_SLEEP_US } from '../../../common/clock.js';
 import { copyBytes } from '../../../common/copy-bytes.js';
 import { RingWriter } from '../../log/shared-ring.js';
 import type { Outlet } from '../outlet.js';
@@ -78,7 +78,7 @@ export class NatsOutlet implements Outlet {
 
   poll(): number {
     this.flush();
-    return LONGEST_SLEEP_US;
+    return MAX_SLEEP_US;
   }
 
   close(): void {}

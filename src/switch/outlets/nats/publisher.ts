@@ -69,9 +69,9 @@ export class Publisher {
       this.hangUp.abort();
       this.markTried();
       if (this.isClosing) return;
-      if (performance.now() - startMs > limits.LONGEST_RETRY_MS) waitMs = limits.FIRST_RETRY_MS;
+      if (performance.now() - startMs > limits.MAX_RETRY_MS) waitMs = limits.FIRST_RETRY_MS;
       await sleep(waitMs, undefined, { signal }).catch(() => undefined);
-      waitMs = Math.min(2 * waitMs, limits.LONGEST_RETRY_MS);
+      waitMs = Math.min(2 * waitMs, limits.MAX_RETRY_MS);
     }
   }
 

@@ -5,7 +5,7 @@ import type { Pace } from './pace.js';
 import type { Machine } from './world.js';
 
 /** Keeps a member's copy of the agreement fresh, and the agreement in order. No other duty waits for NATS. */
-export class Steward {
+export class Upkeep {
   private readAt = 0;
   /** A branch that no other member can be on. */
   private privateBranch = '';
