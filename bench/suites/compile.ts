@@ -56,14 +56,14 @@ function sizeOf({ entries, diagrams }: Report): string {
   return `${count(entries)} entries${diagrams > 1 ? ` in ${diagrams} diagrams` : ''}`;
 }
 
-function boundedRow(work: string, run: Run, mostSeconds: number, mostGiB: number): Row {
+function boundedRow(work: string, run: Run, maxSeconds: number, maxGiB: number): Row {
   return {
     work,
     ours: sizeOf(run),
     baseline: '',
     result: `${figure(run.seconds)} s, ${count(run.peakMiB)} MiB`,
-    target: `at most ${mostSeconds} s and ${mostGiB} GiB`,
-    met: run.seconds <= mostSeconds && run.peakMiB <= mostGiB * 1024,
+    target: `at most ${maxSeconds} s and ${maxGiB} GiB`,
+    met: run.seconds <= maxSeconds && run.peakMiB <= maxGiB * 1024,
   };
 }
 

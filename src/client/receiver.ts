@@ -31,8 +31,8 @@ export interface ReceiverOptions {
   readonly bufferBytes?: number;
 }
 
-function checkRange(name: string, value: number, least: number, most: number): void {
-  if (!(value >= least && value <= most)) throw new UsageError(`${name} must be from ${least} to ${most}`);
+function checkRange(name: string, value: number, min: number, max: number): void {
+  if (!(value >= min && value <= max)) throw new UsageError(`${name} must be from ${min} to ${max}`);
 }
 
 /** The reader's side of a thread that receives one stream. */

@@ -156,12 +156,11 @@ class UrlReader {
     }
   }
 
-  integer(name: string, least: number, most: number): number | undefined {
+  integer(name: string, min: number, max: number): number | undefined {
     const text = this.options.get(name);
     if (text === null) return undefined;
     const value = /^-?\d[\d_]*$/.test(text) ? Number(text.replaceAll('_', '')) : NaN;
-    if (!(value >= least && value <= most))
-      this.refuse(`${name} must be a whole number from ${least} to ${most}`);
+    if (!(value >= min && value <= max)) this.refuse(`${name} must be a whole number from ${min} to ${max}`);
     return value;
   }
 

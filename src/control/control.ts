@@ -17,7 +17,7 @@ import { statusRoutes } from './http/status-routes.js';
 import { ADMIN } from './names.js';
 import { ActivityLog } from './observe/activity.js';
 import { RequestLog } from './observe/request-log.js';
-import { Gate } from './sets/gate.js';
+import { Admission } from './sets/admission.js';
 import { Registry } from './sets/registry.js';
 import { StateFolder } from './sets/state-folder.js';
 import { SymbolCheck } from './sets/symbol-check.js';
@@ -116,12 +116,12 @@ async function serve(running: ManagedSwitch, options: ControlOptions): Promise<C
     { address: 0, port: bound.port },
   ];
   const { fabricHosts } = running;
-  const gate = new Gate(running.format, (owner) => ({
+  const admission = new Admission(running.format, (owner) => ({
     ...rangesFor(owner, options, tokens),
     ownSockets,
     fabricHosts,
   }));
-  const registry = new Registry(running, gate, folder);
+  const registry = new Registry(running, admission, folder);
   const symbols = new SymbolCheck(running, registry);
   const activity = new ActivityLog(running);
   const close = async (): Promise<void> => {
@@ -141,7 +141,7 @@ async function serve(running: ManagedSwitch, options: ControlOptions): Promise<C
         message: 'the tokens are not well guarded',
         detail,
       });
-    if (tokens !== undefined) gate.warmUp();
+    if (tokens !== undefined) admission.warmUp();
     running.reloadWith(async (files) => {
       try {
         tokens?.reload();

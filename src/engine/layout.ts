@@ -465,7 +465,7 @@ export const enum StateKind {
 }
 
 /** What a book port missed before the rules in force. */
-export const enum Newness {
+export const enum PortChange {
   Unchanged,
   Changed,
   Added,

@@ -1,7 +1,7 @@
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import type { Format } from '../format/format.js';
 import type { Instance } from './instance.js';
-import { Control, Newness, Region, Result } from './layout.js';
+import { Control, PortChange, Region, Result } from './layout.js';
 import type { PreparedProgram } from './prepare.js';
 
 /** Orders that one step passes. Each is a cache miss, and in a catch-up a walk through the rules as well. */
@@ -75,9 +75,9 @@ export class Snapshots {
     const { kernel } = this.instance;
     if (format.book === undefined || kernel.keepsBooks() === 0) return undefined;
     const late = [...ports.keys()].filter(
-      (port) => ports[port].book && kernel.newnessOf(port) !== Newness.Unchanged,
+      (port) => ports[port].book && kernel.changeOf(port) !== PortChange.Unchanged,
     );
-    const added = late.filter((port) => kernel.newnessOf(port) === Newness.Added);
+    const added = late.filter((port) => kernel.changeOf(port) === PortChange.Added);
     const kept = added.length > 0 ? this.keptMessages(format, false) : [];
     if (late.length === 0 || (kept.length === 0 && kernel.orderCount() === 0)) return undefined;
     kernel.startScan(-1, true);

@@ -38,9 +38,9 @@ export interface Settings {
   readonly journalLimit: number | undefined;
 }
 
-function checkWhole(name: string, value: number | undefined, most: number): void {
-  if (value !== undefined && !(Number.isInteger(value) && value >= 1 && value <= most))
-    throw new UsageError(`${name} must be a whole number from 1 to ${most}, not ${value}`);
+function checkWhole(name: string, value: number | undefined, max: number): void {
+  if (value !== undefined && !(Number.isInteger(value) && value >= 1 && value <= max))
+    throw new UsageError(`${name} must be a whole number from 1 to ${max}, not ${value}`);
 }
 
 function resolve(url: string): Promise<Endpoint> {

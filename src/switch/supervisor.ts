@@ -49,7 +49,7 @@ function threadsOf({ workers, journal, cluster, soup }: Settings): Threads {
 }
 
 /** What the threads start from, beside the settings and the rules. */
-export interface Beginning {
+export interface StartState {
   readonly saved?: SavedState;
   /** Whether the rules in `saved` stay live, and are not about to make way for the files. */
   readonly keepsRules?: boolean;
@@ -86,7 +86,7 @@ export class Supervisor {
     private readonly planner: PortPlanner,
     private live: readonly PortPlan[],
     rules: RulePlans,
-    { saved, journal, cluster }: Beginning,
+    { saved, journal, cluster }: StartState,
   ) {
     const { workers, network, format, feed, rewindBytes } = settings;
     const fence = journal?.fence;
@@ -126,7 +126,7 @@ export class Supervisor {
     log: EventLog,
     compiler: Compiler,
     files: Compiled,
-    from: Beginning,
+    from: StartState,
   ): Promise<Supervisor> {
     const { saved } = from;
     const compiled = saved ? revive(saved.rules) : files;

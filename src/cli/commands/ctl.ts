@@ -23,7 +23,7 @@ interface Call<Reply> {
   readonly print: (reply: Reply) => void;
 }
 
-function tame(text: string): string {
+function printableLines(text: string): string {
   return text.replace(/[^\n\t]+/g, printable);
 }
 
@@ -42,20 +42,23 @@ function printList({ sets }: SetList): void {
     ports.join(' '),
   ]);
   console.log(textTable([['set', 'state', 'rules', 'ports'], ...rows]));
-  for (const { name, error } of sets) if (error) console.error(tame(`\n${name} is not live:\n${error}`));
+  for (const { name, error } of sets)
+    if (error) console.error(printableLines(`\n${name} is not live:\n${error}`));
 }
 
 function printSet({ name, text, error }: RuleSet): void {
   if (text === undefined) throw new UserError(error ?? `${name} has no text`);
   // A pipe gets the very bytes, so that a get and a put leave a set unchanged.
-  process.stdout.write(process.stdout.isTTY ? tame(text) : text);
-  if (error) console.error(tame(`${name} is not live:\n${error}`));
+  process.stdout.write(process.stdout.isTTY ? printableLines(text) : text);
+  if (error) console.error(printableLines(`${name} is not live:\n${error}`));
 }
 
 function printAccepted({ set: { name, rules = 0, ports }, warnings }: Accepted, outcome: string): void {
-  for (const { text } of warnings) console.error(tame(text));
+  for (const { text } of warnings) console.error(printableLines(text));
   const declared = ports.length > 0 ? `; declares ${ports.join(', ')}` : '';
-  console.error(tame(`${name} ${outcome}: ${showCount(rules)} ${rules === 1 ? 'rule' : 'rules'}${declared}`));
+  console.error(
+    printableLines(`${name} ${outcome}: ${showCount(rules)} ${rules === 1 ? 'rule' : 'rules'}${declared}`),
+  );
 }
 
 function printCounters({ totals, lines, ports, journal, fabric, cluster }: Counters): void {
@@ -70,18 +73,22 @@ function printCounters({ totals, lines, ports, journal, fabric, cluster }: Count
   if ('linksDown' in fabric) console.log(`\n${tableOf('', [{ name: 'fabric', counters: fabric }])}`);
   if (!cluster) return;
   const members = cluster.members.map(({ address, standing, next, lag }, index) => [
-    tame(address ?? String(index + 1)),
-    tame(standing),
+    printableLines(address ?? String(index + 1)),
+    printableLines(standing),
     next,
     lag,
   ]);
-  console.log(`\n${tableOf('cluster', [{ name: tame(cluster.name), counters: cluster.counters }])}`);
+  console.log(
+    `\n${tableOf('cluster', [{ name: printableLines(cluster.name), counters: cluster.counters }])}`,
+  );
   console.log(`\n${textTable([['member', 'standing', 'next', 'lag'], ...members])}`);
 }
 
 function printEvents({ events }: Activity): void {
   for (const { time, level, message, detail } of events)
-    console.log(tame(`${time} ${level}: ${message}${detail ? `\n${detail.replace(/^/gm, '  ')}` : ''}`));
+    console.log(
+      printableLines(`${time} ${level}: ${message}${detail ? `\n${detail.replace(/^/gm, '  ')}` : ''}`),
+    );
 }
 
 function addCall<Reply>(
@@ -134,7 +141,7 @@ function addSetCalls(command: Command): void {
     description: 'remove a set, and end the sessions of its ports',
     example: 'delete momentum',
     send: (client, name) => client.delete(name),
-    print: ({ name }) => console.error(tame(`${name} is deleted`)),
+    print: ({ name }) => console.error(printableLines(`${name} is deleted`)),
   });
 }
 
@@ -144,14 +151,14 @@ function addSwitchCalls(command: Command): void {
     description: "hold a port's messages in its queue",
     example: 'pause desk',
     send: (client, name) => client.steer(name, 'pause'),
-    print: ({ name }) => console.error(tame(`${name} is paused`)),
+    print: ({ name }) => console.error(printableLines(`${name} is paused`)),
   });
   addCall(command, {
     usage: 'resume <port>',
     description: 'let a paused port send again',
     example: 'resume desk',
     send: (client, name) => client.steer(name, 'resume'),
-    print: ({ name }) => console.error(tame(`${name} is resumed`)),
+    print: ({ name }) => console.error(printableLines(`${name} is resumed`)),
   });
   addCall(command, {
     usage: 'counters',

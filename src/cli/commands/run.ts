@@ -11,7 +11,7 @@ import { printSummary, readyLine } from '../run-report.js';
 import { stopSignal } from '../stop-signal.js';
 
 /** Listens from before the start, so that an early signal is kept until the switch can act on it. */
-function obeySignals(started: Promise<ManagedSwitch>): void {
+function handleSignals(started: Promise<ManagedSwitch>): void {
   // A failed start is reported by the command, and a failed reload by the log.
   started.catch(() => undefined);
   const when = (act: (running: ManagedSwitch) => Promise<unknown>) => () =>
@@ -58,7 +58,7 @@ async function run(rules: string[], flags: RunFlags): Promise<void> {
       throw error;
     }),
   );
-  obeySignals(controlling.then(() => starting));
+  handleSignals(controlling.then(() => starting));
   const control = await controlling;
   const running = await starting;
   await target?.serve(running).catch(async (error: unknown) => {

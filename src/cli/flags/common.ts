@@ -2,25 +2,25 @@ import { InvalidArgumentError, Option } from 'commander';
 
 type Parser = (text: string) => number;
 
-function numberOption(shape: RegExp, what: string, least: number, most: number): Parser {
+function numberOption(shape: RegExp, what: string, min: number, max: number): Parser {
   return (text) => {
     // As an exponent a suffix is exact, while 4.1 * 1e6 is not a whole number.
     const digits = text.replaceAll('_', '').replace(/[kK]$/, 'e3').replace(/M$/, 'e6');
     const value = /^[\d.]+(e\d+)?$/.test(digits) ? Number(digits) : NaN;
-    if (shape.test(String(value)) && value >= least && value <= most) return value;
-    const range = most === Number.MAX_SAFE_INTEGER ? `of at least ${least}` : `from ${least} to ${most}`;
+    if (shape.test(String(value)) && value >= min && value <= max) return value;
+    const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
     const hint = text.includes(',') ? ' Write it with no comma, as in 1000, 1_000, 1k or 1.5M.' : '';
     throw new InvalidArgumentError(`It must be ${what} ${range}.${hint}`);
   };
 }
 
 /** Parses a flag's value, such as `1000000`, `1_000_000` or `1M`. */
-export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): Parser {
-  return numberOption(/^\d+$/, 'a whole number', least, most);
+export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): Parser {
+  return numberOption(/^\d+$/, 'a whole number', min, max);
 }
 
-export function decimalNumber(least: number, most = Number.MAX_SAFE_INTEGER): Parser {
-  return numberOption(/^\d/, 'a number', least, most);
+export function decimalNumber(min: number, max = Number.MAX_SAFE_INTEGER): Parser {
+  return numberOption(/^\d/, 'a number', min, max);
 }
 
 /** Collects the values of a flag that may be given more than once. */

@@ -22,7 +22,7 @@ class ReplayedBooks implements SnapshotMaker {
     this.books = new FeedBooks(data.format);
   }
 
-  obey(command: BooksCommand): void {
+  handle(command: BooksCommand): void {
     if (command.kind === 'close') void this.server.close().then(() => this.parent.close());
     else this.stretches.push(command);
     this.takeSent();
@@ -37,7 +37,7 @@ class ReplayedBooks implements SnapshotMaker {
   }
 
   start(): Making {
-    for (let next; (next = receiveMessageOnPort(this.parent));) this.obey(next.message as BooksCommand);
+    for (let next; (next = receiveMessageOnPort(this.parent));) this.handle(next.message as BooksCommand);
     this.takeSent();
     return { next: this.data.progress[TAKEN] + 1, scan: this.books.engine.snapshot() };
   }
@@ -66,6 +66,6 @@ await serveOnThread(async (parent) => {
   const data = workerData as ReplayBooksData;
   const books = new ReplayedBooks(data, parent);
   books.server = await SnapshotServer.open(data, books);
-  parent.on('message', (command: BooksCommand) => books.obey(command));
+  parent.on('message', (command: BooksCommand) => books.handle(command));
   return books.server.url;
 });

@@ -13,7 +13,7 @@ import { type ReplayServerOptions, ReplayServers } from './replay-servers.js';
 import { type Pace, Timetable } from './timetable.js';
 
 /** How often the session is looked after while the input keeps it waiting. */
-const TEND_MS = 2;
+const SERVE_EVERY_MS = 2;
 
 export interface ReplayOptions
   extends Omit<PublisherOptions, 'framing' | 'keepsMessages'>, ReplayServerOptions, Pace, FeedOptions {
@@ -98,10 +98,10 @@ class Player implements Agent {
 }
 
 /** Reads the next stretch. A slow pipe holds up neither the last packet, heartbeats, re-requests nor a signal. */
-function readTending(reader: FeedReader, timetable: Timetable, tend: () => boolean): Promise<boolean> {
+function readWhileServing(reader: FeedReader, timetable: Timetable, serve: () => boolean): Promise<boolean> {
   let timer: NodeJS.Timeout | undefined;
   return new Promise<boolean>((resolve, reject) => {
-    timer = setInterval(() => tend() || resolve(false), TEND_MS);
+    timer = setInterval(() => serve() || resolve(false), SERVE_EVERY_MS);
     reader.read(timetable).then(resolve, reject);
   }).finally(() => clearInterval(timer));
 }
@@ -143,7 +143,7 @@ async function send(reader: FeedReader, network: Network, options: ReplayOptions
   if (servers.addresses.length > 0) options.onReady?.(publisher.session.name, servers.addresses);
   const timetable = new Timetable(format, options, books);
   const player = new Player(network.clock, timetable, publisher, servers.books, signal);
-  const tend = (): boolean => {
+  const serve = (): boolean => {
     network.tick();
     publisher.flush();
     publisher.step();
@@ -154,7 +154,7 @@ async function send(reader: FeedReader, network: Network, options: ReplayOptions
     if (publisher.lines.length === 0) await servers.firstLogin;
     for (let more = true; more && !signal?.aborted; options.onProgress?.(reader)) {
       timetable.clear();
-      more = await readTending(reader, timetable, tend);
+      more = await readWhileServing(reader, timetable, serve);
       if (!more) timetable.addSnapshot();
       await servers.books?.expect(timetable.copyOfBlocks(), timetable.count);
       // With the first number announced, subscribers can tell if the first packet is lost.

@@ -7,7 +7,7 @@ import { ApiError, Status } from '../api/api-error.js';
 import type { ScopedSet } from '../compile/jobs.js';
 import { ADMIN, fileOfSet, ownerOf } from '../names.js';
 import { agreedOf, lastSetsOf, mirror, tableOf, untilFirst } from './cluster-sets.js';
-import type { Gate } from './gate.js';
+import type { Admission } from './admission.js';
 import { type HeldSet, SetTable } from './set-table.js';
 import type { StateFolder } from './state-folder.js';
 import { Turns } from './turns.js';
@@ -33,7 +33,7 @@ export class Registry {
 
   constructor(
     private readonly running: ManagedSwitch,
-    private readonly gate: Gate,
+    private readonly admission: Admission,
     private readonly folder: StateFolder | undefined,
   ) {
     const { cluster } = running;
@@ -73,8 +73,8 @@ export class Registry {
       const table = this.current.withFiles(files);
       const scope = table.scopeOf(ADMIN);
       // At the next start the files must stand on their own.
-      const { warnings } = await this.gate.admit({ ...scope, sets: [] });
-      await this.goLive(scope.sets.length > 0 ? table.with((await this.gate.admit(scope)).sets) : table);
+      const { warnings } = await this.admission.admit({ ...scope, sets: [] });
+      await this.goLive(scope.sets.length > 0 ? table.with((await this.admission.admit(scope)).sets) : table);
       for (const { text: detail } of warnings)
         this.running.report({
           level: 'warning',
@@ -90,11 +90,11 @@ export class Registry {
   enforceRanges(): Promise<void> {
     return this.inTurn(ADMIN, async () => {
       for (const owner of this.current.owners()) {
-        if (!this.gate.isOutOfRange(this.current, owner)) continue;
+        if (!this.admission.isOutOfRange(this.current, owner)) continue;
         const table = this.current.with(
           this.current.ownedBy(owner).map((set) => ({ ...set, outline: undefined })),
         );
-        const sets = await this.gate.sift(table, owner);
+        const sets = await this.admission.sift(table, owner);
         await this.goLive(table.with(sets.filter(({ outline }) => outline)));
         this.record(sets.filter(({ outline }) => !outline));
       }
@@ -104,7 +104,7 @@ export class Registry {
   check(caller: string, name: string, text: string): Promise<Outcome> {
     return this.inTurn(caller, async () => {
       const trial = await this.tryOut(name, [{ name, text }]);
-      await this.gate.combine(trial.table).catch((error: unknown) => {
+      await this.admission.combine(trial.table).catch((error: unknown) => {
         throw this.refusal(caller, error, Status.wrongRules, DOES_NOT_FIT);
       });
       return outcomeOf(trial, name);
@@ -134,7 +134,7 @@ export class Registry {
 
   /** Refuses the changes that are waiting or compiling, and lets one that is being stored finish. */
   async close(): Promise<void> {
-    this.gate.close();
+    this.admission.close();
     await this.turns.idle();
     await this.mirroring.run(() => undefined);
   }
@@ -159,7 +159,7 @@ export class Registry {
     const others = this.current.without(name);
     const foreignPorts = this.running.counters().ports.filter((port) => ownerOf(port.name) !== owner);
     const taken = foreignPorts.map(({ url }) => url);
-    const { sets, warnings } = await this.gate.admit(others.scopeOf(owner, replacement), taken);
+    const { sets, warnings } = await this.admission.admit(others.scopeOf(owner, replacement), taken);
     return { table: others.with(sets), warnings };
   }
 
@@ -190,7 +190,7 @@ export class Registry {
       outline && text !== undefined ? [{ name: fileOfSet(name), text }] : [],
     );
     await this.running.apply(
-      await this.gate.combine(table),
+      await this.admission.combine(table),
       beforeLive,
       [...table.files, ...sets],
       agreedOf(table),
@@ -215,7 +215,7 @@ export class Registry {
   private async revive(owners: readonly string[]): Promise<void> {
     const revived: HeldSet[][] = [];
     for (const owner of owners) {
-      const sets = await this.gate.sift(this.current, owner);
+      const sets = await this.admission.sift(this.current, owner);
       this.record(sets.filter(({ outline }) => !outline));
       if (sets.some(({ outline }) => outline)) revived.push(sets.filter(({ outline }) => outline));
     }

@@ -1,6 +1,6 @@
 // The kernel: all that the host can call. It is AssemblyScript, which scripts/build-kernel.js compiles to WebAssembly.
 // `Kernel` in ../instance.ts has the same list.
-import { Control, Fault, Newness, Region } from '../layout';
+import { Control, Fault, PortChange, Region } from '../layout';
 import { portState } from './book/groups';
 import { keptOf } from './book/kept';
 import { decode } from './decode/decode';
@@ -112,8 +112,8 @@ export function isScanning(): bool {
   return state.scanNext !== 0;
 }
 
-export function newnessOf(port: u32): Newness {
-  return portState(state.tables, port).newness;
+export function changeOf(port: u32): PortChange {
+  return portState(state.tables, port).change;
 }
 
 export function keptBlocks(code: u32): usize {

@@ -4,7 +4,7 @@ import {
   Binding,
   Effect,
   Fault,
-  Newness,
+  PortChange,
   Port,
   Region,
   StateKind,
@@ -138,8 +138,12 @@ function movePorts(old: usize, tables: usize): void {
     const port = portState(tables, memberOf(ports, index));
     const record = tables + load<u32>(tables, Tables.Ports) + memberOf(ports, index) * Port.Bytes;
     const digest = load<u64>(record, Port.RulesDigest);
-    port.newness =
-      port.index < 0 ? Newness.Added : digest === port.rulesDigest ? Newness.Unchanged : Newness.Changed;
+    port.change =
+      port.index < 0
+        ? PortChange.Added
+        : digest === port.rulesDigest
+          ? PortChange.Unchanged
+          : PortChange.Changed;
     port.rulesDigest = digest;
   }
   const oldPorts = old === 0 ? 0 : old + load<u32>(old, Tables.BookPorts);

@@ -61,11 +61,11 @@ export function findAnnotation(
   return annotations.findLast((annotation) => annotation.name === name);
 }
 
-export function integerArgument(annotation: Annotation, index: number, least: number, most: number): number {
+export function integerArgument(annotation: Annotation, index: number, min: number, max: number): number {
   const token = annotation.args.at(index);
   const value = token?.kind === 'number' ? numberValue(token.text) : NaN;
-  if (Number.isInteger(value) && value >= least && value <= most) return value;
-  throw misuse(annotation, `@${annotation.name} needs a whole number from ${least} to ${most}`);
+  if (Number.isInteger(value) && value >= min && value <= max) return value;
+  throw misuse(annotation, `@${annotation.name} needs a whole number from ${min} to ${max}`);
 }
 
 function readArguments(tokens: Tokens, isPragma: boolean): Token[] {

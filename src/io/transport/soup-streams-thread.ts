@@ -59,11 +59,11 @@ class StreamServer {
       onDeparture: (departure) => this.noteDeparture(departure),
     });
     setInterval(() => this.forgetUnwanted(), SOUP_POLL_MS).unref();
-    this.parent.on('message', (command: StreamsCommand) => this.obey(command));
+    this.parent.on('message', (command: StreamsCommand) => this.handle(command));
     return this.server.url;
   }
 
-  private obey(command: StreamsCommand): void {
+  private handle(command: StreamsCommand): void {
     if (command.kind === 'close') return void this.close();
     if (command.kind === 'retire') {
       for (const stream of this.streams)
@@ -77,7 +77,7 @@ class StreamServer {
 
   private logIn(login: Login): Cursor | Rejection {
     // Whoever has learnt of a session may log in before this thread has had its turn to.
-    for (let next; (next = receiveMessageOnPort(this.parent));) this.obey(next.message as StreamsCommand);
+    for (let next; (next = receiveMessageOnPort(this.parent));) this.handle(next.message as StreamsCommand);
     const stream = chooseStream(login, this.streams, this.data);
     if (typeof stream === 'string') return stream;
     if (!this.hadLogin) this.post({ kind: 'first-login' });

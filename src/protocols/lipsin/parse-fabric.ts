@@ -34,10 +34,10 @@ function declaredTwice(what: string, word: Word, earlier: Word): SourceError {
   );
 }
 
-function wholeNumber({ text, place }: Word, shape: RegExp, most: number, form: string): number {
+function wholeNumber({ text, place }: Word, shape: RegExp, max: number, form: string): number {
   const value = Number(shape.exec(text)?.[1]);
-  if (value >= 1 && value <= most) return value;
-  throw SourceError.at(place, `expected a whole number from 1 to ${most}`, form);
+  if (value >= 1 && value <= max) return value;
+  throw SourceError.at(place, `expected a whole number from 1 to ${max}`, form);
 }
 
 class FabricParser {

@@ -56,10 +56,10 @@ export class HeldPort implements MessageTaker {
   }
 
   /** Passes on so many messages at most, and returns whether none is left. */
-  release(most: number): boolean {
+  release(max: number): boolean {
     const { queue, port, losses } = this;
     if (queue.size > 0) port.expectBurst?.();
-    for (let left = most; ; left--) {
+    for (let left = max; ; left--) {
       while (losses.length > 0 && losses[0].after === this.released) losses.shift()?.act();
       if (queue.size === 0 || left === 0) return queue.size === 0;
       port.take(queue.view, queue.start, queue.end, queue.tag);

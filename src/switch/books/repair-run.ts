@@ -28,14 +28,14 @@ export class RepairRun {
   /** The next part of the repair, or undefined while it is catching up with the feed. It gains on any feed. */
   step(steps: RepairSteps): Uint8Array[] | undefined {
     const { cursor } = this;
-    const most = REPAIR_MESSAGES_PER_STEP + Math.ceil(this.newBytes / MIN_BLOCK_BYTES);
+    const max = REPAIR_MESSAGES_PER_STEP + Math.ceil(this.newBytes / MIN_BLOCK_BYTES);
     this.newBytes = 0;
     for (let bytes = 0; cursor.hasRecord(); cursor.advance()) {
-      if (bytes >= most * MIN_BLOCK_BYTES) return undefined;
+      if (bytes >= max * MIN_BLOCK_BYTES) return undefined;
       const [start, end] = [cursor.at + RECORD_BODY, bodyEnd(cursor.view, cursor.at)];
       steps.follow(cursor.view, start, end);
       bytes += end - start;
     }
-    return steps.take(most);
+    return steps.take(max);
   }
 }

@@ -66,13 +66,13 @@ export class RepairSteps {
   }
 
   /**
-   * The next part, of `most` messages at most, as runs of blocks. It must have followed all that the switch has had.
+   * The next part, of `max` messages at most, as runs of blocks. It must have followed all that the switch has had.
    * An order that must stand behind a missing one is sent to the back by a U that replaces it with itself, so that it
    * stays with the ports that have it. That U has the order's A or F after its end.
    */
-  take(most: number): Uint8Array[] {
+  take(max: number): Uint8Array[] {
     const { book, fates, out } = this;
-    let left = most;
+    let left = max;
     for (; left > 0 && this.corrections.length > 0; left--) this.correct();
     for (; left > 0 && !this.isDone; left--, this.next++) {
       const order = this.next * ORDER_BYTES;

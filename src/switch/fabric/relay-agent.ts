@@ -24,7 +24,7 @@ const AUDIT_PERIOD_NS = 1e9;
 /** A fault that lasts is said again after this long. */
 const REMINDER_NS = 60e9;
 /** After the order to stop, it forwards what is under way for this long, or for the longest if packets keep coming. */
-const DRAIN_NS = { least: 20e6, longest: 1e9 };
+const DRAIN_NS = { min: 20e6, max: 1e9 };
 
 export interface RelaySetup {
   readonly description: FabricDescription;
@@ -181,7 +181,7 @@ export class RelayAgent implements Agent, RelayWire {
   private hasDrained(received: number): boolean {
     const { nowNs } = this.network.clock;
     this.stoppedNs = Math.min(this.stoppedNs, nowNs);
-    if (nowNs < this.stoppedNs + (received === 0 ? DRAIN_NS.least : DRAIN_NS.longest)) return false;
+    if (nowNs < this.stoppedNs + (received === 0 ? DRAIN_NS.min : DRAIN_NS.max)) return false;
     this.audit();
     return true;
   }

@@ -9,14 +9,14 @@ import { report, runThread } from '../worker/thread.js';
 import { JournalWriter } from './journal-writer.js';
 import { CLOSE_PATIENCE_MS, FLUSH_PATIENCE_MS } from './limits.js';
 import { type RecentPlan, recentStreams } from './recent-stream.js';
-import { isQuietBetween, type Standing, standingOf } from './standing.js';
+import { isQuietBetween, type Position, positionOf } from './position.js';
 import { StateKeeper } from './state-keeper.js';
 
 export interface JournalSetup extends RecentPlan {
   readonly path: string;
   readonly follows: boolean;
   /** Where the folder's log ends, if that is known. */
-  readonly left: Standing | undefined;
+  readonly left: Position | undefined;
   readonly slots: Float64Array;
 }
 
@@ -44,7 +44,7 @@ runThread(async (setup: ThreadSetup & JournalSetup) => {
     slots,
     report: (event: Occurrence) => report({ kind: 'event', event }),
   };
-  const missesNothing = left !== undefined && isQuietBetween(left, standingOf(saved));
+  const missesNothing = left !== undefined && isQuietBetween(left, positionOf(saved));
   const writer = new JournalWriter(options, saved, follows, missesNothing);
   await follow(setup, {
     stage: (staged) => keeper.stage(staged?.stored, staged?.program),

@@ -13,7 +13,7 @@ import type { ThreadPlan } from '../thread-pool.js';
 import { FenceFile, readFence, removeFence } from './fence-file.js';
 import type { JournalSetup } from './journal-thread.js';
 import { recover, type Recovery } from './recover.js';
-import { standingOf } from './standing.js';
+import { positionOf } from './position.js';
 
 function describe({ saved, isSure }: Recovery): Occurrence | undefined {
   if (saved === undefined) return undefined;
@@ -38,7 +38,7 @@ export class Journal {
     { saved, isSure, follows, tornRecords, ...start }: Recovery,
     private readonly unlock: () => void,
   ) {
-    const left = follows || saved === undefined ? standingOf(saved) : undefined;
+    const left = follows || saved === undefined ? positionOf(saved) : undefined;
     const setup: JournalSetup = { path, limit, rewindBytes, follows, left, slots: this.slots };
     // Every thread loads the engine's part, and none then needs a copy of its own.
     this.saved = share(saved) as typeof saved;

@@ -9,9 +9,9 @@ import { DutyCycle } from './duty-cycle.js';
 import { Reporter } from './reporter.js';
 import { nextCommand, report, runThread } from './thread.js';
 
-async function obey(command: Command, cycle: DutyCycle): Promise<void> {
+async function handle(command: Command, cycle: DutyCycle): Promise<void> {
   if (command.kind === 'decide') return cycle.intake?.decide(command.decision);
-  if (command.kind === 'order') return cycle.intake?.cluster?.obey(command.order);
+  if (command.kind === 'order') return cycle.intake?.cluster?.handle(command.order);
   await cycle
     .stage(command.rules)
     .catch((error: unknown) => report({ kind: 'done', error: postError(error) }));
@@ -35,7 +35,7 @@ async function work(setup: WorkerSetup, network: Network, reporter: Reporter): P
       const command = nextCommand();
       if (command === undefined || cycle.isFinished || Atomics.load(setup.flags, ABORTED) === 1) return;
       cycle.commandsTaken++;
-      await obey(command, cycle);
+      await handle(command, cycle);
     }
   } finally {
     // Even after a failure, what was matched before it is good.

@@ -14,7 +14,7 @@ export interface FoundMessage {
 }
 
 /** Matches the messages before the wanted one, for the state that they leave, and inspects that one. */
-class Seeker implements FeedSink {
+class MessageFinder implements FeedSink {
   passed = 0;
   found: FoundMessage | undefined;
   private readonly engine: Engine;
@@ -61,15 +61,15 @@ export async function findMessage(
   position: number,
   options: Omit<FeedOptions, 'format'>,
 ): Promise<FoundMessage> {
-  const seeker = new Seeker(program, position);
+  const finder = new MessageFinder(program, position);
   const reader = await openFeed(paths, { ...options, format: program.format });
   try {
-    for (let more = true; more && seeker.found === undefined;) more = await reader.read(seeker);
-    if (seeker.found !== undefined) return seeker.found;
+    for (let more = true; more && finder.found === undefined;) more = await reader.read(finder);
+    if (finder.found !== undefined) return finder.found;
     const { damage } = reader.summary();
     const reason = damage === undefined ? '' : ` before its damage: ${damage.message}`;
     throw new UserError(
-      `there is no message ${position}: ${paths.join(' with ')} holds ${seeker.passed}${reason}`,
+      `there is no message ${position}: ${paths.join(' with ')} holds ${finder.passed}${reason}`,
     );
   } finally {
     reader.close();

@@ -42,7 +42,7 @@ export class PortFiles {
   /** Where the next block of each file goes. */
   private readonly ends: Int32Array;
   private readonly descriptors = new Map<number, number>();
-  private readonly mostOpen: number;
+  private readonly maxOpen: number;
 
   /** The limits are for all of `shards` such objects together. */
   constructor(
@@ -57,7 +57,7 @@ export class PortFiles {
     this.bytes = new Uint8Array(this.bufferBytes * paths.length);
     this.view = new DataView(this.bytes.buffer);
     this.ends = Int32Array.from(paths, (_, file) => file * this.bufferBytes);
-    this.mostOpen = Math.floor(limits.MAX_OPEN_FILES / shards);
+    this.maxOpen = Math.floor(limits.MAX_OPEN_FILES / shards);
   }
 
   append(file: number, view: DataView, start: number): void {
@@ -100,7 +100,7 @@ export class PortFiles {
     const { descriptors, paths } = this;
     try {
       const descriptor = descriptors.get(file) ?? openSync(paths[file], 'a');
-      if (descriptors.size < this.mostOpen) descriptors.set(file, descriptor);
+      if (descriptors.size < this.maxOpen) descriptors.set(file, descriptor);
       try {
         writeBlocks(descriptor, bytes, start, end);
       } finally {

@@ -16,7 +16,7 @@ export interface DayOptions {
 }
 
 /** A part of the day: `count` messages between two times. */
-interface Scene {
+interface Phase {
   readonly count: number;
   readonly from: string;
   readonly until: string;
@@ -38,7 +38,7 @@ function symbolCount(messages: number): number {
   return Math.min(MAX_SYMBOLS, Math.max(SURE_TO_TRADE, Math.floor(messages / 12)));
 }
 
-function planDay(messages: number, market: Market, notices: Notices): Scene[] {
+function planDay(messages: number, market: Market, notices: Notices): Phase[] {
   const events = EVENTS_BY_NEED.slice(0, messages);
   let left = messages - events.length;
   const allot = (wanted: number): number => {
@@ -57,38 +57,38 @@ function planDay(messages: number, market: Market, notices: Notices): Scene[] {
   );
   const [morning, midday] = [allot(left * 0.25), allot(left)];
 
-  const scene = (count: number, from: string, until: string, write: Scene['write']): Scene => ({
+  const phase = (count: number, from: string, until: string, write: Phase['write']): Phase => ({
     count,
     from,
     until,
     write,
   });
-  const event = (code: string, time: string): Scene =>
-    scene(events.includes(code) ? 1 : 0, time, time, () => notices.systemEvent(code));
+  const event = (code: string, time: string): Phase =>
+    phase(events.includes(code) ? 1 : 0, time, time, () => notices.systemEvent(code));
   const trading = (): void => market.step();
   const withImbalances = (crossType: CrossType) => (index: number) =>
     index % 6 === 5 ? notices.imbalance(market.drawStock(), crossType) : market.step();
   return [
     event('O', '03:05'),
-    scene(listed, '03:07', '03:07:01', (stock) => notices.directory(stock)),
-    scene(actions, '03:08', '03:08:01', (stock) => notices.tradingAction(stock)),
-    scene(restrictions, '03:09', '03:09:01', (stock) => notices.regSho(stock)),
-    scene(participants, '03:10', '03:10:10', (index) => notices.participant(index % symbols)),
+    phase(listed, '03:07', '03:07:01', (stock) => notices.directory(stock)),
+    phase(actions, '03:08', '03:08:01', (stock) => notices.tradingAction(stock)),
+    phase(restrictions, '03:09', '03:09:01', (stock) => notices.regSho(stock)),
+    phase(participants, '03:10', '03:10:10', (index) => notices.participant(index % symbols)),
     event('S', '04:00'),
-    scene(breakers, '04:00', '04:00', () => notices.circuitBreakerLevels()),
-    scene(early, '04:00', '09:25', trading),
-    scene(beforeOpen, '09:25', '09:30', withImbalances('O')),
+    phase(breakers, '04:00', '04:00', () => notices.circuitBreakerLevels()),
+    phase(early, '04:00', '09:25', trading),
+    phase(beforeOpen, '09:25', '09:30', withImbalances('O')),
     event('Q', '09:30'),
-    scene(openingCrosses, '09:30', '09:30', (stock) => notices.cross(stock, 'O')),
-    scene(openings, '09:30', '09:30', (index) =>
+    phase(openingCrosses, '09:30', '09:30', (stock) => notices.cross(stock, 'O')),
+    phase(openings, '09:30', '09:30', (index) =>
       market.open(Math.floor(index / ACTS_OF_AN_OPENING), index % ACTS_OF_AN_OPENING),
     ),
-    scene(morning, '09:30', '10:15', trading),
-    scene(midday, '10:15', '15:50', trading),
-    scene(beforeClose, '15:50', '16:00', withImbalances('C')),
+    phase(morning, '09:30', '10:15', trading),
+    phase(midday, '10:15', '15:50', trading),
+    phase(beforeClose, '15:50', '16:00', withImbalances('C')),
     event('M', '16:00'),
-    scene(closingCrosses, '16:00', '16:00', (stock) => notices.cross(stock, 'C')),
-    scene(late, '16:00', '20:00', trading),
+    phase(closingCrosses, '16:00', '16:00', (stock) => notices.cross(stock, 'C')),
+    phase(late, '16:00', '20:00', trading),
     event('E', '20:00'),
     event('C', '20:05'),
   ];
@@ -100,7 +100,7 @@ export class DayGenerator {
   messages = 0;
   private readonly clock: BurstClock;
   private readonly out: ItchWriter;
-  private readonly scenes: Scene[];
+  private readonly phases: Phase[];
   private written = 0;
 
   constructor({ messages, seed }: DayOptions) {
@@ -111,20 +111,20 @@ export class DayGenerator {
     this.clock = new BurstClock(random);
     this.out = new ItchWriter(loadFormat(), listings, this.clock);
     const market = new Market(this.out, random, listings, messages);
-    const scenes = planDay(messages, market, new Notices(this.out, market, random));
-    this.scenes = scenes.filter(({ count }) => count > 0);
+    const phases = planDay(messages, market, new Notices(this.out, market, random));
+    this.phases = phases.filter(({ count }) => count > 0);
   }
 
   /** The next run of whole blocks, good until the next call, or undefined when the day is over. */
   next(): Uint8Array | undefined {
-    if (this.scenes.length === 0) return undefined;
-    const { count, from, until, write } = this.scenes[0];
+    if (this.phases.length === 0) return undefined;
+    const { count, from, until, write } = this.phases[0];
     if (this.written === 0) this.clock.schedule(count, nanoseconds(from), nanoseconds(until));
     const end = Math.min(count, this.written + MESSAGES_PER_RUN);
     for (let index = this.written; index < end; index++) write(index);
     this.messages += end - this.written;
     this.written = end === count ? 0 : end;
-    if (end === count) this.scenes.shift();
+    if (end === count) this.phases.shift();
     return this.out.take();
   }
 }

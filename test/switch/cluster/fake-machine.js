@@ -108,7 +108,7 @@ export class FakeMachine {
   }
 
   async order(order) {
-    await this.#inWorker(() => this.post.obey(order));
+    await this.#inWorker(() => this.post.handle(order));
     return this.#inWorker(() => this.state);
   }
 

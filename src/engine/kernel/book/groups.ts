@@ -1,6 +1,6 @@
 // A group is the book ports that were given an order. It names them by their state and not by their index, so a change of
 // rules need not touch the orders. Orders with the same ports share a group, which lives for as long as one of them does.
-import { Control, Fault, Newness, Port, Region, Tables } from '../../layout';
+import { Control, Fault, PortChange, Port, Region, Tables } from '../../layout';
 import { mix } from '../decode/symbols';
 import { allocate, free } from '../heap';
 import { bookPorts, finish, includeMember, memberOf, sizeOf } from '../match/sets';
@@ -14,7 +14,7 @@ export class PortState extends Registered {
   index: i32;
   /** The groups that hold it. It is freed once it has neither those nor users. */
   groups: u32;
-  newness: Newness;
+  change: PortChange;
 }
 
 /** The address of each member's state follows it. */

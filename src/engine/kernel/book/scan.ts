@@ -3,7 +3,7 @@
 //
 // A snapshot gives every order, or those of one port. A catch-up gives each new or changed book port the orders that
 // its rules match and that it lacks.
-import { FROM_SNAPSHOT, Leaf, LogRecord, Newness, Region, Tables, Type } from '../../layout';
+import { FROM_SNAPSHOT, Leaf, LogRecord, PortChange, Region, Tables, Type } from '../../layout';
 import { lengthAt, PREFIX_BYTES } from '../decode/decode';
 import { Message, writeField } from '../decode/message';
 import { symbolValue } from '../decode/symbols';
@@ -70,7 +70,7 @@ function portsLacking(order: Order): usize {
   const matching = finishAt(bookPorts, Region.Drafts);
   for (let index: u32 = 0; index < sizeOf(matching); index++) {
     const port = portState(tables, memberOf(matching, index));
-    if (port.newness !== Newness.Unchanged && !groupHas(order.group, port))
+    if (port.change !== PortChange.Unchanged && !groupHas(order.group, port))
       includeMember(bookPorts, port.index);
   }
   return finish(bookPorts);

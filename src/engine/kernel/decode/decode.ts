@@ -12,7 +12,7 @@ import {
   Type,
 } from '../../layout';
 import { state, tableWord } from '../state';
-import { Entry, ENTRY_BYTES, entryAt, teach } from './directory';
+import { Entry, ENTRY_BYTES, entryAt, learnLocate } from './directory';
 import {
   append,
   loadShuffled,
@@ -125,7 +125,7 @@ function findSymbolOf(message: Message): void {
   }
   message.symbol = internSymbol(readField(message, access));
   if (message.entry === 0 || message.symbol === 0) return;
-  teach(message);
+  learnLocate(message);
   if (load<u32>(message.type, Type.BookEffect) === Effect.Always) state.hasDirectory = true;
 }
 

@@ -26,7 +26,7 @@ function touch(offset: u32): Entry {
 }
 
 /** The message carries both its symbol and its index. */
-export function teach(message: Message): void {
+export function learnLocate(message: Message): void {
   const entry = touch(message.entry);
   if (entry.symbol === message.symbol) return;
   const at = message.block + load<u32>(message.type, Type.SymbolOffset);

@@ -34,8 +34,8 @@ export class RecentPackets {
     this.offset = copyBytes(view, start, end, this.view, this.offset);
   }
 
-  /** Oldest first, and without those that have been repeated `most` times. */
-  repeatSince(sinceNs: number, most: number, visit: Visitor): void {
+  /** Oldest first, and without those that have been repeated `max` times. */
+  repeatSince(sinceNs: number, max: number, visit: Visitor): void {
     const oldest = this.lapPosition + this.offset - RECENT_BYTES;
     const slotAt = (age: number): number => (this.next - age) & (RECENT_PACKETS - 1);
     const isWanted = (slot: number): boolean => this.times[slot] >= sinceNs && this.positions[slot] >= oldest;
@@ -43,7 +43,7 @@ export class RecentPackets {
     while (age < RECENT_PACKETS && isWanted(slotAt(age + 1))) age++;
     for (; age > 0; age--) {
       const slot = slotAt(age);
-      if (this.repeats[slot] >= most) continue;
+      if (this.repeats[slot] >= max) continue;
       this.repeats[slot]++;
       const start = this.positions[slot] % RECENT_BYTES;
       visit(this.view, start, start + this.lengths[slot], this.previous[slot]);

@@ -229,7 +229,7 @@ export class Relay {
     const { fabric, links, isDetoured, isRepeated, beatNs } = this;
     const { nowNs } = this.clock;
     const latelyNs = nowNs - REPEATED_BEATS * beatNs;
-    let most = hasOtherReach ? MAX_REPEATS.otherReach : MAX_REPEATS.otherPath;
+    let max = hasOtherReach ? MAX_REPEATS.otherReach : MAX_REPEATS.otherPath;
     let sinceNs = Infinity;
     this.isWaiting = false;
     isRepeated.fill(0);
@@ -240,11 +240,11 @@ export class Relay {
         this.isWaiting = true;
       } else if (isNew || (isGone ? missed.size > 0 : missed.has(fabric.heads[link]))) {
         isDetoured[link] = isRepeated[link] = 1;
-        if (isNew) most = MAX_REPEATS.otherReach;
+        if (isNew) max = MAX_REPEATS.otherReach;
         sinceNs = Math.min(sinceNs, isNew || downNs > latelyNs ? links.confirmedNs[link] : latelyNs);
       }
     }
-    this.recent.repeatSince(sinceNs, most, (view, start, end, previous) => {
+    this.recent.repeatSince(sinceNs, max, (view, start, end, previous) => {
       const source = view.getUint16(start + SOURCE);
       const count = fabric.forward(this.node, previous, source, view, start + ROUTE, this.outputs);
       this.sendDetours(isRepeated, count, view, start, end);

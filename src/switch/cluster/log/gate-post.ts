@@ -32,8 +32,8 @@ export class GatePost implements GateListener {
     else this.gate.begin(first, hasOpenPorts);
   }
 
-  obey(order: Order): void {
-    const state = this.gate.obey(order);
+  handle(order: Order): void {
+    const state = this.gate.handle(order);
     this.setup.progress[PROGRESS.place] = this.gate.place;
     this.reporter.post({ kind: 'gate', state, isAnswer: true });
   }

@@ -128,7 +128,7 @@ export class ClusterGate implements LogSink {
   }
 
   /** Returns its state afterwards. */
-  obey(order: Order): GateState {
+  handle(order: Order): GateState {
     if (order.kind === 'follow') this.follow(order);
     else if (order.kind === 'promise') this.heldAt = Math.min(this.heldAt, this.place + order.lead);
     else if (order.kind === 'mend') this.mend(order.mend);

@@ -7,7 +7,7 @@ import type { Member } from './member.js';
 import { nameOf, type World } from './world.js';
 
 /** What the protocol needs to know of a saved state. */
-interface Footing {
+interface StateSummary {
   readonly history: History | undefined;
   readonly rules: string | undefined;
   readonly paused: readonly string[];
@@ -34,19 +34,22 @@ export interface Start {
   readonly rules: string;
 }
 
-function footingOf({ history, rules, ports, feed, endSeed }: SavedState): Footing {
+function summarise({ history, rules, ports, feed, endSeed }: SavedState): StateSummary {
   const paused = ports.flatMap(({ name, pausedAt }) => (pausedAt === undefined ? [] : [name]));
   return { history, rules: rules.agreed?.id, paused, feed: endSeed === undefined ? feed : undefined };
 }
 
-function startFrom(how: Start['how'], state: SavedState, footing: Footing): Start {
-  const { history, feed, rules } = footing as Footing & { history: History; rules: string };
+function startFrom(how: Start['how'], state: SavedState, summary: StateSummary): Start {
+  const { history, feed, rules } = summary as StateSummary & { history: History; rules: string };
   const place = history.place - sequenceOf(history.place) + (feed?.next ?? 0);
   return { how, state, history, place, rules };
 }
 
 /** Whether a state has taken every decision of the agreement. */
-function isCurrent({ history, rules }: Footing, { branch, base, entries, ...agreement }: Agreement): boolean {
+function isCurrent(
+  { history, rules }: StateSummary,
+  { branch, base, entries, ...agreement }: Agreement,
+): boolean {
   return history?.branch === branch && history.count === base + entries.length && rules === agreement.rules;
 }
 
@@ -68,8 +71,8 @@ async function found(
   basis: Agreement | undefined,
 ): Promise<Start | undefined> {
   const { journalled: state, settings } = options;
-  const footing = state === undefined ? undefined : footingOf(state);
-  if (state !== undefined && footing && basis?.settings === settings && isCurrent(footing, basis)) {
+  const summary = state === undefined ? undefined : summarise(state);
+  if (state !== undefined && summary && basis?.settings === settings && isCurrent(summary, basis)) {
     const written = await register.update((latest) =>
       latest === basis
         ? {
@@ -78,7 +81,7 @@ async function found(
           }
         : undefined,
     );
-    return written && startFrom('resumed', state, footing);
+    return written && startFrom('resumed', state, summary);
   }
   const [branch, rules] = [world.randomId(), world.randomId()];
   const written = await register.update((latest) =>
@@ -94,11 +97,11 @@ async function found(
           base: 0,
           rules,
           storedRules: basis?.storedRules,
-          paused: footing?.paused ?? [],
+          paused: summary?.paused ?? [],
         },
   );
-  const place = footing?.feed?.next ?? 0;
-  const history = { branch, chain: branch, count: 0, place, session: footing?.feed?.session };
+  const place = summary?.feed?.next ?? 0;
+  const history = { branch, chain: branch, count: 0, place, session: summary?.feed?.session };
   return written && { how: 'founded', state, history, place, rules };
 }
 
@@ -138,9 +141,9 @@ export async function join(member: Member, world: World, options: JoinOptions): 
           `${nameOf(unreachable)} takes no connection; check its --cluster-listen and the firewall`,
         );
       const state = donor && (await options.fetchState(donor));
-      const footing = state && footingOf(state);
-      if (state && footing?.rules && footing.history?.branch === register.latest?.branch)
-        return startFrom('joined', state, footing);
+      const summary = state && summarise(state);
+      if (state && summary?.rules && summary.history?.branch === register.latest?.branch)
+        return startFrom('joined', state, summary);
     } catch (error) {
       const message = `this member cannot get the cluster's state yet: ${errorMessage(error)}`;
       if (message !== complaint) world.report({ level: 'warning', kind: 'member-joining', message });

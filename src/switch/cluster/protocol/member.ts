@@ -3,7 +3,7 @@ import { PROGRESS } from '../log/orders.js';
 import type { Agreement, Place, Seat } from './agreement.js';
 import { Follower } from './follower.js';
 import type { Membership } from './membership.js';
-import { Mender } from './mender.js';
+import { GapFiller } from './gap-filler.js';
 import { Pace } from './pace.js';
 import { Peers } from './peers.js';
 import { Proposer, type RulesChange } from './proposer.js';
@@ -91,7 +91,7 @@ export class Member implements Membership {
     follower.machine = machine;
     this.agreedBranch = machine.state.history.branch;
     const pace = (this.pace = new Pace(this));
-    const [mender, upkeep] = [new Mender(this, machine, pace), new Upkeep(this, machine, pace)];
+    const [gapFiller, upkeep] = [new GapFiller(this, machine, pace), new Upkeep(this, machine, pace)];
     if (isFounder) this.standing = 'level';
     follower.follow();
     const tick = (): Promise<void> => {
@@ -103,7 +103,7 @@ export class Member implements Membership {
     };
     // The others have moved on since it took the state.
     void peers.ask().then(() => this.repeat(tick));
-    void this.repeat(async () => this.nap(await mender.work()));
+    void this.repeat(async () => this.nap(await gapFiller.work()));
     void this.repeat(() => upkeep.work().then(() => world.sleep(limits.TICK_MS)));
   }
 

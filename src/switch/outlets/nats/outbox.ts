@@ -38,11 +38,11 @@ export class OutboxReader {
     Atomics.store(this.outbox.accepting, 0, accepting ? 1 : 0);
   }
 
-  /** Takes up to `most` records, and returns their number. */
-  drain(sink: OutboxSink, most = Infinity): number {
+  /** Takes up to `max` records, and returns their number. */
+  drain(sink: OutboxSink, max = Infinity): number {
     const { reader, bytes } = this;
     let count = 0;
-    for (; count < most; count++) {
+    for (; count < max; count++) {
       const kind = reader.next();
       if (kind === NO_RECORD) break;
       const { start, end } = reader;

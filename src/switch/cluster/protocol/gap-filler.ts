@@ -5,7 +5,7 @@ import type { Pace } from './pace.js';
 import type { Machine } from './world.js';
 
 /** Gets the gate past what it stands at: by another member's messages, by an agreed loss, or by a fork. */
-export class Mender {
+export class GapFiller {
   private blocked: { readonly place: Place; readonly at: number } | undefined = undefined;
   private proposing: Promise<unknown> | undefined = undefined;
 

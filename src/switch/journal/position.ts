@@ -1,17 +1,17 @@
 import type { SavedPort, SavedState } from '../log/saved-state.js';
 
 /** How far the feed and the ports had got. */
-export interface Standing extends Pick<SavedState, 'feed'> {
+export interface Position extends Pick<SavedState, 'feed'> {
   readonly ports: readonly Pick<SavedPort, 'name' | 'session' | 'next'>[];
 }
 
-export function standingOf(saved: SavedState | undefined): Standing {
+export function positionOf(saved: SavedState | undefined): Position {
   const ports = saved?.ports.map(({ name, session, next }) => ({ name, session, next })) ?? [];
   return { feed: saved?.feed, ports };
 }
 
 /** Whether the feed and the ports had no message in between, as when a member is away overnight. */
-export function isQuietBetween(before: Standing, after: Standing): boolean {
+export function isQuietBetween(before: Position, after: Position): boolean {
   const earlier = new Map(before.ports.map((port) => [port.name, port]));
   return (
     before.feed?.session === after.feed?.session &&

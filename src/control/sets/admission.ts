@@ -36,7 +36,7 @@ function culpritOf(error: unknown, suspects: readonly ScopedSet[]): ScopedSet {
 }
 
 /** Decides which rules may go live, and compiles them. */
-export class Gate {
+export class Admission {
   private readonly teams = new CompileProcess(TEAM_COMPILE);
   private readonly whole = new CompileProcess(WHOLE_COMPILE);
 
