@@ -10,7 +10,8 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
-import { join, relative } from 'node:path';
+import { createRequire } from 'node:module';
+import { dirname, join, relative } from 'node:path';
 import { build } from 'esbuild';
 import { buildKernel, KERNEL_SOURCE } from './build-kernel.js';
 
@@ -43,6 +44,11 @@ function copyAssets() {
   cpSync('src', 'dist', { recursive: true, filter: (path) => !/\.ts$|tsconfig/.test(path) });
 }
 
+async function parseDefaultFormat() {
+  const { loadFormat } = await import('../dist/format/load-format.js');
+  writeFileSync('dist/format/default-format.json', JSON.stringify(loadFormat('feeds/itch50.p4')));
+}
+
 /** Modules find threads' code and other files by their own URL, so each keeps the one that it has outside the bundle. */
 const keepModuleUrls = {
   name: 'keep-module-urls',
@@ -52,6 +58,24 @@ const keepModuleUrls = {
       const url = `require('node:url').pathToFileURL(require('node:path').join(__dirname, ${place})).href`;
       return { contents: readFileSync(path, 'utf8').replaceAll('import.meta.url', url), loader: 'ts' };
     });
+  },
+};
+
+/**
+ * Every command needs commander, so it goes into the bundle and shares its bytecode. It loads `node:child_process`, and
+ * with that most of Node's network code, only to run other programs as subcommands, of which there are none.
+ */
+const includeCommander = {
+  name: 'include-commander',
+  setup(bundler) {
+    const path = createRequire(import.meta.url).resolve('commander');
+    const licence = readFileSync(join(dirname(path), 'LICENSE'), 'utf8');
+    bundler.initialOptions.footer.js += `\n/* commander:\n${licence}*/`;
+    bundler.onResolve({ filter: /^commander$/ }, () => ({ path }));
+    bundler.onResolve({ filter: /^node:child_process$/ }, ({ importer }) =>
+      importer.startsWith(dirname(path)) ? { path: 'unused', namespace: 'empty' } : undefined,
+    );
+    bundler.onLoad({ filter: /^/, namespace: 'empty' }, () => ({ contents: '' }));
   },
 };
 
@@ -71,10 +95,13 @@ async function bundleCommand() {
     entryPoints: ['src/cli/main.ts'],
     outfile: BUNDLE,
     bundle: true,
+    minifyWhitespace: true,
     format: 'cjs',
     platform: 'node',
     packages: 'external',
-    plugins: [keepModuleUrls],
+    banner: { js: '(function (require, __dirname) {' },
+    footer: { js: '})' },
+    plugins: [keepModuleUrls, includeCommander],
   });
   writeFileSync(BUNDLE, toAscii(readFileSync(BUNDLE, 'utf8')));
   await build({ ...COMMON, entryPoints: [LAUNCHER], outfile: COMMAND, format: 'cjs', platform: 'node' });
@@ -86,5 +113,6 @@ async function bundleCommand() {
 removeOrphans();
 copyAssets();
 await transpile();
+await parseDefaultFormat();
 await buildKernel();
 await bundleCommand();

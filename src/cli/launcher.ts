@@ -7,7 +7,7 @@ import { Script } from 'node:vm';
 const [filename, cache] = ['bundle.cjs', 'bundle.cache'].map((name) => join(__dirname, name));
 
 /** V8 ignores the bytecode of another version of Node, and compiles as usual. */
-export const script = new Script(`(function (require, __dirname) {${readFileSync(filename, 'latin1')}\n})`, {
+export const script = new Script(readFileSync(filename, 'latin1'), {
   filename,
   cachedData: existsSync(cache) ? readFileSync(cache) : undefined,
 });

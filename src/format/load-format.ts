@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { readSource } from '../common/read-source.js';
@@ -36,7 +36,9 @@ function readInclude(path: string, from: Source): Source | undefined {
   return existsSync(beside) ? readSource(beside, MAX_FORMAT_FILE_BYTES) : undefined;
 }
 
-/** The default is ITCH 5.0. */
-export function loadFormat(path: string = shippedPath('itch50')): Format {
+/** The default is ITCH 5.0, which the build has parsed, since that takes a tenth of a short command's time. */
+export function loadFormat(path?: string): Format {
+  if (path === undefined)
+    return JSON.parse(readFileSync(new URL('./default-format.json', import.meta.url), 'utf8')) as Format;
   return parseFormat(readSource(locate(path), MAX_FORMAT_FILE_BYTES), readInclude);
 }

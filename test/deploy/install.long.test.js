@@ -76,6 +76,7 @@ function expectedFiles(project) {
     ...built,
     ...command.map((name) => `dist/cli/${name}`),
     'dist/engine/kernel.wasm',
+    'dist/format/default-format.json',
     ...examples,
     ...top,
   ]

@@ -11,6 +11,10 @@ const places = (name) =>
     .spans.map((span) => `${letter(span.typeCode)}${span.bitOffset / 8}:${span.bitWidth / 8}`)
     .join(' ');
 
+test('the default format, which the build parses, is just what its file gives', () => {
+  assert.deepEqual(itch, loadFormat('itch50'));
+});
+
 test('ITCH 5.0 has its 23 messages, at the lengths of the specification', () => {
   const expected =
     'S12 R39 H25 Y20 L26 V35 W12 K28 J35 h21 A36 F40 E31 C36 X23 D19 U35 P44 Q40 B19 I50 N20 O48';

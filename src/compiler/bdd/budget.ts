@@ -1,3 +1,4 @@
+import { SYSTEM_CLOCK } from '../../common/clock.js';
 import { UsageError } from '../../common/errors.js';
 
 const STEPS_BETWEEN_CLOCK_READS = 100_000;
@@ -9,10 +10,10 @@ export class Budget {
   spent = 0;
   private limit = Infinity;
   private nextClockRead = 0;
-  private readonly deadlineMs: number;
+  private readonly deadlineNs: number;
 
   constructor(private readonly timeLimitMs = Infinity) {
-    this.deadlineMs = performance.now() + timeLimitMs;
+    this.deadlineNs = SYSTEM_CLOCK.nowNs + timeLimitMs * 1e6;
   }
 
   spend(steps: number): void {
@@ -20,7 +21,7 @@ export class Budget {
     if (this.spent > this.limit) this.giveUp();
     if (this.spent < this.nextClockRead) return;
     this.nextClockRead = this.spent + STEPS_BETWEEN_CLOCK_READS;
-    if (performance.now() > this.deadlineMs)
+    if (SYSTEM_CLOCK.nowNs > this.deadlineNs)
       throw new UsageError(`the rules take more than ${this.timeLimitMs} ms to compile`);
   }
 

@@ -5,6 +5,7 @@ export class PortCounts {
   private readonly counts: Float64Array;
   private readonly sets = new Int32Array(SLOTS);
   private readonly waiting = new Float64Array(SLOTS);
+  private readonly usedSlots: number[] = [];
 
   constructor(ports: number) {
     this.counts = new Float64Array(ports);
@@ -15,7 +16,8 @@ export class PortCounts {
     if (!isLasting) return this.spread(words, set, 1);
     const slot = (set >> 1) & (SLOTS - 1);
     if (this.sets[slot] !== set) {
-      this.spread(words, this.sets[slot], this.waiting[slot]);
+      if (this.sets[slot] === 0) this.usedSlots.push(slot);
+      else this.spread(words, this.sets[slot], this.waiting[slot]);
       this.sets[slot] = set;
       this.waiting[slot] = 0;
     }
@@ -24,9 +26,10 @@ export class PortCounts {
 
   /** By port. */
   finish(words: Int32Array): Float64Array {
-    for (let slot = 0; slot < SLOTS; slot++)
-      if (this.waiting[slot] > 0) this.spread(words, this.sets[slot], this.waiting[slot]);
-    this.waiting.fill(0);
+    for (const slot of this.usedSlots) {
+      this.spread(words, this.sets[slot], this.waiting[slot]);
+      this.waiting[slot] = 0;
+    }
     return this.counts;
   }
 
