@@ -1,6 +1,5 @@
-import { createSha256 } from '../common/sha256.js';
 import { UserError } from '../common/errors.js';
-import { Instance, kernelModule } from './instance.js';
+import { Instance } from './instance.js';
 import { PAGE_BYTES, Region } from './layout.js';
 
 /**
@@ -8,14 +7,19 @@ import { PAGE_BYTES, Region } from './layout.js';
  *
  *     offset  type      field
  *          0  8 bytes   `MAGIC`, which ends with the version of this form
- *          8  16 bytes  `layoutDigest()`
+ *          8  16 bytes  `LAYOUT`
  *         24  u32       the number of pages in the memory
  *         28  u32       the number of pages here, n
  *         32  n × u32   their numbers, ascending
  *                       their bytes, from the next multiple of 8
  */
 const MAGIC = 'ISWENG01';
-const DIGEST = 8;
+/**
+ * Names the layout and meaning of all from `Region.State` on. Give it a new random value when they change, and only then:
+ * journals then lose their checkpoints, and a cluster cannot be upgraded a member at a time.
+ */
+const LAYOUT = '933c2908b259685d01217c2ea9ed53fc';
+const LAYOUT_OFFSET = 8;
 const MEMORY_PAGES = 24;
 const PAGE_COUNT = 28;
 const PAGE_NUMBERS = 32;
@@ -24,11 +28,6 @@ const MAX_PAGES = 0xffff;
 
 /** The bytes are no checkpoint of this release. The state must be rebuilt from the messages. */
 export class CheckpointError extends UserError {}
-
-/** It changes with any change to the kernel, and so with any to the layout of its memory. 32 hexadecimal digits. */
-function layoutDigest(): string {
-  return createSha256().update(kernelModule().code).digest('hex').slice(0, 32);
-}
 
 export function saveMemory(instance: Instance): Uint8Array {
   instance.refresh();
@@ -42,7 +41,7 @@ export function saveMemory(instance: Instance): Uint8Array {
   const firstPage = PAGE_NUMBERS + (pages.length + (pages.length % 2)) * 4;
   const checkpoint = Buffer.alloc(firstPage + pages.length * PAGE_BYTES);
   checkpoint.write(MAGIC);
-  checkpoint.write(layoutDigest(), DIGEST, 'hex');
+  checkpoint.write(LAYOUT, LAYOUT_OFFSET, 'hex');
   checkpoint.writeUInt32LE(endPage, MEMORY_PAGES);
   checkpoint.writeUInt32LE(pages.length, PAGE_COUNT);
   pages.forEach((page, index) => {
@@ -55,9 +54,9 @@ export function saveMemory(instance: Instance): Uint8Array {
 /** It checks the form alone. Whoever stores or sends a checkpoint guards its content with a checksum. */
 export function loadMemory(bytes: Uint8Array, onOverflow: (aggregate: number) => void): Instance {
   const checkpoint = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-  if (checkpoint.length < PAGE_NUMBERS || checkpoint.toString('latin1', 0, DIGEST) !== MAGIC)
+  if (checkpoint.length < PAGE_NUMBERS || checkpoint.toString('latin1', 0, LAYOUT_OFFSET) !== MAGIC)
     throw new CheckpointError("this is no checkpoint of the engine, or one in another release's form");
-  if (checkpoint.toString('hex', DIGEST, MEMORY_PAGES) !== layoutDigest())
+  if (checkpoint.toString('hex', LAYOUT_OFFSET, MEMORY_PAGES) !== LAYOUT)
     throw new CheckpointError('the checkpoint is from a release with another memory layout');
   const endPage = checkpoint.readUInt32LE(MEMORY_PAGES);
   const count = checkpoint.readUInt32LE(PAGE_COUNT);

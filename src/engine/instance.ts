@@ -61,16 +61,8 @@ interface Memory {
 
 const MAX_PAGES = 0x10000;
 
-let compiled: { readonly code: Uint8Array; readonly module: object } | undefined;
-
-/** The kernel, which each thread compiles once. */
-export function kernelModule(): NonNullable<typeof compiled> {
-  if (compiled === undefined) {
-    const code = readFileSync(new URL('./kernel.wasm', import.meta.url));
-    compiled = { code, module: new WebAssembly.Module(code) };
-  }
-  return compiled;
-}
+/** Each thread compiles the kernel once. */
+let compiled: object | undefined;
 
 /** The memory is shared, since the views of any other kind are lost when it grows, and V8 then drops its optimised code. */
 function makeMemory(bytes: number): Memory {
@@ -101,7 +93,8 @@ export class Instance {
   constructor(onOverflow: (aggregate: number) => void, bytes: number = Region.Heap) {
     this.memory = makeMemory(bytes);
     const imports = { env: { memory: this.memory }, host: { onOverflow } };
-    this.kernel = new WebAssembly.Instance(kernelModule().module, imports).exports;
+    compiled ??= new WebAssembly.Module(readFileSync(new URL('./kernel.wasm', import.meta.url)));
+    this.kernel = new WebAssembly.Instance(compiled, imports).exports;
     this.bytes = new Uint8Array(this.memory.buffer);
     this.words = new Int32Array(this.memory.buffer);
     this.view = new DataView(this.memory.buffer);
