@@ -12,14 +12,15 @@ const FIRST_RULE = 'stock == AAPL : fwd(1)\n';
 test('what the target cannot do is refused with its place and the reason', (t) => {
   const cases = [
     ['port b book', /book port/],
-    ['port n = nats://127.0.0.1:4222/itch', /only UDP/],
+    ['port n = nats://127.0.0.1:4222/itch', /only UDP.*--p4-profile asic/s],
     ['port n = udp://localhost:31001', /look up names/],
     ['port n = udp://127.0.0.1:31001?rate=5', /queues/],
     ['port n = udp://127.0.0.1:31001?mtu=1400', /cannot split/],
     ['avg(price, 5s) > 1 : fwd(1)', /avg\(price, 5s\).*sliding/],
     ['max(price, 5) > 1 : fwd(1)', /max\(price, 5\).*search/],
     ['resting.price > 5 : fwd(1)', /resting.price.*live orders/],
-    ['vwap(fill, 5) > 1 : fwd(1)', /live orders/],
+    ['vwap(fill) > 1 : fwd(1)', /live orders.*--p4-profile asic/s],
+    ['vwap(fill, 5s) > 1 : fwd(1)', /live orders.*--p4-profile asic/s],
     ['true : fwd(2)', /port 2.*1 switch ports/, { ports: 1 }],
     ['count(2) > count(3) : fwd(1)', /count\(3\).*1 aggregates/, { aggregates: 1 }],
     ['count(101) > 1 : fwd(1)', /101 messages.*samples=N/s, { samples: 100 }],

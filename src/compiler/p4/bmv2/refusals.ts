@@ -13,13 +13,14 @@ import {
 } from '../limits.js';
 import { packetFields } from '../p4-text.js';
 
-type Refusal = readonly [reason: string, hint?: string];
+type Refusal = readonly [reason: string, hint: string];
+
+const LEAVE_TO_SOFTWARE = 'use --p4-profile asic, which leaves that to software';
 
 function portRefusal({ book, url }: Port): Refusal | undefined {
-  if (book)
-    return ['a book port must follow millions of live orders', 'serve this port with `itchswitch run`'];
+  if (book) return ['a book port must follow millions of live orders', LEAVE_TO_SOFTWARE];
   if (url === undefined) return undefined;
-  if (url.scheme !== 'udp') return ['a switch sends only UDP'];
+  if (url.scheme !== 'udp') return ['a switch sends only UDP', LEAVE_TO_SOFTWARE];
   if (parseAddress(url.host) === undefined)
     return ['a switch cannot look up names', 'write the IPv4 address'];
   if (url.rate !== undefined || url.queue !== undefined || url.priority !== 0) {
@@ -70,7 +71,7 @@ export function refuseUnsupported(program: Program, ruleSet: RuleSet | undefined
     if (why === undefined || found.length >= MAX_REFUSALS_SHOWN) return;
     const [reason, hint] = why;
     const [place, problem] = [locate(), `the P4 image cannot do ${subject}: ${reason}`];
-    if (place === undefined) throw new UsageError(hint ? `${problem}\n  ${hint}` : problem);
+    if (place === undefined) throw new UsageError(`${problem}\n  ${hint}`);
     found.push(diagnose('error', place, problem, hint));
   };
   const ruleWith = (holds: (term: Condition) => boolean) => (): Place | undefined =>
@@ -78,14 +79,15 @@ export function refuseUnsupported(program: Program, ruleSet: RuleSet | undefined
   const packetFieldCount = packetFields(program.format).length;
   const fieldRefusal = (...fields: (number | undefined)[]): Refusal | undefined =>
     fields.some((field = 0) => field >= packetFieldCount)
-      ? ['it must follow millions of live orders', 'use --p4-profile asic, which leaves that to software']
+      ? ['it must follow millions of live orders', LEAVE_TO_SOFTWARE]
       : undefined;
 
   program.ports.forEach((port, at) =>
     check(`port ${port.name}`, portRefusal(port), () => ruleSet?.ports[at].place),
   );
   program.aggregates.forEach((each, at) => {
-    const why = aggregateRefusal(each) ?? fieldRefusal(each.field, each.weightField);
+    // The field comes first, since another window would not help it.
+    const why = fieldRefusal(each.field, each.weightField) ?? aggregateRefusal(each);
     check(each.label, why, () => ruleSet?.aggregates[at].place);
   });
   for (const field of new Set(program.tests.flatMap((test) => (test.kind === 'field' ? [test.field] : [])))) {
