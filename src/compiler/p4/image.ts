@@ -13,6 +13,7 @@ import {
 } from './asic/image.js';
 import { asicProgram } from './asic/program-text.js';
 import { demandOfImage } from './bmv2/demand.js';
+import { planAtomic } from './bmv2/detour.js';
 import type { Bmv2Image } from './bmv2/image.js';
 import { layOut } from './bmv2/lay-out.js';
 import { demandOfProgram } from './bmv2/program-demand.js';
@@ -113,7 +114,7 @@ export function planRules(
     old,
     options.atomic,
   );
-  return { image, plan: planBmv2(image, old) };
+  return options.atomic ? planAtomic(image, old) : { image, plan: planBmv2(image, old) };
 }
 
 /**
@@ -124,5 +125,5 @@ export function planReconcile(wanted: Image, held: Contents, keepsPortNumbers: b
   if (isAsic(wanted)) return { image: wanted, plan: planAsic(wanted, held.entries) };
   const old = recoverImage(held.entries, wanted);
   const image = layOut(demandOfImage(wanted, keepsPortNumbers), wanted.capacities, old, true);
-  return { image, plan: planBmv2(image, old, held) };
+  return planAtomic(image, old, held);
 }

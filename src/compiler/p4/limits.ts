@@ -38,7 +38,7 @@ export const MAX_REFUSALS_SHOWN = 20;
 export const UPDATES_PER_REQUEST = 5000;
 /** In packets. bmv2's own 64 would drop in any burst. */
 export const EGRESS_QUEUE_DEPTH = 100_000;
-/** A live change copies a state of up to this many entries, and edits a larger one in place if one write does it. */
+/** A live change copies a state of up to this many entries, and edits a longer list behind a detour. */
 export const MAX_COPIED_STATE = 1000;
 
 /** What the `asic` profile may use: one pipe of a first-generation Tofino. */

@@ -76,19 +76,46 @@ test('unrelated images follow each other with no update in between that routes b
   assert.equal(device.programsSet, 1);
 });
 
-test('one more symbol in a long list is one write, and two are still one step', async (t) => {
-  const [device, makeImage] = [await FakeDevice.start(t), imageMaker(t)];
-  const list = (...more) =>
-    makeImage(`stock in (${[...Array.from({ length: 1100 }, (_, n) => `S${n}X`), ...more]}) : fwd(1)`);
-  await load(device, list());
-  assert.deepEqual((await loadNext(device, list('A'))).writes, { ...NO_WRITES, insert: 1 });
-  const { writes } = await loadNext(device, list('A', 'B', 'C'));
-  assert.equal(writes.modify, 1, 'the switch to the other bank');
-  assertHolds(
-    device,
-    list('A', 'B', 'C'),
-    ['A', 'B', 'C', 'D'].map((stock) => message('A', { stock })),
+test('a few symbols of a long list change in one step, with no room for a copy of it', async (t) => {
+  const device = await FakeDevice.start(t);
+  const makeImage = imageMaker(t, { capacities: { entries: 1200 } });
+  const many = Array.from({ length: 1100 }, (_, n) => `S${n}X`);
+  const list = (first, second) =>
+    makeImage(`stock in (${[...many, first]}) : fwd(1)\nstock in (${second}) and side == B : fwd(2)`);
+  const orders = ['A', 'B', 'C', 'D', 'E', 'S7X'].map((stock) => message('A', { stock, side: 'B' }));
+  const images = [list('A', 'B, C'), list('D', 'B, S7X')];
+  await load(device, images[0]);
+  const { writes } = await assertAtomic(device, ...images, orders);
+  assert.ok(writes.insert + writes.modify + writes.delete < 30, JSON.stringify(writes));
+  assertHolds(device, images[1], orders);
+
+  // A packet that came in before a switch of banks is still matched in the old bank, by the old rules.
+  const states = [];
+  const feedEntry = () => [...device.entries].find(([identity]) => identity.includes('.feed '));
+  const save = () =>
+    states.push({ entries: new Map(device.entries), group: device.group, feed: feedEntry() });
+  save();
+  device.onUpdate = save;
+  await loadNext(device, images[0]);
+  device.onUpdate = undefined;
+  const routings = states.slice(1).map(({ entries }, before) => {
+    device.entries = new Map([...entries, states[before].feed]);
+    return JSON.stringify(tablePorts(device.interpreter(), orders));
+  });
+  const firstSwitch = states.findIndex(({ feed }) => feed[1].command !== states[0].feed[1].command);
+  const [after, before] = images.map((image) => JSON.stringify(referencePorts(image, orders)));
+  assert.ok(firstSwitch > 0);
+  assert.deepEqual(
+    routings,
+    routings.map((_, at) => (at < firstSwitch ? before : after)),
   );
+
+  // Wherever the change is cut off, the next load can finish it or take it back.
+  for (const [index, { entries, group }] of states.entries()) {
+    Object.assign(device, { entries, group });
+    await loadNext(device, images[index % 2]);
+    assertHolds(device, images[index % 2], orders);
+  }
 });
 
 test('a load that is cut off at any update is finished by the next, and what stays keeps its state', async (t) => {

@@ -21,6 +21,8 @@ const WINDOW = 16;
 /** Sends each stock to another port, for each of three turns. */
 const rotation = (turn) =>
   STOCKS.map((stock, at) => `stock == ${stock} and price > 1 : fwd(${1 + ((at + turn) % 3)})\n`).join('');
+/** With it, a change edits the list of symbols behind a detour, and without it, it makes a new list. */
+const LONG_LIST = `stock in (${Array.from({ length: 1100 }, (_, n) => `L${n}X`)}) : fwd(1)\n`;
 
 test('a live simple_switch_grpc, with packets over veth', TOOLS, async (t) => {
   const bed = await createTestbed(t, PORTS.length);
@@ -79,7 +81,7 @@ test('a live simple_switch_grpc, with packets over veth', TOOLS, async (t) => {
     const feeding = setInterval(() => next - first - countMessages() < 3 * WINDOW && sendOrders(), 2);
     t.after(() => clearInterval(feeding));
     for (let turn = 1; turn <= 100; turn++) {
-      await reload(rotation(turn));
+      await reload(rotation(turn) + (turn > 50 ? LONG_LIST : ''));
       const sent = next - first;
       await eventually(() => countMessages() > sent);
     }

@@ -1,4 +1,3 @@
-import { MAX_COPIED_STATE } from '../limits.js';
 import { covers } from './codebooks.js';
 import { successors, type Bmv2Image, type FieldStep, type State, type Step } from './image.js';
 
@@ -18,30 +17,17 @@ function statesByValues({ absent, otherwise, edges }: FieldStep): Map<string, nu
   return new Map([...values].map(([next, name]) => [name, next]));
 }
 
-function countWrites(before: FieldStep, after: FieldStep): number {
-  const targets = new Map(before.edges.map(([low, high, next]) => [`${low}-${high}`, next]));
-  let writes = Number(before.absent !== after.absent);
-  for (const [low, high, next] of after.edges) {
-    if (targets.get(`${low}-${high}`) !== next) writes++;
-    targets.delete(`${low}-${high}`);
-  }
-  return writes + targets.size;
-}
-
 /**
  * Finds loaded states that can become new ones by a change of a few entries, so that one more symbol does not rewrite
  * the list of all. Gives the loaded state for each such new id.
  *
  * Only one diagram may differ, and only states that the same messages reach before and after are edited. A message
  * then meets at most one changed entry, past which all is wholly old or wholly new.
- *
- * An `atomic` change must take effect with one write, so it edits at most one entry of the root.
  */
 export function findEdits(
   old: Bmv2Image,
   steps: ReadonlyMap<number, Step>,
   roots: readonly number[],
-  atomic: boolean,
 ): Map<number, State> {
   const edits = new Map<number, State>();
   const changed = [...roots.keys()].filter((diagram) => roots[diagram] !== old.roots[diagram]);
@@ -62,10 +48,8 @@ export function findEdits(
     if (before.field !== after.field || before.otherwise !== after.otherwise) return;
     const codebook = old.codebooks.find(({ id }) => id === state.codebook);
     if (codebook && !covers(codebook, after)) return;
-    if (atomic && (before.edges.length <= MAX_COPIED_STATE || countWrites(before, after) > 1)) return;
 
     edits.set(newId, state);
-    if (atomic) return;
     const oldChildren = statesByValues(before);
     for (const [values, child] of statesByValues(after)) {
       if (oldChildren.has(values)) pair(oldChildren.get(values)!, child);

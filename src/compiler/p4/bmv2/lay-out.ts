@@ -57,7 +57,10 @@ function renumber(step: Step, finalId: (id: number) => number): Step {
   };
 }
 
-/** Finds a place in the switch for everything in the rules, as near as can be to `old`, or refuses them. */
+/**
+ * Finds a place in the switch for everything in the rules, as near as can be to `old`, or refuses them. With `atomic`,
+ * no loaded state is edited.
+ */
 export function layOut(demand: Demand, capacities: Capacities, old?: Bmv2Image, atomic = false): Bmv2Image {
   let nextId = old?.nextId ?? 1;
   const newId = (): number => {
@@ -74,7 +77,7 @@ export function layOut(demand: Demand, capacities: Capacities, old?: Bmv2Image, 
   const { steps, roots } = numberSteps(context, { ports, aggregates, variables });
 
   const sameUpdates = old !== undefined && same(old.updates, updates);
-  const edits = sameUpdates ? findEdits(old, steps, roots, atomic) : new Map<number, State>();
+  const edits = sameUpdates && !atomic ? findEdits(old, steps, roots) : new Map<number, State>();
   const finalId = (id: number): number => edits.get(id)?.id ?? id;
   const placed = new Map([...(old?.states ?? []).map((state) => [state.id, state] as const), ...edits]);
   const staged = placeSteps(steps, placed, capacities.stages);
