@@ -1,33 +1,19 @@
 import { spawn } from 'node:child_process';
-import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Counters } from '#dist/control/api/messages.js';
 import type { Measure, Row } from '../suite.js';
+import { call, controlFlags, countersOf, natsCommand } from '../support/cluster.js';
 import { buildC } from '../support/programs.js';
 import { loopbackUrl, newPort, onCore, Server, switchCommand } from '../support/servers.js';
 import { count, figure, median } from '../support/statistics.js';
 
 const RATE = 200_000;
 const WINDOW_MS = 300;
-const TOKEN = randomBytes(16).toString('hex');
-
-async function call(server: Server, path: string, body?: string): Promise<Response> {
-  const url = /http:\/\/[\d.:]+/.exec(server.stderr)?.[0] ?? '';
-  const response = await fetch(url + path, {
-    method: body ? 'PUT' : 'GET',
-    body,
-    headers: { authorization: `Bearer ${TOKEN}` },
-  });
-  if (!response.ok) throw new Error(await response.text());
-  return response;
-}
 
 async function totalsOf(server: Server): Promise<Counters['totals']> {
-  return ((await (await call(server, '/v1/counters')).json()) as Counters).totals;
+  return (await countersOf(server)).totals;
 }
 
 /** Seconds from a put at the first server until every one has the rules live. The first of them warms the compilers up. */
@@ -75,22 +61,10 @@ function longestSilence(arrivals: readonly number[], fromMs: number): number {
 export const measure: Measure = async ({ folder, quick }) => {
   const [orders, rounds] = quick ? [100_000, 1] : [2_000_000, 3];
   const [feed, twinFeed, probe, natsPort] = [newPort(), newPort(), newPort(), newPort()];
-  const tokens = join(folder, 'cluster-tokens');
-  writeFileSync(tokens, `admin ${TOKEN}\n`, { mode: 0o600 });
   const rules = `port book = soup: book\nport probe = ${loopbackUrl(probe)}\ntype != P : fwd(book)\ntype == P : fwd(probe)`;
-  const flags = ['--books', '--serve-soup', 'soup://127.0.0.1:0', '--control', 0, '--tokens', tokens];
+  const flags = ['--books', '--serve-soup', 'soup://127.0.0.1:0', ...controlFlags(folder)];
   const member = (port: number): string[] =>
     switchCommand(folder, rules, port, ...flags, '--cluster', `nats://127.0.0.1:${natsPort}/bench`);
-  const nats = [
-    'nats-server',
-    '--jetstream',
-    '--store_dir',
-    join(folder, 'cluster-nats'),
-    '--addr',
-    '127.0.0.1',
-    '--port',
-    natsPort,
-  ];
   // The member that dies has a core to itself, since the kernel takes milliseconds to clear it away.
   const load = onCore(1, [
     'nice',
@@ -106,7 +80,7 @@ export const measure: Measure = async ({ folder, quick }) => {
 
   const [joins, puts, deaths]: number[][] = [[], [], []];
   let [founding, lonePuts] = [0, [0]];
-  const arrivals = await Server.during(nats.map(String), () => {
+  const arrivals = await Server.during(natsCommand(folder, natsPort), () => {
     const foundedMs = performance.now();
     return Server.during(onCore(1, member(feed)), (first) => {
       founding = (performance.now() - foundedMs) / 1000;

@@ -68,6 +68,17 @@ export class Server {
     return this.child.pid!;
   }
 
+  get isRunning(): boolean {
+    return this.child.exitCode === null && this.child.signalCode === null;
+  }
+
+  /** Waits until it ends by itself, and throws if it failed. */
+  async succeeds(): Promise<void> {
+    if (this.isRunning) await once(this.child, 'close');
+    if (this.child.exitCode !== 0)
+      throw new Error(`${this.child.spawnargs.join(' ')} failed: ${this.stderr}`);
+  }
+
   /** In the kernel too. A thread that has ended counts as it was last seen. */
   cpuSeconds(): number {
     for (const thread of readdirSync(`/proc/${this.pid}/task`)) {
