@@ -16,6 +16,10 @@ export const DEFAULT_HEARTBEAT_MS = 5;
 export const MAX_HEARTBEAT_MS = 1000;
 /** A link is down after this many heartbeat periods without a packet. */
 export const MISSED_HEARTBEATS = 4;
+/** A link that was back within so many periods may then be silent for twice as long as it was, up to this many. */
+export const MAX_MISSED_HEARTBEATS = 64;
+/** That allowance is halved after each stretch of so many periods. */
+export const ALLOWANCE_HALF_LIFE_BEATS = 4096;
 
 /** How far back a relay can tell a repeated packet from a new one, in packets of one source. */
 export const DUPLICATE_WINDOW = 2 ** 18;

@@ -135,9 +135,9 @@ export class RelayAgent implements Agent, RelayWire {
   otherFabric(link: number): void {
     if (!this.isNews(`fabric ${link}`)) return;
     const address = `${showAddress(this.origin.sourceAddress)}:${this.origin.sourcePort}`;
-    const who = link === NONE ? `the relay at ${address}` : `the relay ${this.nameOf(link)} at ${address}`;
+    const who = link === NONE ? 'a relay' : `the relay ${this.nameOf(link)}`;
     const message = `${who} has a different fabric file or secret, so its packets are dropped; give all nodes the same`;
-    this.report({ level: 'error', kind: 'fabric-mismatch', message });
+    this.report({ level: 'error', kind: 'fabric-mismatch', message, detail: `from ${address}` });
   }
 
   private linkToOrigin(): number {
@@ -164,8 +164,13 @@ export class RelayAgent implements Agent, RelayWire {
   private sendFailed(address: number, port: number, reason: string): void {
     this.setup.counters[RELAY.sendFailures]++;
     if (!this.isNews(address * 2 ** 16 + port)) return;
-    const message = `the relay cannot send to ${showAddress(address)}:${port} (${reason})`;
-    this.report({ level: 'warning', kind: 'send-failed', message });
+    const detail = `to ${showAddress(address)}:${port}`;
+    this.report({
+      level: 'warning',
+      kind: 'send-failed',
+      message: `the relay cannot send (${reason})`,
+      detail,
+    });
   }
 
   private audit(): void {

@@ -130,6 +130,25 @@ test('a relay that comes back is used again, and so is a switch', () => {
   assert.equal(network.crossings, 20 * network.plan.links);
 });
 
+test('a busy neighbour is taken for dead once, and soon again when it has been steady for a while', () => {
+  const network = new Network(makeFabric({ nodes: 2, links: [[0, 1]], hostNodes: [1] }));
+  const pass = (ms) => Array.from({ length: ms }, () => network.tick());
+  const downs = () => network.events.filter(([node, , what]) => node === 0 && what === 'down').length;
+  const stall = (ms) => {
+    pass(100);
+    network.dead.add(1);
+    pass(ms);
+    network.dead.delete(1);
+  };
+  for (const ms of [40, 30, 60, 50]) stall(ms);
+  assert.equal(downs(), 1);
+  stall(400);
+  assert.equal(downs(), 2);
+  pass(62_000);
+  stall(30);
+  assert.equal(downs(), 3);
+});
+
 test('a relay with another file or secret is named, and gone round', () => {
   for (const other of [
     makeFabric({ ...SQUARE, hostNodes: [2, 1, 3] }),

@@ -93,7 +93,7 @@ test('a relay with a different fabric file is named', async (t) => {
   const rig = await createFabric(t, { ...SITES, messages: 1000 });
   rig.write('other.fabric', `${rig.text}\nlink ny mi`);
   const [ld, am] = await Promise.all([rig.relay('ld'), rig.relay('am', [], 'other.fabric')]);
-  await ld.waitFor(/fabric-mismatch: the relay am at 127.0.0.1:\d+ has a different fabric file/);
+  await ld.waitFor(/fabric-mismatch: the relay am has a different fabric file.*from 127.0.0.1:\d+/);
   await am.waitFor(/the relay ld /);
   assert.ok((await countsOf(ld)).otherFabric > 0);
 });

@@ -1,9 +1,9 @@
 import type { Clock } from '../../../common/clock.js';
 import type { Fabric } from '../fabric.js';
 import { Kind, PREAMBLE_BYTES, writePreamble } from '../header.js';
-import { MISSED_HEARTBEATS } from '../limits.js';
 import { ShortestPaths } from '../shortest-paths.js';
 import { NONE } from '../topology.js';
+import { Silence } from './silence.js';
 
 /*
  * A heartbeat, after the preamble:
@@ -39,8 +39,7 @@ export class LinkState {
   private paths: ShortestPaths;
   /** The links that have gone down since `reroute`. */
   private readonly lostLinks = new Set<number>();
-  /** Counting its own heartbeats in place of time, a relay that was stalled itself does not blame its neighbours. */
-  private readonly silentBeats: Int32Array;
+  private readonly silences: readonly Silence[];
   private readonly news = new Set<number>();
   private readonly everChanged: number[] = [];
   private nextRepeated = 0;
@@ -54,7 +53,7 @@ export class LinkState {
     this.echoes = new Float64Array(fabric.linkCount);
     this.paths = new ShortestPaths(fabric, node);
     this.versions = new Int32Array(fabric.linkCount);
-    this.silentBeats = new Int32Array(fabric.linkCount);
+    this.silences = Array.from({ length: fabric.linkCount }, () => new Silence());
     this.firstLinks = new Int32Array(fabric.nodes.length);
     writePreamble(this.heartbeat, Kind.Heartbeat, fabric.fingerprint);
     this.reroute();
@@ -72,14 +71,14 @@ export class LinkState {
 
   /** A packet has come from the other end of one of the node's own links. */
   hear(link: number): void {
-    this.silentBeats[link] = 0;
+    this.silences[link].hear();
     if ((this.versions[link] & 1) === 1) this.correct(link);
   }
 
   /** One heartbeat period has passed. */
   beat(): void {
     for (const link of this.fabric.linksFrom[this.node]) {
-      if (this.silentBeats[link] <= MISSED_HEARTBEATS) this.silentBeats[link]++;
+      this.silences[link].beat();
       this.correct(link);
     }
   }
@@ -149,8 +148,8 @@ export class LinkState {
   }
 
   private correct(link: number): void {
-    const isSilent = this.silentBeats[link] > MISSED_HEARTBEATS;
-    if (isSilent !== ((this.versions[link] & 1) === 1)) this.set(link, this.versions[link] + 1);
+    if (this.silences[link].isTooLong !== ((this.versions[link] & 1) === 1))
+      this.set(link, this.versions[link] + 1);
   }
 
   private set(link: number, version: number): void {
