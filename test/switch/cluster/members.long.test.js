@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { END } from '../../protocols/mold/wire.js';
 import { eventually } from '../../support/cli.js';
 import { temporaryFolder } from '../../support/environment.js';
@@ -141,6 +142,24 @@ test(
   },
 );
 
+test('a stall of the whole machine in the middle of a put is blamed on nobody', withNats, async (t) => {
+  const { nats, members } = await startPair(t);
+  const [a, b] = members;
+  const signal = (name, ...programs) => programs.forEach(({ child }) => child.kill(name));
+  await a.run.alpha.put('one', IDLE);
+  signal('SIGSTOP', nats, b.run);
+  const put = a.run.alpha.put('two', IDLE);
+  await sleep(400);
+  signal('SIGSTOP', a.run);
+  await sleep(1500);
+  signal('SIGCONT', a.run);
+  await sleep(50);
+  signal('SIGCONT', nats, b.run);
+  const { status, text } = await put;
+  assert.equal(status, 200, text);
+  assert.doesNotMatch((await a.run.stop()).stderr, /nats-away|member-lost/);
+});
+
 test(
   'a change without a frozen member renews only the ports that it changes, and that member falls silent and returns',
   withNats,
@@ -148,13 +167,13 @@ test(
     const { tap, members, feed } = await startPair(t);
     const [a, b] = members;
     const desk = await rig.openTap(t);
-    // On a loaded machine NATS can be too slow, and the put is then refused with 503.
-    const put = (condition) =>
-      eventually(
-        async () =>
-          (await a.run.alpha.put('one', `port desk = ${desk.url}\n${condition} : fwd(desk)`)).status === 200,
-        'a put',
+    const put = async (condition) => {
+      const { status, text } = await a.run.alpha.put(
+        'one',
+        `port desk = ${desk.url}\n${condition} : fwd(desk)`,
       );
+      assert.equal(status, 200, text);
+    };
     await put('stock == AAPL');
     await feed.orders(1, 5);
     await copiesOf(desk, 5, 2);
@@ -170,6 +189,13 @@ test(
     assert.deepEqual(refsOf(tap), [range(1, 15)]);
     assert.deepEqual(refsOf(desk).slice(1), [range(8, 15)]);
     assert.equal((await b.cluster()).silences, 1);
+    const [asTeam, asAdmin] = await Promise.all(
+      ['alpha', 'admin'].map((who) => a.run[who].call('GET', '/v1/activity')),
+    );
+    const addresses = ({ json }) =>
+      json.events.filter((event) => /^member-/.test(event.kind) && /127\.0/.test(JSON.stringify(event)));
+    assert.deepEqual(addresses(asTeam), []);
+    assert.ok(addresses(asAdmin).some(({ kind }) => kind === 'member-lost'));
   },
 );
 

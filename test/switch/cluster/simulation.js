@@ -41,6 +41,8 @@ class Life {
   isAlive = true;
   machine = undefined;
   #lastTurn = 0;
+  /** By seat, the calls that have had no answer. */
+  #waiting = {};
 
   constructor(node) {
     const { world } = node;
@@ -168,10 +170,20 @@ class Life {
     const { world, node } = this;
     const other = world.nodes[port];
     const isCut = () => node.isCut || other.isCut;
+    const waiting = (this.#waiting[id] ??= new Set());
     return new Promise((resolve, reject) => {
       const back = (settleCall) => (value) =>
-        world.after(world.below(3), () => this.isAlive && !isCut() && settleCall(value));
-      world.after(ANSWER_MS, () => this.isAlive && reject(SILENCE));
+        world.after(
+          world.below(3),
+          () => this.isAlive && !isCut() && waiting.delete(reject) && settleCall(value),
+        );
+      waiting.add(reject);
+      // As on a real connection, a call that times out fails the others too.
+      world.after(ANSWER_MS, () => {
+        if (!this.isAlive || !waiting.has(reject)) return;
+        for (const fail of waiting) fail(SILENCE);
+        waiting.clear();
+      });
       world.after(world.below(3), () => {
         const { life } = other;
         if (isCut()) return;
@@ -351,6 +363,24 @@ export async function simulate(seed, isGentle, look = () => undefined) {
   }
   await heal(world);
   return world;
+}
+
+/** The longest that a member stands at a loss which all have, while `fault` has its way with another. */
+export async function longestStall(seed, fault) {
+  const world = new World(seed, false);
+  const [{ life }, other] = world.nodes;
+  await world.run(5000, () => world.level.length === world.nodes.length);
+  world.feed.isFlowing = true;
+  await world.run(300);
+  fault(other);
+  world.isStormy = true;
+  let [longest, since, place] = [0, world.now, 0];
+  await world.run(4000, () => {
+    const { state, progress } = life.machine;
+    if (!state.isBlocked || progress[0] !== place) [since, place] = [world.now, progress[0]];
+    longest = Math.max(longest, world.now - since);
+  });
+  return longest;
 }
 
 async function strikeOnce(world, node) {

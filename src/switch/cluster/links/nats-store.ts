@@ -13,7 +13,10 @@ import type { ClusterSettings } from '../cluster-settings.js';
 import { ANSWER_MS, RECONNECT_MS, RULES_CHUNK_BYTES } from '../limits.js';
 import { type Agreement, AGREEMENT_FORMAT, type Seat, type Store } from '../protocol/agreement.js';
 import { ClusterUnavailable, type Status } from '../protocol/world.js';
+import { within } from './patience.js';
 
+/** The client's own timer would take a stall of this thread for the server's silence, so `within` comes first. */
+const CLIENT_PATIENCE = { timeout: 60 * ANSWER_MS };
 const KEY = 'agreement';
 const CONFLICTS: readonly number[] = [JetStreamApiCodes.StreamWrongLastSequence, 10164];
 
@@ -128,8 +131,7 @@ export class NatsStore implements Store {
 
   async ping({ id }: Seat): Promise<Status | undefined> {
     if (!this.isConnected) return undefined;
-    return this.connection
-      .request(this.subjectOf(id), '', { timeout: ANSWER_MS })
+    return within(ANSWER_MS, this.connection.request(this.subjectOf(id), '', CLIENT_PATIENCE))
       .then((reply) => reply.json<Status>())
       .catch(() => undefined);
   }
@@ -159,7 +161,7 @@ export class NatsStore implements Store {
     if (this.connection.info?.jetstream !== true)
       throw new Error('the server has no JetStream; start it with --jetstream');
     try {
-      return await call((this.kv ??= await this.openBucket()));
+      return await within(ANSWER_MS, call((this.kv ??= await this.openBucket())));
     } catch (error) {
       this.kv = undefined;
       throw error;
@@ -168,9 +170,9 @@ export class NatsStore implements Store {
 
   /** Reads go to the stream's leader, since a replica may be behind. */
   private async openBucket(): Promise<KV> {
-    const buckets = new Kvm(jetstream(this.connection, { timeout: ANSWER_MS }));
+    const buckets = new Kvm(jetstream(this.connection, CLIENT_PATIENCE));
     const create = (replicas: number): Promise<KV> =>
-      buckets.create(this.bucket, { replicas, history: 1, allow_direct: false });
+      within(ANSWER_MS, buckets.create(this.bucket, { replicas, history: 1, allow_direct: false }));
     if (this.connection.info?.cluster === undefined) return create(1);
     return create(3).catch((error: unknown) => {
       if (!(error instanceof JetStreamApiError) || !/peers|replicas/.test(error.message)) throw error;

@@ -8,6 +8,7 @@ import { ANSWER_MS, MAX_PEER_CONNECTIONS, PREPARE_MS } from '../limits.js';
 import type { Address, Seat } from '../protocol/agreement.js';
 import { ClusterUnavailable, nameOf, type PeerCalls, PeerGone, PeerSilent } from '../protocol/world.js';
 import { Frames } from './frames.js';
+import { within } from './patience.js';
 
 const TLS = { ciphers: 'ECDHE-PSK-CHACHA20-POLY1305', minVersion: 'TLSv1.2', maxVersion: 'TLSv1.2' } as const;
 /** It names the version of the calls. */
@@ -121,23 +122,24 @@ export class PeerLink {
   private call(method: keyof Calls, parameters: readonly unknown[], patienceMs: number): Promise<unknown> {
     const id = ++this.lastId;
     const name = nameOf(this.seat);
-    return new Promise((resolve, reject) => {
-      // If this thread has stalled, the answer may be waiting in the socket.
-      const expire = (): void =>
-        void (this.waiting.has(id) && this.close(new PeerSilent(`${name} does not answer`)));
-      const timer = setTimeout(() => setImmediate(expire), patienceMs);
+    const answer = new Promise((resolve, reject) => {
       this.waiting.set(id, (reply) => {
-        clearTimeout(timer);
         this.waiting.delete(id);
         if (reply instanceof Error) reject(reply);
         else if (reply.isGone) reject(new PeerGone(`member ${name} has stopped`));
         else if (reply.refusal === undefined) resolve(reply.result);
+        // A team may be shown a refusal, so it names no address.
         else
           reject(
-            new (reply.isUnavailable ? ClusterUnavailable : UserError)(`member ${name}: ${reply.refusal}`),
+            new (reply.isUnavailable ? ClusterUnavailable : UserError)(`another member: ${reply.refusal}`),
           );
       });
       (this.connection ??= this.open()).frames.send({ id, seat: this.seat.id, method, parameters });
+    });
+    return within(patienceMs, answer, () => {
+      const silence = new PeerSilent(`${name} does not answer`);
+      this.close(silence);
+      return silence;
     });
   }
 

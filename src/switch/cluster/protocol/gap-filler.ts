@@ -22,6 +22,8 @@ export class GapFiller {
     const isStalled = this.pace.stillMs >= TICK_MS || member.status.standing === 'joining';
     const isBehind =
       (member.fellows.at(0)?.status.place ?? 0) > member.status.place && !machine.state.isBlocked;
+    // A member that does not answer holds up the pull, and that time counts as waited.
+    const [stoodAt, since] = [machine.state.isBlocked ? member.status.place : undefined, world.now()];
     if (machine.state.gap !== undefined || (isBehind && isStalled)) await this.pull();
 
     const { gap, isBlocked } = machine.state;
@@ -30,7 +32,7 @@ export class GapFiller {
       this.blocked = undefined;
       return TICK_MS;
     }
-    if (this.blocked?.place !== place) this.blocked = { place, at: world.now() };
+    if (this.blocked?.place !== place) this.blocked = { place, at: place === stoodAt ? since : world.now() };
     const waitedMs = world.now() - this.blocked.at;
     const isOverdue = waitedMs >= GAP_GRACE_MS;
     const isAllAtGap = member.peers.present.every(

@@ -6,6 +6,8 @@ import { AGREEMENT_FORMAT, type Agreement, type Place, type Seat, sequenceOf } f
 import type { Member } from './member.js';
 import { nameOf, type World } from './world.js';
 
+const NO_STATE = "this member cannot get the cluster's state yet";
+
 /** What the protocol needs to know of a saved state. */
 interface StateSummary {
   readonly history: History | undefined;
@@ -145,13 +147,16 @@ export async function join(member: Member, world: World, options: JoinOptions): 
       if (state && summary?.rules && summary.history?.branch === register.latest?.branch)
         return startFrom('joined', state, summary);
     } catch (error) {
-      const message = `this member cannot get the cluster's state yet: ${errorMessage(error)}`;
-      if (message !== complaint) world.report({ level: 'warning', kind: 'member-joining', message });
-      complaint = message;
+      const detail = errorMessage(error);
+      if (detail !== complaint)
+        world.report({ level: 'warning', kind: 'member-joining', message: NO_STATE, detail });
+      complaint = detail;
     }
     const isUnanswered = answers.includes(undefined) && world.now() - heardAt < FOUNDING_PATIENCE_MS;
     const start = holders.length > 0 || isUnanswered ? undefined : await found(member, world, options, basis);
     if (start !== undefined) return start;
   }
-  throw new UserError(`--cluster: ${complaint || 'no member became level in time'}`);
+  throw new UserError(
+    `--cluster: ${complaint ? `${NO_STATE}: ${complaint}` : 'no member became level in time'}`,
+  );
 }

@@ -208,8 +208,9 @@ export class Member implements Membership {
     this.isOver = true;
     this.standing = 'silent';
     machine.setMuted(true);
-    const message = `this member has fallen silent, and will fetch the state again: ${reason}`;
-    this.world.report({ level: 'error', kind: 'member-silent', message });
+    const message = 'this member has fallen silent, and will fetch the state again';
+    // It may quote why another team's rules cannot be run here.
+    this.world.report({ level: 'error', kind: 'member-silent', message, detail: reason });
     // The fork frees the threads of a change that they wait for, so that they can stop.
     void machine
       .order({ kind: 'fork', salt: this.world.randomId() })

@@ -50,19 +50,19 @@ export class Peer {
 
   private async askOnce(): Promise<void> {
     const { world, seat } = this;
-    const name = nameOf(seat);
+    const detail = nameOf(seat);
     try {
       const status = await world.peer(seat).status();
       if (status.standing === 'level' && this.status?.standing !== 'level')
-        world.report({ level: 'info', kind: 'member-level', message: `member ${name} is level` });
+        world.report({ level: 'info', kind: 'member-level', message: 'another member is level', detail });
       [this.status, this.lastPlace, this.isSilent] = [status, status.place, false];
     } catch (error) {
       // A firewall can refuse a connection too, so NATS is asked for a second opinion.
       const isGone = error instanceof PeerGone && (await world.ping(seat)) === undefined;
-      const message = `member ${name} ${isGone ? 'has stopped' : 'does not answer'}`;
+      const message = `another member ${isGone ? 'has stopped' : 'does not answer'}`;
       // A death first shows as a broken connection, and is known only at the next try.
       if ((isGone || !this.isSilent) && !this.isGone)
-        world.report({ level: 'error', kind: 'member-lost', message });
+        world.report({ level: 'error', kind: 'member-lost', message, detail });
       [this.status, this.isSilent] = [undefined, true];
       if (isGone) this.goneAt = world.now();
     }
@@ -103,7 +103,12 @@ export class Peers {
       const peer = byId.get(seat.id) ?? new Peer(seat, world);
       const hasLeft = seat.horizon !== undefined && peer.status !== undefined;
       if (hasLeft)
-        world.report({ level: 'info', kind: 'member-left', message: `member ${nameOf(seat)} has left` });
+        world.report({
+          level: 'info',
+          kind: 'member-left',
+          message: 'another member has left',
+          detail: nameOf(seat),
+        });
       if (hasLeft) peer.status = undefined;
       peer.seat = seat;
       byId.set(seat.id, peer);

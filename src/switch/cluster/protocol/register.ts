@@ -60,8 +60,9 @@ export class Register {
       return result;
     } catch (error) {
       const reason = errorMessage(error);
-      const message = `NATS is away, so the feed goes on and changes are refused: ${reason}`;
-      if (!this.isAway && this.latest) world.report({ level: 'error', kind: 'nats-away', message });
+      const message = 'NATS is away, so the feed goes on and changes are refused';
+      if (!this.isAway && this.latest)
+        world.report({ level: 'error', kind: 'nats-away', message, detail: reason });
       this.isAway = true;
       throw new ClusterUnavailable(`the cluster cannot reach NATS: ${reason}`);
     }
