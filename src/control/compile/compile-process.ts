@@ -8,6 +8,7 @@ import type { Jobs } from './jobs.js';
 export class CompileProcess extends JobProcess<Jobs> {
   constructor(limits: JobLimits) {
     super(new URL('child.js', import.meta.url), limits);
+    this.makeWay();
   }
 
   protected override reword(error: UserError): UserError {

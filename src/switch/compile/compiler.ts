@@ -33,6 +33,11 @@ export class Compiler {
     return share(await this.process.run('prepareRules', bytes, sharding)) as jobs.PreparedRules;
   }
 
+  /** Call it before the feed is opened. Until then, compiling is what the switch waits for. */
+  makeWay(): void {
+    this.process.makeWay();
+  }
+
   close(): void {
     this.process.close();
   }

@@ -1,5 +1,5 @@
 import { type ChildProcess, fork } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { constants, setPriority } from 'node:os';
 import { UsageError, UserError } from '../../common/errors.js';
 import { type PostedError, reviveError } from '../posted-error.js';
@@ -42,6 +42,18 @@ function residentMiB(child: ChildProcess): number {
   }
 }
 
+/** On Linux each thread has a priority of its own. */
+function lowerPriority({ pid }: ChildProcess): void {
+  if (pid === undefined) return;
+  const threads = `/proc/${pid}/task`;
+  try {
+    for (const id of existsSync(threads) ? readdirSync(threads) : [pid])
+      setPriority(Number(id), constants.priority.PRIORITY_BELOW_NORMAL);
+  } catch {
+    // It has ended, or has inherited a still lower priority from the switch.
+  }
+}
+
 /**
  * Compiles off the main thread, one job at a time. It is a process because a thread that runs out of memory can abort the
  * whole switch, and it is kept between jobs because a fork briefly stalls the forwarding threads.
@@ -49,6 +61,7 @@ function residentMiB(child: ChildProcess): number {
 export class JobProcess<Jobs extends JobTable<Jobs>> {
   private child: ChildProcess | undefined;
   private closed = false;
+  private isInBackground = false;
 
   /** `module` calls `serveJobs`. */
   constructor(
@@ -66,12 +79,14 @@ export class JobProcess<Jobs extends JobTable<Jobs>> {
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
     });
     child.on('error', () => this.discard(child)).on('exit', () => this.discard(child));
-    try {
-      if (child.pid !== undefined) setPriority(child.pid, constants.priority.PRIORITY_BELOW_NORMAL);
-    } catch {
-      // The switch itself runs at a lower priority than that, and the child has inherited it.
-    }
+    if (this.isInBackground) lowerPriority(child);
     return (this.child = child);
+  }
+
+  /** From now on it runs at a lower priority, so that it takes no time from forwarding. */
+  makeWay(): void {
+    this.isInBackground = true;
+    if (this.child !== undefined) lowerPriority(this.child);
   }
 
   /** Rejects with a `UserError` for wrong rules and passed limits. */
