@@ -2,11 +2,9 @@ import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { fileError, UsageError } from '../common/errors.js';
 import type { Source } from '../common/source.js';
-import { readNatsSecrets } from '../io/nats/secrets.js';
-import { isUdp } from '../io/transport/line-endpoint.js';
 import { readRuleSources } from '../rules/read-rules.js';
 import { compileFiles, prepareRules } from './compile/jobs.js';
-import { type Address, PortPlanner } from './ports/plan-ports.js';
+import { type Address, ownAddresses, PortPlanner } from './ports/plan-ports.js';
 import { type Settings, resolveSettings } from './settings.js';
 import type { SwitchOptions } from './switch.js';
 
@@ -36,20 +34,16 @@ export function checkFolder(path: string): void {
 /** Does all of a start that needs no socket and changes no file, and throws what the start would. */
 export async function checkSwitch(options: SwitchOptions): Promise<CheckedSwitch> {
   const settings = await resolveSettings(options);
-  const { feed, format, serveRewind, workers, cluster, journal } = settings;
+  const { format, workers, cluster, journal } = settings;
   const files = readRuleSources(options.rules);
   const { ports, bytes, ruleCount, warnings } = compileFiles(files, format, cluster !== undefined);
-  const ownEndpoints = [...feed.lines.filter(isUdp), feed.rewind, serveRewind].filter(
-    (one) => one !== undefined,
-  );
-  const plans = await new PortPlanner(settings).plan(ports, [], ownEndpoints);
+  const plans = await new PortPlanner(settings).planStart(ports);
   prepareRules(bytes, { workers, owners: plans.map(({ worker }) => worker), needsWhole: false });
-  for (const { url } of ports) if (url?.scheme === 'nats') readNatsSecrets(url.access);
   if (journal !== undefined) checkFolder(journal);
   return {
     settings,
     files,
-    ownEndpoints,
+    ownEndpoints: ownAddresses(settings),
     rules: ruleCount,
     ports: ports.length,
     warnings: warnings.map(({ text }) => text),

@@ -1,5 +1,5 @@
 import { UsageError, UserError } from '../common/errors.js';
-import { isUdp, type LineEndpoint } from '../io/transport/line-endpoint.js';
+import type { LineEndpoint } from '../io/transport/line-endpoint.js';
 import { openSoupStreams } from '../io/transport/soup-streams.js';
 import type { Endpoint } from '../io/udp/udp.js';
 import { type Compiled, revive } from './compile/compiled.js';
@@ -12,7 +12,7 @@ import { DgramAlarms } from './telemetry/dgram-alarms.js';
 import type { EventLog } from './telemetry/event-log.js';
 import { MONITOR_PERIOD_MS } from './limits.js';
 import { OpenPorts } from './ports/open-ports.js';
-import { type Address, PortPlanner } from './ports/plan-ports.js';
+import { type Address, ownAddresses, PortPlanner } from './ports/plan-ports.js';
 import type { Listening, PortPlan } from './protocol.js';
 import { RewindService } from './ports/rewind-service.js';
 import { Serial } from './serial.js';
@@ -132,11 +132,8 @@ export class Supervisor {
     const compiled = saved ? revive(saved.rules) : files;
     const { feed, serveRewind } = settings;
     const planner = new PortPlanner(settings);
-    const own = [...feed.lines.filter(isUdp), feed.rewind, serveRewind].filter(
-      (endpoint) => endpoint !== undefined,
-    );
     const areOutgoing = saved !== undefined && from.keepsRules !== true;
-    const plans = (await planner.plan(compiled.ports, [], own, areOutgoing)).map((plan, index) => ({
+    const plans = (await planner.planStart(compiled.ports, areOutgoing)).map((plan, index) => ({
       ...plan,
       onLoss: saved?.rules.ports[index].onLoss ?? plan.onLoss,
     }));
@@ -159,6 +156,7 @@ export class Supervisor {
       await Promise.all([open.closeAll(), rewind?.close()]);
       throw error;
     });
+    compiler.makeWay();
     const supervisor = new Supervisor(settings, log, compiler, rewind, open, planner, plans, rules, from);
     await supervisor.pool.started.catch(() => supervisor.finished);
     supervisor.hasStarted = true;
@@ -180,9 +178,8 @@ export class Supervisor {
   }
 
   get ownEndpoints(): Address[] {
-    const replies = this.replyPort === undefined ? undefined : { address: 0, port: this.replyPort };
-    const all = [...this.lines.filter(isUdp), this.settings.feed.rewind, this.serveRewind, replies];
-    return all.filter((one) => one !== undefined).map(({ address, port }) => ({ address, port }));
+    const { lines, serveRewind } = this;
+    return ownAddresses({ feed: { ...this.settings.feed, lines }, serveRewind }, this.replyPort);
   }
 
   /** All workers open the new ports first. Only if all could does the switch-over enter the log. */

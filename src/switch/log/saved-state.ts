@@ -9,6 +9,8 @@ export interface StreamPlan {
   /** Whether the port begins a stream with this rule set. If not, it goes on with the one that it had. */
   readonly isNew: boolean;
   readonly onLoss: 'continue' | 'gap' | 'new-session';
+  /** Whether it is a book port that begins with the orders which the switch has. */
+  readonly catchesUp?: boolean;
 }
 
 /** What a cluster keeps beside a rule set. */
@@ -54,6 +56,8 @@ export interface SavedMachine {
   readonly ports: readonly SavedPort[];
   /** The seed of the end of the feed's session, while no other has started. */
   readonly endSeed: string | undefined;
+  /** Whether the books lack messages of the feed's session. */
+  readonly isIncomplete?: boolean;
 }
 
 /** All that a switch can go on from. It is plain data. */

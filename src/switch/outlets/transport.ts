@@ -23,6 +23,8 @@ export interface OutletContext {
 export interface Transport<Url extends PortUrl = PortUrl, Own extends Target = Target> {
   /** On the main thread, for every rule set. */
   resolve(url: Url, settings: Settings): Promise<Own>;
+  /** On the main thread, for a new port: reads and looks up what a running one needs no longer. It starts nothing. */
+  prepare?(target: Own): Promise<Own>;
   /** On the main thread, for a new port: starts what it needs outside the worker, and returns what stops that. */
   attach?(plan: PortPlan, target: Own, report: (event: Occurrence) => void): Promise<() => Promise<void>>;
   /** On the port's worker. The outlet sends nothing until `begin`. */

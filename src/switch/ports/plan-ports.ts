@@ -2,6 +2,7 @@ import { networkInterfaces } from 'node:os';
 import { errorMessage, UsageError, UserError } from '../../common/errors.js';
 import { isLoopback, isMulticast, parseAddress } from '../../common/ipv4.js';
 import type { PortUrl } from '../../common/url.js';
+import { isUdp } from '../../io/transport/line-endpoint.js';
 import type { Port } from '../../rules/rule-set.js';
 import type { PortPlan } from '../protocol.js';
 import { destinationsOf, type Target } from '../outlets/outlet.js';
@@ -31,6 +32,16 @@ function reaches(target: Address, listener: Address): boolean {
   return target.address === listener.address || (target.address === 0 && !isMulticast(listener.address));
 }
 
+/** Where a switch listens or asks over UDP. A port that pointed there would feed the switch its own output. */
+export function ownAddresses(
+  { feed, serveRewind }: Pick<Settings, 'feed' | 'serveRewind'>,
+  replyPort?: number,
+): Address[] {
+  const replies = replyPort === undefined ? undefined : { address: 0, port: replyPort };
+  const all = [...feed.lines.filter(isUdp), feed.rewind, serveRewind, replies];
+  return all.filter((one) => one !== undefined).map(({ address, port }) => ({ address, port }));
+}
+
 /** Gives ports their workers and streams. One that stays keeps its worker, its counters and, if it can, its stream. */
 export class PortPlanner {
   private nextId = 0;
@@ -38,6 +49,10 @@ export class PortPlanner {
   constructor(private readonly settings: Settings) {}
 
   /** Rules from a journal `areOutgoing`: a port that cannot be had any more must not keep their successors from starting. */
+  planStart(ports: readonly Port[], areOutgoing = false): Promise<PortPlan[]> {
+    return this.plan(ports, [], ownAddresses(this.settings), areOutgoing);
+  }
+
   async plan(
     ports: readonly Port[],
     live: readonly PortPlan[],
@@ -55,12 +70,12 @@ export class PortPlanner {
     const plans: PortPlan[] = [];
     for (const { name, url, book } of ports) {
       if (url === undefined) throw new UsageError(`port ${name} has no URL`);
-      const target = await this.resolve(name, url, listeners).catch((error: unknown) => {
+      const old = liveByName.get(name);
+      const target = await this.resolve(name, url, listeners, old?.target).catch((error: unknown) => {
         if (areOutgoing) return NOWHERE;
         throw error;
       });
-      const old = liveByName.get(name);
-      const kept = old?.target.scheme === target.scheme && old.target.key === target.key ? old : undefined;
+      const kept = old?.target === target ? old : undefined;
       // The last of the least loaded, since the first worker also has the feed to receive.
       const worker = old?.worker ?? loads.lastIndexOf(Math.min(...loads));
       if (old === undefined) loads[worker]++;
@@ -72,20 +87,30 @@ export class PortPlanner {
         worker,
         shaping: { rate: url.rate, queue: url.queue, priority: url.priority },
         onLoss: url.onLoss ?? this.settings.onLoss ?? (book ? 'gap' : 'continue'),
+        catchesUp: book && this.settings.soup.books,
         slots: old?.slots ?? createSlots(PORT),
-        target: kept?.target ?? target,
+        target,
       });
     }
     return plans;
   }
 
-  private async resolve(name: string, url: PortUrl, listeners: readonly Address[]): Promise<Target> {
-    const target = await TRANSPORTS[url.scheme].resolve(url, this.settings).catch((error: unknown) => {
+  /** Returns `old` itself if the port stays where it is. */
+  private async resolve(
+    name: string,
+    url: PortUrl,
+    listeners: readonly Address[],
+    old?: Target,
+  ): Promise<Target> {
+    const transport = TRANSPORTS[url.scheme];
+    const refuse = (error: unknown): never => {
       throw new UserError(`port ${name}: ${errorMessage(error)}`, error instanceof UsageError ? 2 : 1);
-    });
+    };
+    const target = await transport.resolve(url, this.settings).catch(refuse);
     if (destinationsOf(target).some((udp) => listeners.some((listener) => reaches(udp, listener))))
       throw new UsageError(`port ${name} points at ${url.text}, where this switch itself listens or asks`);
-    return target;
+    if (old?.scheme === target.scheme && old.key === target.key) return old;
+    return transport.prepare?.(target).catch(refuse) ?? target;
   }
 }
 

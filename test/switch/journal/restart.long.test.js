@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { END, header, packet, range } from '../../protocols/mold/wire.js';
-import { eventually } from '../../support/cli.js';
+import { eventually, freeUdpPort } from '../../support/cli.js';
 import { temporaryFolder } from '../../support/environment.js';
 import { fromBlocks, message } from '../../support/messages.js';
 import * as rig from '../rig.js';
@@ -131,6 +131,24 @@ describe('a switch with a journal', { concurrency: 2 }, () => {
       [1, 1],
       [2, 2],
     ]);
+  });
+
+  test("starts though the token of a NATS port in its journal's rules is gone", async (t) => {
+    const tap = await rig.openTap(t);
+    const [journal, token] = [temporaryFolder(t), join(temporaryFolder(t), 'token')];
+    const text = `port 1 = ${tap.url}\ntrue : fwd(1)`;
+    const withNats = `${text}\nport 2 = nats://127.0.0.1:${await freeUdpPort()}/itch?token-file=${token}`;
+    writeFileSync(token, 'secret');
+    const first = await rig.startRig(t, withNats, { journal });
+    await first.feed.orders(1);
+    rmSync(token);
+    await first.running.reload();
+    await first.running.suspend();
+    await assert.rejects(rig.startRig(t, withNats, { journal }), /port 2: .*token-file/);
+    await (await rig.startRig(t, text, { journal })).feed.orders(2);
+    await tap.got(2);
+    tap.assertGapless();
+    assert.equal(tap.sessions().length, 1);
   });
 
   test('forgets the day when it comes back to another session of the feed', async (t) => {
