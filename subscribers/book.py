@@ -71,6 +71,8 @@ def take_snapshot(url, session):
                 return books, int(packet[2:])
             if packet[:1] == b"S":
                 books.apply(packet[1:])
+            if packet == b"+incomplete":
+                raise ConnectionError("the switch has missed messages of the feed, so its books are incomplete")
             if packet[:1] == b"J":
                 raise ConnectionError("the login was refused; is it a book port?")
     raise ConnectionError("the snapshot was cut short")

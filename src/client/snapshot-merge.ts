@@ -4,7 +4,7 @@ import type { SoupEndpoint } from '../io/tcp/soup-endpoint.js';
 import { fetchSnapshot, type Snapshot } from '../io/snapshots/fetch-snapshot.js';
 import { SNAPSHOT_TIMEOUT_MS } from '../io/snapshots/limits.js';
 import { skipBlocks } from '../protocols/mold/packet.js';
-import type { SubscriptionCounters, Update } from './updates.js';
+import type { Loss, SubscriptionCounters, Update } from './updates.js';
 
 /**
  * Begins each session with a snapshot, and leaves out the live messages that the snapshot already takes in. The live
@@ -35,12 +35,16 @@ export class SnapshotMerge {
       if (snapshot === undefined) return;
       this.next = snapshot.next;
       this.messageChange += snapshot.messages;
+      if (snapshot.isIncomplete) yield this.lose({ first: 0, count: 1, cause: 'snapshot' });
       for (const blocks of snapshot.chunks) yield { kind: 'blocks', first: 0, blocks };
       const count = update.first - snapshot.next;
-      if (count <= 0) continue;
-      this.lostChange += count;
-      yield { kind: 'loss', loss: { first: snapshot.next, count, cause: 'timeout' } };
+      if (count > 0) yield this.lose({ first: snapshot.next, count, cause: 'timeout' });
     }
+  }
+
+  private lose(loss: Loss): Update {
+    this.lostChange += loss.count;
+    return { kind: 'loss', loss };
   }
 
   /** Undefined if the subscription was closed meanwhile. */

@@ -8,8 +8,11 @@ export interface Loss {
   /** The sequence number of the first, or 0 if they had no numbers. */
   readonly first: number;
   readonly count: number;
-  /** `timeout`, `overflow` or `end`: a gap was not filled in time. `backlog`: the reader fell too far behind. */
-  readonly cause: LossCause | 'backlog';
+  /**
+   * `timeout`, `overflow` or `end`: a gap was not filled in time. `backlog`: the reader fell too far behind.
+   * `snapshot`: the snapshot lacks what its server lost, which counts as one message.
+   */
+  readonly cause: LossCause | 'backlog' | 'snapshot';
 }
 
 export interface SubscriptionCounters {
@@ -55,6 +58,7 @@ export interface ReceiverData {
 }
 
 export function describeLoss({ first, count, cause }: Loss): string {
+  if (cause === 'snapshot') return 'the snapshot is incomplete: its server has missed messages of the feed';
   const range = count === 1 ? `${first}` : `${first} to ${first + count - 1}`;
   const why = {
     timeout: 'the gap was not filled in time',

@@ -48,11 +48,12 @@ export type Decision = BareDecision & { readonly history?: History };
  * of the sessions that ports begin at a decision follow from its `seed`.
  */
 type BareDecision =
-  /** `first` is the feed's number of the next message. `session` is foreign text. */
+  /** `first` is the feed's number of the next message. `session` is foreign text. `isLate`: the log lacks those before. */
   | {
       readonly kind: 'session-start';
       readonly session: string;
       readonly first: number;
+      readonly isLate?: boolean;
       readonly seed: string;
     }
   /** `isCutShort`: another session took its place before its end was seen, so its last messages may be missing. */

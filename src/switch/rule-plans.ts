@@ -29,7 +29,7 @@ export async function planRules(
   const owners = ports.map(({ worker }) => worker);
   const programs = await compiler.prepare(compiled, { workers, owners, needsWhole: hasFollowers });
   const common = { version, ports, limited, isRepeatable };
-  const streams = ports.map(({ name, isNew, onLoss }) => ({ name, isNew, onLoss }));
+  const streams = ports.map(({ name, isNew, onLoss, catchesUp }) => ({ name, isNew, onLoss, catchesUp }));
   const stored = { version, program: bytes, sources, books, ports: streams, agreed };
   return {
     shards: programs.shards.map((program) => ({ ...common, program })),

@@ -28,7 +28,7 @@ export class SymbolCheck {
     private readonly registry: Registry,
   ) {
     this.stopListening = running.listen(({ kind }) => {
-      if (kind === 'session-started') this.hasCheckedSession = false;
+      if (kind === 'session-started' || kind === 'session-resumed') this.hasCheckedSession = false;
     });
   }
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { copyBytes } from '../../common/copy-bytes.js';
 import { UserError } from '../../common/errors.js';
-import { isEndOfSnapshot, readNext } from '../../protocols/soup/glimpse.js';
+import { INCOMPLETE, isEndOfSnapshot, readNext } from '../../protocols/soup/glimpse.js';
 import type { Position } from '../../protocols/soup/packets.js';
 import { type Closed, SoupClient, type SoupListener } from '../tcp/soup-client.js';
 import type { SoupEndpoint } from '../tcp/soup-endpoint.js';
@@ -14,6 +14,8 @@ export interface Snapshot {
   readonly messages: number;
   /** The number of the live stream's first message after it. */
   readonly next: number;
+  /** Whether the server has said that its books lack messages. */
+  readonly isIncomplete: boolean;
   /** Set if the server would not take the live session's name, and gave this session for a blank one. */
   readonly otherSession: string | undefined;
 }
@@ -39,6 +41,7 @@ class Download implements SoupListener {
   readonly blocks = new BlockChunks();
   session = '';
   messages = 0;
+  isIncomplete = false;
   next: number | undefined = undefined;
   fault: string | undefined = undefined;
 
@@ -60,6 +63,10 @@ class Download implements SoupListener {
     copyBytes(view, start, end, blocks.view, blocks.add(end - start));
     this.messages++;
     if (blocks.bytes > MAX_SNAPSHOT_BYTES) this.stop(`it is larger than ${MAX_SNAPSHOT_BYTES >> 20} MiB`);
+  }
+
+  onDebug(text: string): void {
+    this.isIncomplete ||= text === INCOMPLETE;
   }
 
   private stop(fault: string | undefined): void {
@@ -97,7 +104,7 @@ export async function fetchSnapshot(endpoint: SoupEndpoint, request: SnapshotReq
     // An exchange's snapshot service may have session names of its own.
     const triesBlank = named[1].cause === 'no-such-session' && endpoint.url.session === undefined;
     const [attempt, closed] = triesBlank ? await download('') : named;
-    const { blocks, messages, next, session } = attempt;
+    const { blocks, messages, next, session, isIncomplete } = attempt;
     const fault = faultOf(attempt, closed);
     if (fault !== undefined) throw new UserError(`no snapshot from ${endpoint.url.text}: ${fault}`);
     if (next !== undefined && (next >= notBefore || ++vainTries === MAX_VAIN_TRIES))
@@ -105,6 +112,7 @@ export async function fetchSnapshot(endpoint: SoupEndpoint, request: SnapshotReq
         chunks: blocks.finish(),
         messages,
         next,
+        isIncomplete,
         otherSession: triesBlank && session !== wanted ? session : undefined,
       };
     if (closed.cause === 'logout') continue;

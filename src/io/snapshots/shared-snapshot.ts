@@ -1,8 +1,9 @@
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 import type { Clock } from '../../common/clock.js';
-import { endOfSnapshot } from '../../protocols/soup/glimpse.js';
+import { endOfSnapshot, INCOMPLETE } from '../../protocols/soup/glimpse.js';
 import type { NamedStream } from '../../protocols/soup/logins.js';
 import { PacketWriter } from '../../protocols/soup/packet-writer.js';
+import { DEBUG, packet } from '../../protocols/soup/packets.js';
 import type { Cursor, CursorState } from '../../protocols/soup/server-session.js';
 import { SNAPSHOT_STALL_NS, SPARE_SNAPSHOT_CHUNKS } from './limits.js';
 
@@ -27,13 +28,14 @@ export class SharedSnapshot {
   add(blocks: Uint8Array): void {
     const view = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
     for (let at = 0; at < blocks.length;) {
-      const batch = (this.batch ??= spareChunks.pop() ?? new PacketWriter());
+      const batch = this.openChunk();
       batch.add(view, at, (at += BLOCK_PREFIX_BYTES + view.getUint16(at)));
       if (batch.isFull) this.closeChunk();
     }
   }
 
-  finish(next: number): void {
+  finish(next: number, isIncomplete: boolean): void {
+    if (isIncomplete) this.openChunk().addUnsequenced(packet(DEBUG, INCOMPLETE));
     this.add(endOfSnapshot(next));
     this.closeChunk();
     this.madeNs = this.clock.nowNs;
@@ -55,6 +57,10 @@ export class SharedSnapshot {
       chunk.clear();
       if (spareChunks.length < SPARE_SNAPSHOT_CHUNKS) spareChunks.push(chunk);
     }
+  }
+
+  private openChunk(): PacketWriter {
+    return (this.batch ??= spareChunks.pop() ?? new PacketWriter());
   }
 
   private closeChunk(): void {

@@ -12,6 +12,8 @@ import { SharedSnapshot, SnapshotCursor } from './shared-snapshot.js';
 
 export interface Making {
   readonly next: number;
+  /** Whether the books lack messages of the feed. */
+  readonly isIncomplete?: boolean;
   /** Each read gives a bounded part as blocks, which may be none, and undefined at the end. */
   readonly scan: { read(isBorrowed: true): Uint8Array | undefined };
 }
@@ -106,11 +108,11 @@ export class SnapshotServer {
 
   private makePart(): void {
     if (this.making === undefined) return;
-    const { snapshot, next, scan } = this.making;
+    const { snapshot, next, scan, isIncomplete = false } = this.making;
     shareCore();
     const blocks = scan.read(true);
     if (blocks !== undefined) return snapshot.add(blocks);
-    snapshot.finish(next);
+    snapshot.finish(next, isIncomplete);
     this.making = undefined;
     if (this.waiting.size > 0) this.maker.catchUp();
   }

@@ -17,6 +17,7 @@ export interface ClientListener {
   /** The message is in [start, end). The bytes are good only until it returns. */
   onMessage(view: DataView, start: number, end: number): void;
   onHeartbeat?(): void;
+  onDebug?(text: string): void;
 }
 
 const HEARTBEAT = packets.packet(packets.CLIENT_HEARTBEAT);
@@ -48,7 +49,8 @@ export class ClientSession implements PacketHandler {
   takePacket(type: number, view: DataView, start: number, length: number): void {
     const { state, listener } = this;
     if (type === packets.SEQUENCED_DATA && state === 'open') listener.onMessage(view, start, start + length);
-    else if (state === 'closed' || type === packets.DEBUG || type === packets.UNSEQUENCED_DATA) return;
+    else if (state === 'closed' || type === packets.UNSEQUENCED_DATA) return;
+    else if (type === packets.DEBUG) listener.onDebug?.(packets.readText(view, start, length));
     else if (type === packets.SERVER_HEARTBEAT) {
       if (state === 'open') listener.onHeartbeat?.();
     } else if (state === 'open') this.close(type === packets.END_OF_SESSION ? 'ended' : 'bad-packet');

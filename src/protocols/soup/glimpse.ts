@@ -4,6 +4,9 @@ import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 const END_TYPE = 'G'.charCodeAt(0);
 const END_BYTES = 21;
 
+/** The text of a debug packet before the `G`, if the books lack messages. GLIMPSE itself has no way to say so. */
+export const INCOMPLETE = 'incomplete';
+
 /** The block of a snapshot's last message. */
 export function endOfSnapshot(next: number): Uint8Array {
   const block = Buffer.alloc(BLOCK_PREFIX_BYTES + END_BYTES);

@@ -23,10 +23,15 @@ export class PacketWriter {
 
   /** Adds what another writer made. */
   addPackets({ bytes, length, count }: PacketWriter): void {
-    this.reserve(this.length + length);
-    this.bytes.set(bytes.subarray(0, length), this.length);
-    this.length += length;
+    this.addUnsequenced(bytes.subarray(0, length));
     this.count += count;
+  }
+
+  /** Adds whole packets, which take no number. */
+  addUnsequenced(packets: Uint8Array): void {
+    this.reserve(this.length + packets.length);
+    this.bytes.set(packets, this.length);
+    this.length += packets.length;
   }
 
   /** Adds the one block, prefix included, in [start, end). */

@@ -76,9 +76,13 @@ export function loginRejected(reason: Rejection): Buffer {
   return packet(LOGIN_REJECTED, reason === 'not-authorized' ? 'A' : 'S');
 }
 
+export function readText(view: DataView, start: number, length: number): string {
+  return Buffer.from(view.buffer, view.byteOffset + start, length).toString('latin1');
+}
+
 /** Peers differ in which end they fill, so both are trimmed. A field past the payload's end is blank. */
 function readFields(view: DataView, start: number, length: number, widths: readonly number[]): string[] {
-  const text = Buffer.from(view.buffer, view.byteOffset + start, length).toString('latin1');
+  const text = readText(view, start, length);
   let at = 0;
   return widths.map((width) => text.slice(at, (at += width)).replace(/^[ \0]+|[ \0]+$/g, ''));
 }

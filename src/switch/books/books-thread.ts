@@ -61,7 +61,9 @@ class Books implements Follower, SnapshotMaker {
     const stream = ports.get(port);
     // The engine keeps the last feed session's orders until the next one starts.
     const isEmpty = this.replica.isBetweenSessions && stream?.isOpen;
-    return { next: stream?.next ?? 1, scan: isEmpty ? { read: () => undefined } : engine.snapshot(index) };
+    const next = stream?.next ?? 1;
+    if (isEmpty) return { next, scan: { read: () => undefined } };
+    return { next, scan: engine.snapshot(index), isIncomplete: this.replica.owesLoss(index) };
   }
 
   onCutOff(peer: string, port: string | undefined): void {

@@ -1,5 +1,5 @@
 import type { MessagePort } from 'node:worker_threads';
-import { errorMessage } from '../../common/errors.js';
+import { errorMessage, UserError } from '../../common/errors.js';
 import type { Decision } from '../../common/log-record.js';
 import type { Engine } from '../../engine/engine.js';
 import type { SoupEndpoint } from '../../io/tcp/soup-endpoint.js';
@@ -23,9 +23,9 @@ export class Mender {
       if (Array.isArray(request)) return;
       const { id, session, notBefore } = request;
       this.fetch(session, notBefore).then(
-        ({ chunks, next }) =>
+        ({ chunks, next, isIncomplete }) =>
           this.post(
-            { id, kind: 'snapshot', chunks, next },
+            { id, kind: 'snapshot', chunks, next, isIncomplete },
             chunks.map(({ buffer }) => buffer),
           ),
         (error: unknown) => this.post({ id, kind: 'failed', reason: errorMessage(error) }),
@@ -51,7 +51,11 @@ export class Mender {
     if (step !== 'begin') return;
     this.mend = new Mend({
       before: engine.snapshot(),
-      fetch: (notBefore, signal) => this.fetch(session, notBefore, signal),
+      fetch: async (notBefore, signal) => {
+        const snapshot = await this.fetch(session, notBefore, signal);
+        if (snapshot.isIncomplete) throw new UserError("the server's snapshot is incomplete too");
+        return snapshot;
+      },
       onReady: () => this.post({ id, kind: 'ready' }),
     });
     this.mend.run().catch((error: unknown) => this.post({ id, kind: 'failed', reason: errorMessage(error) }));

@@ -3,6 +3,7 @@ import { Origin } from '../../common/blocks.js';
 import { type Clock, MAX_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
 import * as records from '../../common/log-record.js';
 import type { Decision } from '../../common/log-record.js';
+import type { Snapshot } from '../../io/snapshots/fetch-snapshot.js';
 import { skipBlocks } from '../../protocols/mold/packet.js';
 import { randomSeed } from '../log/session-names.js';
 import type { FeedPosition } from '../../protocols/mold/sequencer-types.js';
@@ -16,6 +17,8 @@ import { buffersOf, type RepairPlan, RepairSteps } from './repair-steps.js';
 
 type SessionStart = Extract<Decision, { kind: 'session-start' }>;
 
+type FeedSnapshot = Pick<Snapshot, 'chunks' | 'next' | 'isIncomplete'>;
+
 /** What the gate asks of the books' thread at a late start. For a mend, that thread goes by the log. */
 export interface FetchRequest {
   readonly id: number;
@@ -25,7 +28,7 @@ export interface FetchRequest {
 
 /** `id` is that of the request or decision which it answers. */
 export type GateNews = { readonly id: number } & (
-  | { readonly kind: 'snapshot'; readonly chunks: readonly Uint8Array[]; readonly next: number }
+  | ({ readonly kind: 'snapshot' } & FeedSnapshot)
   | { readonly kind: 'ready' }
   /** Without a plan if another loss has got in the way. */
   | { readonly kind: 'repair'; readonly plan: RepairPlan | undefined }
@@ -129,7 +132,7 @@ export class SnapshotGate implements LogSink {
       if (wait.repair?.steps !== undefined) continue;
       if (news.kind === 'failed') this.giveUp(news.reason);
       else if (news.kind === 'ready') wait.repair ??= this.askForPlan();
-      else if (news.kind === 'snapshot') this.startFrom(wait.start as SessionStart, news.chunks, news.next);
+      else if (news.kind === 'snapshot') this.startFrom(wait.start as SessionStart, news);
       else if (wait.repair && news.plan) wait.repair.steps = new RepairSteps(news.plan);
       else wait.repair = undefined;
     }
@@ -172,10 +175,10 @@ export class SnapshotGate implements LogSink {
     return this.lastId;
   }
 
-  private startFrom(start: SessionStart, chunks: readonly Uint8Array[], next: number): void {
+  private startFrom(start: SessionStart, { chunks, next, isIncomplete }: FeedSnapshot): void {
     const { log, counters, report } = this.options;
     this.wait = undefined;
-    log.decide({ ...start, first: next });
+    log.decide({ ...start, first: next, isLate: false });
     this.liveFrom = next;
     this.snapshot = chunks.toReversed();
     counters[SWITCH.snapshotsTaken]++;
@@ -184,9 +187,14 @@ export class SnapshotGate implements LogSink {
       kind: 'snapshot-taken',
       message: `took a snapshot, and goes on from message ${next}`,
     });
-    if (next >= start.first) return;
-    // The server has none that reaches the first packet, so what lies between is a loss.
+    if (next >= start.first && !isIncomplete) return;
     while (this.snapshot.length > 0) this.release();
+    if (isIncomplete) {
+      log.decide({ kind: 'hidden-loss', seed: randomSeed() });
+      const message = "the server's snapshot is incomplete, and so are the switch's books";
+      report({ level: 'error', kind: 'snapshot-failed', message });
+    }
+    // If the server has none that reaches the first packet, what lies between is a loss.
     this.admit({ kind: 'loss', first: next, count: start.first - next, seed: randomSeed() });
   }
 

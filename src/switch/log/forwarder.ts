@@ -49,6 +49,8 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
   readonly holds: BookHolds;
   /** That of the end of the feed's session, while no other has started. */
   protected endSeed: string | undefined = undefined;
+  /** Whether the books lack messages of the feed's session, which no mend has made up for. */
+  protected isIncomplete = false;
   private staged: Rules<Plan> | undefined = undefined;
   private plans: readonly Plan[] = [];
 
@@ -61,6 +63,11 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
 
   get isBetweenSessions(): boolean {
     return this.endSeed !== undefined;
+  }
+
+  /** Whether one who begins a port from the books, and not from its first message, must be told of a loss. */
+  owesLoss(port: number): boolean {
+    return this.isIncomplete && this.plans[port].onLoss !== 'continue';
   }
 
   /** The rules wait for the decision that names their version. The engine's `work` gets them ready meanwhile. */
@@ -78,6 +85,7 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
     const byName = new Map(saved.ports.map((port) => [port.name, port]));
     this.plans = plans;
     this.endSeed = saved.endSeed;
+    this.isIncomplete = saved.isIncomplete ?? false;
     this.streams.switchOver(plans, (stream, name) => {
       const port = byName.get(name) as SavedPort;
       if (port.isOpen || seed === undefined) {
@@ -110,9 +118,11 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
     switch (decision.kind) {
       case 'session-start':
         if (this.isBetweenSessions) this.startSession(decision.seed);
+        this.isIncomplete ||= decision.isLate === true;
         break;
       case 'session-end':
         this.endSeed = decision.seed;
+        this.isIncomplete ||= decision.isCutShort;
         this.forEachStream((stream, { onLoss }) => {
           if (decision.isCutShort && onLoss !== 'continue' && stream.isOpen) stream.gap();
           stream.end();
@@ -120,6 +130,7 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
         break;
       case 'loss':
       case 'hidden-loss':
+        this.isIncomplete = true;
         this.forEachStream((stream, { name, onLoss }, index) =>
           holds.lose(index, () => {
             if (onLoss !== 'continue') stream.gap();
@@ -134,6 +145,7 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
         this.forEachStream((stream, { name }) => name === decision.port && stream.setPaused(decision.paused));
         break;
       case 'mend':
+        if (decision.step === 'end') this.isIncomplete = false;
         holds.mend(decision.step);
         break;
       case 'restart':
@@ -172,6 +184,7 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
 
   private startSession(seed: string): void {
     this.endSeed = undefined;
+    this.isIncomplete = false;
     this.engine.reset();
     this.reopen(seed);
   }
@@ -191,5 +204,10 @@ export class Forwarder<Plan extends StreamPlan = StreamPlan> implements LogConsu
     // The orders of a session that has ended must not reach a port's next one.
     if (this.isBetweenSessions) while (catchUp?.read());
     this.holds.switchOver(this.streams.byIndex, catchUp);
+    // The skipped number follows the orders, since one before a port's first message would pass for a late start.
+    this.forEachStream((stream, { isNew, catchesUp }, index) => {
+      if (isNew && catchesUp && !this.isBetweenSessions && this.owesLoss(index))
+        this.holds.lose(index, () => stream.gap());
+    });
   }
 }

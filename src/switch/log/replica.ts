@@ -114,6 +114,6 @@ export class Replica<Kind extends NumberedStream = NumberedStream> extends Forwa
     this.holds.mend('failed');
     this.holds.drain();
     const ports = [...this.ports.values()].map((stream) => stream.save());
-    return { engine: this.engine.save(), ports, endSeed: this.endSeed };
+    return { engine: this.engine.save(), ports, endSeed: this.endSeed, isIncomplete: this.isIncomplete };
   }
 }

@@ -1,6 +1,7 @@
 export type EventKind =
   | 'control'
   | 'session-started'
+  | 'session-resumed'
   | 'session-ended'
   | 'session-ignored'
   | 'loss'
@@ -59,7 +60,7 @@ export interface SwitchEvent {
   readonly time: string;
   readonly level: 'info' | 'warning' | 'error';
   readonly kind: EventKind;
-  /** One line. It never holds a symbol or the text of a rule, which are in `symbols` and `detail` alone. */
+  /** One line. It never holds a symbol, an address or the text of a rule, which are in `symbols` and `detail` alone. */
   readonly message: string;
   readonly port?: string;
   readonly line?: string;
@@ -74,7 +75,7 @@ export interface SwitchEvent {
   readonly repeats?: number;
   /** Confidential: the symbols that had the most messages in a microburst. */
   readonly symbols?: readonly { readonly symbol: string; readonly messages: number }[];
-  /** Confidential: an error or warning that may quote rules. It may span lines. */
+  /** Confidential: an error or warning that may quote rules or addresses. It may span lines. */
   readonly detail?: string;
 }
 

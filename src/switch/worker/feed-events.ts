@@ -59,12 +59,23 @@ export function feedEvents(
         const message = `feed session ${printable(resumed)} was over before the switch was back, so its end may be missing`;
         log.report({ level: 'warning', kind: 'session-ended', session: printable(resumed), message });
       }
-      const verb = resumed === name ? 'goes on' : 'started';
+      const isResumed = resumed === name;
       resumed = undefined;
       session = printable(name);
-      sink.decide({ kind: 'session-start', session: name, first, seed: randomSeed() });
-      const message = `feed session ${session} ${verb} at message ${first}`;
-      log.report({ level: 'info', kind: 'session-started', session, message });
+      sink.decide({
+        kind: 'session-start',
+        session: name,
+        first,
+        isLate: first > 1 && !isResumed,
+        seed: randomSeed(),
+      });
+      const message = `feed session ${session} ${isResumed ? 'goes on' : 'started'} at message ${first}`;
+      log.report({
+        level: 'info',
+        kind: isResumed ? 'session-resumed' : 'session-started',
+        session,
+        message,
+      });
     },
     onLateStart: (count) => isFinal && log.report(lateStartEvent(session, count)),
     onLinesDiffer(first) {

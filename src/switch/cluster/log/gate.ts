@@ -281,7 +281,7 @@ export class ClusterGate implements LogSink {
     const { session = '', chain: seed } = this.history;
     const first = sequenceOf(at);
     this.next = Math.max(this.next, first + count);
-    if (isLate) this.write({ kind: 'session-start', session, first: this.next, seed });
+    if (isLate) this.write({ kind: 'session-start', session, first: this.next, isLate, seed });
     else this.write({ kind: 'loss', first, count, seed });
     this.listener.onLoss(first, count, isLate);
   }
