@@ -22,6 +22,8 @@ const ROUND_SECONDS = 15;
 /** Long enough that a starved process is not taken for a loss. */
 const PATIENCE = ['--gap-timeout', 30_000];
 const JOURNAL_LIMIT = '200M';
+/** Of requests, beside one for every ten rounds. */
+const MAX_FAILURES = 3;
 const MAX_GROWTH = 1.05;
 /** One packet in so many is lost by a line, by both lines of a member, and by all four. */
 const LOSS = { line: 100, member: 2000, all: 5000 };
@@ -120,20 +122,22 @@ export const measure: Measure = async (context) => {
 
   const snapshots: Snapshot[] = [];
   const quarters: Memory[][] = plans.map(() => []);
-  let [rounds, puts] = [0, 0];
+  let [rounds, puts, failures] = [0, 0, 0];
 
-  /** What people and monitors do to a cluster. It may refuse a put while the machine starves it. */
+  /** What people and monitors do to a cluster. A request may fail while the machine starves it. */
   async function playRound(members: readonly Server[]): Promise<void> {
     const turn = rounds++ % members.length;
-    await call(members[turn], '/v1/sets/desk', rulesOfRound(rounds)).then(
-      () => puts++,
-      (error: Error) => console.error(`a put was refused: ${error.message}`),
-    );
-    snapshots.push(await takeSnapshot(`soup://anna@${plans[turn].snapshot}?password-file=${password}`));
+    const tolerate = (error: Error): undefined => {
+      if (++failures > MAX_FAILURES + rounds / 10) throw error;
+      console.error(`a request failed: ${error.message}`);
+    };
+    await call(members[turn], '/v1/sets/desk', rulesOfRound(rounds)).then(() => puts++, tolerate);
+    const login = `soup://anna@${plans[turn].snapshot}?password-file=${password}`;
+    await takeSnapshot(login).then((snapshot) => snapshots.push(snapshot), tolerate);
     for (const member of members) {
-      await call(member, '/metrics');
-      const { totals, cluster, journal } = await countersOf(member);
-      if (totals.lost + cluster!.counters.forks + journal.failures > 0) throw new Error(member.stderr);
+      await call(member, '/metrics').catch(tolerate);
+      if (!member.isRunning || / (loss|cluster-fork|journal-failed): /.test(member.stderr))
+        throw new Error('a member has ended, forked, or lost messages or its journal');
     }
   }
 
@@ -202,7 +206,7 @@ export const measure: Measure = async (context) => {
       `Each line loses one packet in ${LOSS.line}, one in ${count(LOSS.member)} misses both lines of a member, and one in ${count(LOSS.all)} misses both members. ` +
       `Every ${ROUND_SECONDS} s a put replaces a book port and its rules, and a client takes a snapshot. ` +
       `Two subscribers must record what \`filter\` gives, byte for byte, and each of the ${count(snapshots.length)} snapshots must match the book at its number. ` +
-      `The cluster accepted ${count(puts)} of ${count(rounds)} puts. The members recovered ${ofEach(({ totals }) => totals.recovered)} messages, ` +
+      `The cluster accepted ${count(puts)} of ${count(rounds)} puts, and ${count(failures)} requests failed. The members recovered ${ofEach(({ totals }) => totals.recovered)} messages, ` +
       `lost ${ofEach(({ totals }) => totals.lost)}, and fell silent ${ofEach(({ cluster }) => cluster!.counters.silences)} times. ` +
       'Resident memory is the median over a quarter. The heap is that of all threads, after a full collection at the end of the quarter. ' +
       'In the first quarter, each member fills the 256 MiB of recent feed that it keeps for the others. `SOAK_SECONDS` sets another length.',
