@@ -85,6 +85,15 @@ test('--pack and mtu bound the packets of each line, which share the session', a
   assert.deepEqual([session, messages, packets], ['S1', 5, 2]);
 });
 
+test('--drop leaves out other packets on each line', async (t) => {
+  const peers = [await openPeer(t), await openPeer(t)];
+  const flags = [...peers.flatMap(({ url }) => ['--to', url]), '--max', '--pack', 1, '--drop', 10];
+  assert.equal((await runCli(t, ['replay', feedFile(t, orders(1000)), ...flags])).status, 0);
+  const [a, b] = await Promise.all(peers.map(async (peer) => messagesOf(await peer.until(Boolean))));
+  for (const { length } of [a, b]) assert.ok(length > 840 && length < 960, `${length} came`);
+  assert.notDeepEqual(a, b);
+});
+
 test('no message leaves before its time', async (t) => {
   const { stdout } = await runCli(t, [
     'replay',

@@ -22,6 +22,7 @@ interface Flags {
   readonly rate?: number;
   readonly max?: boolean;
   readonly pack?: number;
+  readonly drop?: number;
   readonly start?: number;
   readonly serveRewind?: string;
   readonly rewindSize?: number;
@@ -54,6 +55,7 @@ async function run(path: string, flags: Flags): Promise<void> {
     to: flags.to ?? [],
     format: loadFormat(flags.format),
     speed: flags.max ? Infinity : flags.speed,
+    dropShare: (flags.drop ?? 0) / 100,
     startNs: flags.start,
     rewindBytes: flags.rewindSize,
     signal: stopSignal(),
@@ -85,6 +87,11 @@ export function define(command: Command): void {
     .option('--max', 'as fast as possible')
     .option('--pack <n>', 'the most messages in a packet', wholeNumber(1, MAX_MESSAGES))
     .option(
+      '--drop <percent>',
+      'leave out this share of the packets of each line, at random',
+      decimalNumber(0, 100),
+    )
+    .option(
       '--start <time>',
       'before this time of day, send only S, R and H messages, or with --books a snapshot',
       timeOfDay,
@@ -103,6 +110,7 @@ export function define(command: Command): void {
       examples(
         'itchswitch replay day.itch --to udp://127.0.0.1:31000 --start 09:30 --speed 10',
         'itchswitch replay day.itch --to udp://127.0.0.1:31000 --rate 1M --serve-rewind udp://127.0.0.1:31100',
+        'itchswitch replay day.itch --to udp://127.0.0.1:31000 --to udp://127.0.0.1:31010 --rate 100k --drop 1',
       ),
     )
     .action(run);

@@ -23,6 +23,8 @@ export interface PublisherOptions {
   readonly session?: string;
   /** The most messages in a packet. */
   readonly pack?: number;
+  /** The share of its packets, from 0 to 1, that each line leaves out at random. */
+  readonly dropShare?: number;
   /** The URL to answer re-requests on. */
   readonly serveRewind?: string;
   readonly rewindBytes?: number;
@@ -43,10 +45,12 @@ export class PublisherLine implements PacketSink {
   constructor(
     readonly endpoint: Endpoint,
     readonly socket: Socket,
+    private readonly dropShare = 0,
   ) {}
 
   takePacket(view: DataView, start: number, end: number): void {
     this.packets++;
+    if (this.dropShare > 0 && Math.random() < this.dropShare) return;
     this.waitingPackets++;
     this.waitingBytes += end - start;
     this.socket.send(view, start, end, this.endpoint.address, this.endpoint.port);
@@ -105,7 +109,7 @@ export class Publisher {
     for (const url of to.map(parseUdpUrl)) {
       if (url.port === 0) throw new UsageError(`bad URL ${url.text}: nothing can be sent to port 0`);
       const endpoint = await resolveEndpoint(url);
-      lines.push(new PublisherLine(endpoint, await network.openSender(endpoint)));
+      lines.push(new PublisherLine(endpoint, await network.openSender(endpoint), options.dropShare));
     }
     const server =
       serveRewind === undefined
