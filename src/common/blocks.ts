@@ -54,6 +54,19 @@ export class Origin {
     this.arrivalNs = other.arrivalNs;
   }
 
+  equals(other: Origin): boolean {
+    return (
+      this.sequence === other.sequence &&
+      this.fromSnapshot === other.fromSnapshot &&
+      this.inDatagram === other.inDatagram &&
+      this.sourceAddress === other.sourceAddress &&
+      this.destinationAddress === other.destinationAddress &&
+      this.sourcePort === other.sourcePort &&
+      this.destinationPort === other.destinationPort &&
+      this.arrivalNs === other.arrivalNs
+    );
+  }
+
   writeAt(view: DataView, at: number): void {
     const flags = (this.inDatagram ? IN_DATAGRAM : 0) | (this.fromSnapshot ? FROM_SNAPSHOT : 0);
     view.setFloat64(at + SEQUENCE, this.sequence, true);

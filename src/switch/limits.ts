@@ -50,6 +50,8 @@ export const OUTBOX_BYTES = 1 << 20;
  * a follower's lasts while it takes a checkpoint.
  */
 export const LOG_RING_BYTES = { alone: 256 << 10, workers: 8 << 20, followers: 64 << 20 };
+/** Packets share a record of the log up to this length. */
+export const MAX_JOINED_BYTES = 2048;
 export const LOG_FULL_WAIT_MS = 0.05;
 export const LOG_BYTES_PER_STEP = 1 << 16;
 /** How long a follower rests after it has caught up with a feed that flows. */

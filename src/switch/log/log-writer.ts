@@ -1,4 +1,4 @@
-import type { Origin } from '../../common/blocks.js';
+import { BLOCK_PREFIX_BYTES, Origin } from '../../common/blocks.js';
 import type { Clock } from '../../common/clock.js';
 import { copyBytes } from '../../common/copy-bytes.js';
 import {
@@ -9,6 +9,7 @@ import {
   RECORD_ORIGIN,
   RecordKind,
 } from '../../common/log-record.js';
+import { MAX_JOINED_BYTES } from '../limits.js';
 import { RECEIVED_AT } from './log-reader.js';
 import { RingWriter, type SharedRing } from './shared-ring.js';
 import type { LogSink } from './source.js';
@@ -23,10 +24,19 @@ export interface LogWriterOptions {
   readonly whileFull: () => void;
 }
 
-/** Appends to the log, in the first worker. Readers see the records from the next `publish`. */
+/**
+ * Appends to the log, in the first worker. Readers see the records from the next `publish`. Short packets that follow
+ * one another share a record, since a header is as long as a message, and every reader pays for each.
+ */
 export class LogWriter implements LogSink {
   private readonly ring: RingWriter;
   private isBatchOpen = false;
+  /** How many bytes may still join the last record, and where they would go. */
+  private joinableBytes = -1;
+  private end = 0;
+  /** The origin that a run at `counted` has, in the last record. */
+  private readonly next = new Origin();
+  private counted = 0;
 
   constructor(private readonly options: LogWriterOptions) {
     this.ring = new RingWriter(options.ring);
@@ -34,13 +44,11 @@ export class LogWriter implements LogSink {
 
   /** The run is no longer than a datagram. */
   takeBlocks(view: DataView, start: number, end: number, origin: Origin): number {
-    const { clock } = this.options;
-    const to = this.ring.view;
-    if (clock !== undefined && !this.isBatchOpen) to.setFloat64(this.add(RECEIVED_AT, 8), clock.nowNs, true);
-    this.isBatchOpen = true;
-    const at = this.add(RecordKind.Messages, HEADER_BYTES + end - start);
-    origin.writeAt(to, at);
-    copyBytes(view, start, end, to, at + HEADER_BYTES);
+    const bytes = end - start;
+    if (bytes > this.joinableBytes || !this.follows(origin) || !this.ring.extend(bytes))
+      this.beginRecord(bytes, origin);
+    this.joinableBytes -= bytes;
+    this.end = copyBytes(view, start, end, this.ring.view, this.end);
     return end;
   }
 
@@ -54,10 +62,33 @@ export class LogWriter implements LogSink {
   /** Returns whether there was anything new. */
   publish(): boolean {
     this.isBatchOpen = false;
+    this.joinableBytes = -1;
     return this.ring.publish();
   }
 
+  /** Whether a run from `origin` goes on just where the last record ends. */
+  private follows(origin: Origin): boolean {
+    const { next } = this;
+    for (; next.sequence > 0 && this.counted < this.end; next.sequence++)
+      this.counted += BLOCK_PREFIX_BYTES + this.ring.view.getUint16(this.counted);
+    return next.equals(origin);
+  }
+
+  private beginRecord(bytes: number, origin: Origin): void {
+    const { clock } = this.options;
+    const { view } = this.ring;
+    if (clock !== undefined && !this.isBatchOpen)
+      view.setFloat64(this.add(RECEIVED_AT, 8), clock.nowNs, true);
+    this.isBatchOpen = true;
+    const at = this.add(RecordKind.Messages, HEADER_BYTES + bytes);
+    origin.writeAt(view, at);
+    this.next.copyFrom(origin);
+    this.counted = this.end = at + HEADER_BYTES;
+    this.joinableBytes = MAX_JOINED_BYTES;
+  }
+
   private add(kind: number, length: number): number {
+    this.joinableBytes = -1;
     while (!this.ring.hasRoom(length)) this.options.whileFull();
     return this.ring.add(kind, length);
   }

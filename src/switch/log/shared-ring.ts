@@ -44,6 +44,7 @@ export class RingWriter {
   private written = 0;
   /** No more than is really free: the readers are asked only when it runs out. */
   private free = 0;
+  private lastHeader = 0;
 
   constructor(ring: SharedRing) {
     this.view = new DataView(ring.bytes);
@@ -72,7 +73,21 @@ export class RingWriter {
     this.view.setInt32(at + 4, length, true);
     this.written = (this.written + recordBytes(length)) | 0;
     this.free -= recordBytes(length);
+    this.lastHeader = at;
     return at + HEADER_BYTES;
+  }
+
+  /** Lengthens the last record, which must not have been published. Returns false if there is no room after it. */
+  extend(bytes: number): boolean {
+    const { view, lastHeader } = this;
+    const length = view.getInt32(lastHeader + 4, true);
+    const total = recordBytes(length + bytes);
+    const more = total - recordBytes(length);
+    if (more > this.free || lastHeader + total > this.base + this.size) return false;
+    view.setInt32(lastHeader + 4, length + bytes, true);
+    this.written = (this.written + more) | 0;
+    this.free -= more;
+    return true;
   }
 
   /** Lets the readers see what was added. Returns whether there was anything. */
