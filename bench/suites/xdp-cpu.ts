@@ -60,7 +60,7 @@ export const measure: Measure = ({ folder, quick }) =>
       title: 'AF_XDP: CPU for each packet',
       method:
         `A C program on one core sends ${count(RATE)} one-message packets a second over a veth pair, in runs of 64. The filter on the other ` +
-        `core sleeps when it has nothing to do, and passes on one symbol, ${bench.wantedShare} of the feed; no run may lose any. On veth the receiver's softirq runs ` +
+        `core sleeps when it has nothing to do, and passes on one symbol, ${bench.wantedShare} of the feed; no run may lose any. No filter sums a payload, since a virtual link leaves UDP checksums unfinished. On veth the receiver's softirq runs ` +
         "inside the sender's system calls. It is counted as the time in those calls, less the " +
         `${nanoseconds(typical('nobody', 'sending'))} that a packet takes there when the far end discards it at once. Medians of ${rounds} runs of ${seconds} s, each after a warm-up.`,
       rows: [against('batch', 0.5), against('cSocket', 0.5), against('cXdp', 1.2)],

@@ -9,7 +9,7 @@ const MAX_DRAIN_SHARE = 0.025;
 
 export const TOP_RATE_METHOD =
   `A rate passes only if in each of ${REPEATS} runs of ${SECONDS} s exactly the wanted messages come out, in order, the last within ` +
-  `${MAX_DRAIN_SHARE * SECONDS * 1000} ms of the end. Short probes find where to start, and the rate then comes down in steps of 3% until one passes. ` +
+  `${Math.round(MAX_DRAIN_SHARE * SECONDS * 1000)} ms of the end. Short probes find where to start, and the rate then comes down in steps of 3% until one passes. ` +
   'The figure is the lowest rate that the sender really reached in those runs, so the sender caps it.';
 
 /** The rate that was really offered, or 0 if the filter did not keep up. */
