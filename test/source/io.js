@@ -9,3 +9,4 @@ export * from '#dist/io/tcp/limits.js';
 export * from '#dist/io/journal/disk.js';
 export * from '#dist/io/journal/frames.js';
 export * from '#dist/io/udp/time-slice.js';
+export * from '#dist/io/transport/overload-guard.js';

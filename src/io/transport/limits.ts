@@ -13,3 +13,11 @@ export const PAST_SOUP_SESSIONS = 3;
 
 /** A slow feed's format is weighed on the messages of this long. */
 export const FORMAT_SAMPLE_NS = 1e9;
+
+/** In an overload that lasts, a line's backlog is cut to about what the switch reads in this time. */
+export const OVERLOAD_BACKLOG_NS = 25e6;
+/** An overload lasts once packets were dropped, and the wait grew, in this many periods in a row. */
+export const OVERLOAD_PERIODS = 2;
+export const OVERLOAD_PERIOD_NS = 50e6;
+/** It is over when no packet has waited longer than this for a whole period. */
+export const CAUGHT_UP_NS = 5e6;

@@ -102,6 +102,8 @@ export interface Socket {
   sinceArrivalNs(): number;
   /** Packets that were dropped because the receive buffer was full. It asks the kernel, so call it seldom. */
   kernelDrops(): number;
+  /** Lets only this share of the receive buffer fill, so that less waits and more is dropped. 1 undoes it. */
+  limitBacklog(share: number): void;
 
   /** Copies a packet into the outgoing batch, and flushes first if that is full. */
   send(view: DataView, start: number, end: number, address: number, port: number): void;

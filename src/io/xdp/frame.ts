@@ -53,5 +53,5 @@ export function isIntact(view: DataView, ip: number, udp: number): boolean {
   if (checksum === 0) return true;
   const pseudoHeader = addWords(view, ip + IP_SOURCE, ip + MIN_IP_HEADER_BYTES, PROTOCOL_UDP + length);
   // On a virtual link no card finishes the checksum, so it holds the pseudo-header's part alone.
-  return addWords(view, udp, udp + length, pseudoHeader) === 0xffff || checksum === pseudoHeader;
+  return checksum === pseudoHeader || addWords(view, udp, udp + length, pseudoHeader) === 0xffff;
 }

@@ -36,6 +36,8 @@ export class QueueSocket {
   /** The position after the last frame that was taken, and that of the first one not yet given back. */
   taken = 0;
   private returned = 0;
+  private maxWaiting: number;
+  private skipped = 0;
   /** Stored only so that V8 keeps the reads. */
   prefetched = 0;
 
@@ -45,6 +47,22 @@ export class QueueSocket {
     readonly queue: Queue,
   ) {
     this.ring = new Ring(kernel, descriptor, 'receive', queue.setup.frames);
+    this.maxWaiting = queue.setup.frames;
+  }
+
+  limitBacklog(share: number): void {
+    this.maxWaiting = Math.ceil(share * this.queue.setup.frames);
+  }
+
+  /** The position after the last frame that has arrived. The oldest are dropped if more wait than may. */
+  findEnd(): number {
+    const end = Atomics.load(this.ring.words, this.ring.producer);
+    const excess = ((end - this.taken) | 0) - this.maxWaiting;
+    if (excess > 0) {
+      this.skipped += excess;
+      this.taken = (this.taken + excess) | 0;
+    }
+    return end;
   }
 
   /**
@@ -71,11 +89,11 @@ export class QueueSocket {
     queue.publishFrames();
   }
 
-  /** Packets that found no free frame, or the ring full. */
+  /** Packets that found no free frame, the ring full, or the backlog at its limit. */
   drops(): number {
     const statistics = new BigUint64Array(getOption(this.kernel, this.descriptor, XDP_STATISTICS, 48).buffer);
     const [dropped, , , ringFull] = statistics;
-    return Number(dropped + ringFull);
+    return Number(dropped + ringFull) + this.skipped;
   }
 }
 

@@ -109,6 +109,11 @@ export class XdpSocket extends BatchSocket {
     );
   }
 
+  override limitBacklog(share: number): void {
+    super.limitBacklog(share);
+    for (const socket of this.line.sockets) socket.limitBacklog(share);
+  }
+
   override close(): void {
     if (!this.closed) this.line.device.steering.stopSteering(this.line.index);
     super.close();
@@ -140,7 +145,7 @@ export class XdpSocket extends BatchSocket {
     const { memory, batchSize } = this;
     const { ring } = socket;
     const { offset } = socket.queue.setup;
-    const end = Atomics.load(ring.words, ring.producer);
+    const end = socket.findEnd();
     socket.prefetch(memory, Math.min((end - socket.taken) | 0, batchSize - this.packets));
     for (; socket.taken !== end && this.packets < batchSize; socket.taken = (socket.taken + 1) | 0) {
       const start = offset + ring.words[ring.entry(socket.taken)];

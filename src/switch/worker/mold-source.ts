@@ -1,4 +1,5 @@
 import { FeedReceiver } from '../../io/transport/feed-receiver.js';
+import { OverloadGuard } from '../../io/transport/overload-guard.js';
 import { NO_ARRIVAL } from '../../io/udp/udp.js';
 import type { Clock } from '../../common/clock.js';
 import type { Sequencer } from '../../protocols/mold/sequencer.js';
@@ -12,12 +13,18 @@ import { feedEvents } from './feed-events.js';
 /** The feed's lines, put in order by their sequence numbers. */
 export class MoldSource implements Source {
   private askKernelAtNs = -Infinity;
+  /** A Soup line has none, since TCP holds its sender back. */
+  private readonly guards: readonly (OverloadGuard | undefined)[];
 
   private constructor(
     private readonly clock: Clock,
     private readonly feed: FeedSetup,
     private readonly receiver: FeedReceiver,
-  ) {}
+  ) {
+    this.guards = receiver.lines.map(({ socket }) =>
+      'limitBacklog' in socket ? new OverloadGuard(clock, socket) : undefined,
+    );
+  }
 
   static async open(
     { network, reporter }: WorkerContext,
@@ -93,7 +100,10 @@ export class MoldSource implements Source {
       const own = lineSlots[index];
       const { socket } = receiver.lines[index];
       const sinceArrivalNs = 'sinceArrivalNs' in socket ? socket.sinceArrivalNs() : NO_ARRIVAL;
-      if (sinceArrivalNs !== NO_ARRIVAL) recordTime(this.feed.sinceArrival, sinceArrivalNs);
+      if (sinceArrivalNs !== NO_ARRIVAL) {
+        recordTime(this.feed.sinceArrival, sinceArrivalNs);
+        this.guards[index]?.note(sinceArrivalNs);
+      }
       own[LINE.packets] = line.packets;
       own[LINE.bytes] = line.bytes;
       own[LINE.wins] = line.wins;

@@ -91,6 +91,21 @@ for (const io of ['batch', 'dgram']) {
       assert.equal(packets.length + listener.kernelDrops(), 200);
     });
 
+    test('a limit on the backlog drops and counts what would have fitted, until it is lifted', async (t) => {
+      const { network, listener, sender, send } = await open(t, io, { receiveBufferBytes: 128 << 10 });
+      const dropsInBurst = async () => {
+        const before = listener.kernelDrops();
+        for (let packet = 0; packet < 60; packet++) send(Buffer.alloc(100 + packet));
+        sender.flush();
+        await receiveUntil(network, listener, (got) => got.length + listener.kernelDrops() - before === 60);
+        return listener.kernelDrops() - before;
+      };
+      listener.limitBacklog(0.05);
+      assert.ok((await dropsInBurst()) > 0);
+      listener.limitBacklog(1);
+      assert.equal(await dropsInBurst(), 0);
+    });
+
     test('a port in use says what to do', async (t) => {
       const { network, listener } = await open(t, io);
       const taken = await endpoint(`udp://127.0.0.1:${listener.localPort}`);

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { packet } from '../../protocols/mold/wire.js';
+import { packet, range } from '../../protocols/mold/wire.js';
+import { startProgram } from '../../support/cli.js';
 import { projectRoot } from '../../support/environment.js';
 import { toBlocks } from '../../support/messages.js';
 import * as rig from '../../switch/rig.js';
@@ -92,6 +93,20 @@ test('packets that find no frame are counted', needsXdp(), async (t) => {
   run.child.kill('SIGCONT');
   const { messages, kernelDrops } = await run.counts();
   assert.deepEqual([messages, kernelDrops], [64, 136]);
+});
+
+test('a limit on the backlog skips the oldest packets, and counts them', needsXdp(), async (t) => {
+  const { exchange, appliance } = createLink(t);
+  const program = join(projectRoot, 'test/io/xdp/read-backlog.js');
+  const reader = startProgram(t, process.execPath, [program, FEED], {
+    ...inside(appliance),
+    holdsInput: true,
+  });
+  await reader.waitFor(/^ready/);
+  const frames = range(1, 50).flatMap((number) => framesOf(Buffer.of(number), TO_FEED));
+  await sendFrames(t, exchange, frames);
+  reader.child.stdin.end();
+  assert.deepEqual(JSON.parse((await reader.done).stdout), { read: range(35, 50), drops: 34 });
 });
 
 test('fragmented datagrams keep their place in a feed that has no numbers', needsXdp(), async (t) => {

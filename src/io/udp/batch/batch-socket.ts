@@ -153,6 +153,10 @@ export class BatchSocket extends SendBatch implements Socket {
     return this.descriptor.drops();
   }
 
+  limitBacklog(share: number): void {
+    this.descriptor.askForReceiveBuffer(Math.ceil(share * this.receiveBufferBytes));
+  }
+
   close(): void {
     if (this.closed) return;
     this.flush();

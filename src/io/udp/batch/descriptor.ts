@@ -28,10 +28,7 @@ export class Descriptor {
 
   listen(receiveBufferBytes: number): this {
     const { address, port, interfaceAddress, sourceAddress } = this.endpoint;
-    // Only root may pass net.core.rmem_max.
-    if (this.set(abi.SOL_SOCKET, abi.SO_RCVBUFFORCE, receiveBufferBytes) < 0) {
-      this.set(abi.SOL_SOCKET, abi.SO_RCVBUF, receiveBufferBytes);
-    }
+    this.askForReceiveBuffer(receiveBufferBytes);
     if (address === 0) this.set(abi.SOL_IP, abi.IP_PKTINFO, 1);
     if (isMulticast(address)) this.set(abi.SOL_SOCKET, abi.SO_REUSEADDR, 1);
     // Binding the group's own address keeps out other groups on the same port.
@@ -65,6 +62,12 @@ export class Descriptor {
     const name = Buffer.alloc(abi.NAME_BYTES);
     this.libc.getsockname(this.number, name, Int32Array.of(name.length));
     return name.readUInt16BE(2);
+  }
+
+  askForReceiveBuffer(bytes: number): void {
+    // Only root may pass net.core.rmem_max.
+    if (this.set(abi.SOL_SOCKET, abi.SO_RCVBUFFORCE, bytes) < 0)
+      this.set(abi.SOL_SOCKET, abi.SO_RCVBUF, bytes);
   }
 
   /** The kernel reports twice what it granted, the other half being for its own bookkeeping. */

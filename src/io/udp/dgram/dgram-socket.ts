@@ -99,6 +99,10 @@ export class DgramSocket extends SendFailures implements Socket {
     return this.overflows + (this.closed ? 0 : readKernelDrops(this.socket));
   }
 
+  limitBacklog(share: number): void {
+    this.socket.setRecvBufferSize(Math.ceil(share * this.receiveBufferBytes));
+  }
+
   send(view: DataView, start: number, end: number, address: number, port: number): void {
     if (this.socket.getSendQueueCount() >= SEND_BATCH_PACKETS) return this.giveUp(address, port, 'ENOBUFS');
     const bytes = Buffer.from(new Uint8Array(view.buffer, view.byteOffset + start, end - start));
