@@ -376,8 +376,8 @@ export async function longestStall(seed, fault) {
   world.isStormy = true;
   let [longest, since, place] = [0, world.now, 0];
   await world.run(4000, () => {
-    const { state, progress } = life.machine;
-    if (!state.isBlocked || progress[0] !== place) [since, place] = [world.now, progress[0]];
+    const { state, progress } = life.machine ?? {};
+    if (!state?.isBlocked || progress[0] !== place) [since, place] = [world.now, progress?.[0]];
     longest = Math.max(longest, world.now - since);
   });
   return longest;
