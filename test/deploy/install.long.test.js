@@ -1,51 +1,27 @@
 import assert from 'node:assert/strict';
-import { spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { whyNoBatchedIo } from '#source/io';
+import { cloneProject, needsRegistry, outsideEnvironment } from '../support/checkout.js';
 import { startProgram } from '../support/cli.js';
-import { findTool, needs, projectRoot, temporaryFolder } from '../support/environment.js';
+import { findTool, projectRoot, temporaryFolder } from '../support/environment.js';
 
 const QUIETLY = ['--no-audit', '--no-fund', '--prefer-offline'];
-const NOT_IN_A_CLONE = ['.git', 'node_modules', 'dist', 'build'];
-
-function needsRegistry() {
-  const missing = needs({ linux: true, tools: ['npm', 'git'] });
-  if (missing.skip || process.env.CI === 'true') return missing;
-  const ask = [
-    'view',
-    'commander',
-    'version',
-    '--prefer-online',
-    '--fetch-retries=0',
-    '--fetch-timeout=10000',
-  ];
-  return spawnSync('npm', ask).status === 0 ? {} : { skip: 'needs the npm registry' };
-}
-
 const options = needsRegistry();
 
 /** A folder with a copy of the project as it is cloned, and a way to run commands with no compiler on PATH. */
 function workshop(t) {
   const folder = temporaryFolder(t);
   const [project, tools, app] = ['project', 'tools', 'app'].map((name) => join(folder, name));
-  cpSync(projectRoot, project, {
-    recursive: true,
-    filter: (path) => !NOT_IN_A_CLONE.includes(relative(projectRoot, path)),
-  });
+  cloneProject(project);
   for (const path of [tools, app]) mkdirSync(path);
   symlinkSync(process.execPath, join(tools, 'node'));
   // The last three are for git's own scripts.
   for (const tool of ['npm', 'git', 'sh', 'sed', 'basename', 'uname'])
     symlinkSync(findTool(tool), join(tools, tool));
-  // `npm test` tells its children where this project is.
-  const inherited = Object.entries(process.env).filter(
-    ([name]) =>
-      !/^(npm_(package|lifecycle|config_local_prefix)|GIT_(DIR|INDEX_FILE|WORK_TREE)|NODE_TEST)/.test(name),
-  );
-  const env = { ...Object.fromEntries(inherited), PATH: tools };
+  const env = { ...outsideEnvironment, PATH: tools };
   const run = async (cwd, command, ...args) => {
     const { status, stdout, stderr } = await startProgram(t, command, args, { cwd, env }).done;
     assert.equal(status, 0, `${command} ${args.join(' ')}\n${stdout}${stderr}`);

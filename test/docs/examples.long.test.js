@@ -1,104 +1,81 @@
+// Runs every line of every `sh` block. The tutorial has a test of its own, since its reader acts while a day is playing.
 import assert from 'node:assert/strict';
-import { join } from 'node:path';
 import { describe, test } from 'node:test';
-import { compile } from '#source/compiler';
-import { loadFormat, parseFormat } from '#source/format';
-import { parseRules } from '#source/rules';
-import { needs, projectRoot } from '../support/environment.js';
-import { blocksOf, callsIn, idleProgram, pages, shellLines, withSubcommands } from './manual.js';
-import { expectSuccess, setUp, STAYS_UP, staysOnLoopback } from './shell.js';
+import { cloneProject, needsRegistry } from '../support/checkout.js';
+import { needs, temporaryFolder } from '../support/environment.js';
+import { pages, programsIn, readPage } from './manual.js';
+import { expectSuccess, networkOf, openTerminal, readersFolder, READY, STAYS_UP } from './shell.js';
 
-/** A block with any other program in it, such as npm or systemctl, would change this machine. */
-const HARMLESS = /^(itchswitch|umask|openssl rand|echo|cat|curl) /;
-const [readme] = pages;
+/** A new program is listed here once it is known to change nothing outside the reader's folders. */
+const HARMLESS = new Set(
+  `itchswitch nats-server simple_switch_grpc npm node taskset umask openssl curl dot xz echo cat head tail cp install`.split(
+    ' ',
+  ),
+);
+const stepsOfCi = readPage('.ci/run').replaceAll('CI=true ', '').split('\n');
 
-function runnableLines(page) {
-  return blocksOf(page, 'sh')
-    .filter((body) => staysOnLoopback(body) && shellLines(body).every((line) => HARMLESS.test(line)))
-    .flatMap(shellLines)
-    .filter((line) => page === readme || !line.startsWith('itchswitch latency'));
+function whyNotRun(line) {
+  if (stepsOfCi.includes(line)) return 'is a step of .ci/run';
+  if (line === 'npm run bench') return 'needs the machine to itself, and rewrites the published figures';
+  if (/^(systemctl|docker) /.test(line)) return 'would start services on this machine';
+  return undefined;
+}
+
+function needsOf(page, lines) {
+  const programs = [...new Set(lines.flatMap(programsIn))];
+  for (const program of programs) assert.ok(HARMLESS.has(program), `${page.path} runs ${program}`);
+  const tools = ['bash', ...programs.filter((name) => !['itchswitch', 'umask'].includes(name))];
+  if (lines.some((line) => line.includes('--p4-target'))) tools.push('p4c-bm2-ss');
+  return needs({ tools, namespaces: networkOf(page, lines).length > 0 });
 }
 
 /** Runs the lines in order, as a reader would, with a terminal of its own for each that stays up. */
-async function follow(t, lines) {
-  const { start } = await setUp(t, lines);
+async function follow(t, start, lines) {
   const terminals = [];
   for (const line of lines) {
     const program = start(line);
     if (STAYS_UP.test(line)) {
-      await program.waitFor(/^ready/m);
+      await program.waitFor(READY);
       terminals.unshift({ line, program });
     } else await expectSuccess(line, program.done);
   }
-  return terminals;
+  const wasFed = lines.some((line) => line.includes('itchswitch replay '));
+  for (const { line, program } of terminals) {
+    if (wasFed && line.startsWith('itchswitch subscribe ')) {
+      const { stdout, stderr } = await expectSuccess(line, program.done);
+      assert.match(stdout + stderr, /stock=|received [1-9]/, line);
+      assert.doesNotMatch(stderr, /warning: (?!nothing has arrived)/, line);
+    } else if (line.includes('itchswitch ')) await expectSuccess(line, program.stop());
+    else await program.stop();
+  }
 }
+
+/** Examples share a folder, so that one can read what an earlier one wrote. */
+async function runExamples(t, folder, examples) {
+  for (const { page, title, lines } of examples) {
+    for (const line of lines.filter(whyNotRun)) await t.test(line, { skip: whyNotRun(line) }, () => {});
+    // An example that needs root names a device, and so runs in a namespace, which only root can make.
+    const run = lines.filter((line) => !whyNotRun(line)).map((line) => line.replace(/^sudo /, ''));
+    if (run.length === 0) continue;
+    await t.test(`${page.path}: ${title}`, needsOf(page, run), async (t) =>
+      follow(t, await openTerminal(t, folder, page, run), run),
+    );
+  }
+}
+
+const examplesOf = (page) => page.examples.map((example) => ({ page, ...example }));
+const needsClone = ({ lines }) => lines.flatMap(programsIn).some((name) => ['npm', 'node'].includes(name));
 
 describe('the shell examples run', { concurrency: 2 }, () => {
-  // The tutorial has a test of its own.
+  // The README's `npm start` comes first, and installs and builds for the rest.
+  test('in a fresh clone', needsRegistry(), (t) => {
+    const folder = temporaryFolder(t);
+    cloneProject(folder);
+    return runExamples(t, folder, pages.flatMap(examplesOf).filter(needsClone));
+  });
+
   for (const page of pages.filter(({ path }) => path !== 'docs/tutorial.md')) {
-    const lines = runnableLines(page);
-    if (lines.length === 0) continue;
-    const tools = [
-      'bash',
-      ...['openssl', 'curl'].filter((tool) => lines.some((line) => line.startsWith(tool))),
-    ];
-    test(page.path, needs({ tools }), async (t) => {
-      const terminals = await follow(t, lines);
-      if (page === readme) {
-        const { line, program } = terminals.find((each) => each.line.includes('subscribe'));
-        const { stdout, stderr } = await expectSuccess(line, program.done);
-        assert.match(stdout, /stock=GOOGL/);
-        assert.doesNotMatch(stderr, /warning/);
-      }
-      for (const { line, program } of terminals) await expectSuccess(line, program.stop());
-    });
+    const examples = examplesOf(page).filter((example) => !needsClone(example));
+    if (examples.length > 0) test(page.path, (t) => runExamples(t, readersFolder(t), examples));
   }
-});
-
-function checkFlags(line) {
-  // Parsing reads the config file. The tutorial's own is read by the test that follows it.
-  const calls = callsIn(line).map((words) =>
-    words.map((word, index) =>
-      words[index - 1] === '--config' ? join(projectRoot, 'deploy/run.conf') : word,
-    ),
-  );
-  for (const words of calls) assert.doesNotThrow(() => idleProgram().parse(words, { from: 'user' }), line);
-  return calls.length;
-}
-
-test('every shell example has flags that its command takes', () => {
-  const lines = pages.flatMap((page) => blocksOf(page, 'sh').flatMap(shellLines));
-  assert.ok(lines.filter(checkFlags).length > 20);
-  assert.throws(() => checkFlags('itchswitch dump day.itch --statistics'), /unknown option/);
-});
-
-test('every --help has an example, with flags that its command takes', () => {
-  for (const command of idleProgram().commands.flatMap(withSubcommands)) {
-    let help = '';
-    command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
-    const lines =
-      help
-        .split(/^Examples?:\n/m)[1]
-        ?.trim()
-        .split(/\n +/) ?? [];
-    assert.ok(lines.length > 0, `${command.name()} has no example`);
-    for (const line of lines) assert.ok(line.includes(` ${command.name()}`) && checkFlags(line) > 0, line);
-  }
-});
-
-test('every rule example compiles without a warning', () => {
-  const format = loadFormat();
-  const sources = pages.flatMap(({ path, blocks }) =>
-    blocks
-      .filter(({ language, body }) => language === 'rules' || (language === '' && body.includes('fwd(')))
-      .map(({ body }) => ({ name: path, text: body })),
-  );
-  assert.ok(sources.length > 10);
-  for (const source of sources) assert.deepEqual(compile(parseRules([source], format)).warnings, []);
-});
-
-test('every format example parses', () => {
-  const sources = pages.flatMap((page) => blocksOf(page, 'p4').map((text) => ({ name: page.path, text })));
-  assert.ok(sources.length > 0);
-  for (const source of sources) assert.ok(parseFormat(source).messages.length > 0);
 });

@@ -10,7 +10,27 @@ export function readPage(path) {
 const FENCED = /^```(\w*)\n([^]*?)^```$/gm;
 const docs = readdirSync(join(projectRoot, 'docs')).filter((name) => name.endsWith('.md'));
 
-/** Each has its `path`, its fenced `blocks`, and its `prose` without them. */
+function blocksIn(text) {
+  return [...text.matchAll(FENCED)].map(([, language, body]) => ({ language, body }));
+}
+
+/** The shell lines under each heading. */
+function examplesIn(text) {
+  const examples = [];
+  for (const [, language, body, title] of text.matchAll(new RegExp(`${FENCED.source}|^#+ (.*)`, 'gm'))) {
+    if (title !== undefined) examples.push({ title, lines: [] });
+    else if (language === 'sh') examples.at(-1).lines.push(...shellLines(body));
+  }
+  return examples.filter(({ lines }) => lines.length > 0);
+}
+
+/** The name and text of each block that begins with a comment such as `# desk.rules`. */
+function filesIn(blocks) {
+  return blocks.flatMap(
+    ({ body }) => body.match(/(?<=^# )[\w-]+\.\w+(?=\n)/)?.map((name) => [name, body]) ?? [],
+  );
+}
+
 export const pages = [
   'README.md',
   'CONTRIBUTING.md',
@@ -18,8 +38,14 @@ export const pages = [
   ...docs.map((name) => `docs/${name}`),
 ].map((path) => {
   const text = readPage(path);
-  const blocks = [...text.matchAll(FENCED)].map(([, language, body]) => ({ language, body }));
-  return { path, blocks, prose: text.replace(FENCED, '') };
+  const blocks = blocksIn(text);
+  return {
+    path,
+    blocks,
+    prose: text.replace(FENCED, ''),
+    examples: examplesIn(text),
+    files: filesIn(blocks),
+  };
 });
 
 export function blocksOf(page, language) {
@@ -49,9 +75,17 @@ export function shellLines(body) {
   return lines.map((line) => line.replace(/(^|\s+)# .*$/, '')).filter(Boolean);
 }
 
+/** The programs that a shell line starts. */
+export function programsIn(line) {
+  const commands = line.split('\n')[0].split(/ (?:&&|\|\||[|;]) |\$\(/);
+  return commands.map((command) => command.replace(/^(\w+=\S+ )+/, '').split(' ')[0]);
+}
+
 /** The arguments of each call of `itchswitch` in a shell line. */
 export function callsIn(line) {
-  const calls = line.matchAll(/(?:^|[|&] |^taskset -c \S+ )itchswitch((?: +(?:'[^']*'|[^\s|&<>]+))+)/g);
+  const calls = line.matchAll(
+    /(?:^|[|&] |^sudo |^taskset -c \S+ )itchswitch((?: +(?:'[^']*'|[^\s|&<>]+))+)/g,
+  );
   return [...calls].map(([, words]) => words.trim().replaceAll("'", '').split(/ +/));
 }
 

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { test } from 'node:test';
 import { projectRoot } from '../support/environment.js';
-import { idleProgram, pages, section, tableRows } from './manual.js';
+import { idleProgram, pages, readPage, section, tableRows } from './manual.js';
 
 function anchorsOf({ prose }) {
   const titles = prose.match(/(?<=^#+ ).*/gm);
@@ -48,6 +48,12 @@ test('the commands page has every flag of every command, and no other', () => {
     assert.notEqual(section('docs/commands.md', command.name()), '', command.name());
     assert.deepEqual({ missing, unknown }, { missing: [], unknown: [] }, command.name());
   }
+});
+
+test('the events page has every kind of event', () => {
+  const kinds = readPage('src/switch/telemetry/events.ts').match(/(?<=^ {2}\| ')[\w-]+/gm);
+  const listed = tableRows(section('docs/events.md', 'Events')).flatMap(([first]) => first.match(/[\w-]+/g));
+  assert.deepEqual(listed.sort(), kinds.sort());
 });
 
 test('the source files that pages name exist', () => {

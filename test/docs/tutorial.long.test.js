@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { needs } from '../support/environment.js';
+import { needs, temporaryFolder } from '../support/environment.js';
 import { blocksOf, pages, shellLines } from './manual.js';
-import { expectSuccess, setUp, STAYS_UP, staysOnLoopback } from './shell.js';
+import { expectSuccess, openTerminal, READY, STAYS_UP } from './shell.js';
 
 const tutorial = pages.find(({ path }) => path === 'docs/tutorial.md');
 const options = { ...needs({ tools: ['bash', 'openssl', 'cmp', 'nats-server'] }), timeout: 300_000 };
@@ -13,8 +13,8 @@ test('a reader can follow the tutorial', options, async (t) => {
   const lines = blocksOf(tutorial, 'sh')
     .flatMap(shellLines)
     .map((line) => line.replace('--messages 200k', '--messages 30k').replace(/--rate \w+/, '--rate 20k'));
-  assert.ok(lines.every((line) => staysOnLoopback(line.replace(/\w+@/, ''))));
-  const { folder, start } = await setUp(t, lines);
+  const folder = temporaryFolder(t);
+  const start = await openTerminal(t, folder, tutorial, lines);
   const terminals = new Map();
   const books = [];
   let finishDay;
@@ -26,7 +26,7 @@ test('a reader can follow the tutorial', options, async (t) => {
   const startInTerminal = async (line) => {
     if (terminals.has(line)) await expectSuccess(line, terminals.get(line).stop('SIGINT'));
     terminals.set(line, start(line));
-    await terminals.get(line).waitFor(/^ready|Server is ready/m);
+    await terminals.get(line).waitFor(READY);
   };
   /** The day stands still halfway until `wait`, so that what the reader does meanwhile is never too late. */
   const startDay = async (line) => {

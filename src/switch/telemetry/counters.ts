@@ -142,11 +142,11 @@ export interface Counters extends SwitchCounters {
     readonly url: string;
     readonly session: string;
   })[];
-  /** From the start of the step that received a batch until its packets were with the kernel. */
   /** Only for a switch with a journal. */
   readonly journal?: JournalCounters;
   /** Only for a member of a cluster. */
   readonly cluster?: ClusterCounters;
+  /** From the start of the step that received a batch until its packets were with the kernel. */
   readonly timeInSwitch: Histogram;
   /** From the kernel's timestamp on a batch's first packet until the first worker had sent. It is sampled. */
   readonly timeSinceArrival: Histogram;
