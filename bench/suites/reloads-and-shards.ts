@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { MessageChannel, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { viewOf } from '#dist/common/blocks.js';
 import type { Program } from '#dist/compiler/program.js';
 import { Engine } from '#dist/engine/engine.js';
 import { prepare, type PreparedProgram } from '#dist/engine/prepare.js';
@@ -12,7 +13,6 @@ import {
   expectSameAnswers,
   feedSymbols,
   generateFeed,
-  viewOf,
   type Feed,
 } from '../support/matching.js';
 import type { ShardJob } from '../support/shard-thread.js';

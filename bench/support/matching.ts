@@ -1,5 +1,5 @@
 // Times the engine alone, over a generated day that is held in memory.
-import { BLOCK_PREFIX_BYTES, Origin } from '#dist/common/blocks.js';
+import { BLOCK_PREFIX_BYTES, Origin, viewOf } from '#dist/common/blocks.js';
 import { recordBytes, writeMessages } from '#dist/common/log-record.js';
 import { compile } from '#dist/compiler/compile.js';
 import type { Program } from '#dist/compiler/program.js';
@@ -14,7 +14,7 @@ import { Random } from '#dist/tools/generate/random.js';
 import { median } from './statistics.js';
 
 const SEED = 1;
-export const MAX_RUN_BYTES = 1 << 20;
+const MAX_RUN_BYTES = 1 << 20;
 /** What one `recvmmsg` brings under load. */
 export const BATCH_PACKETS = 64;
 
@@ -43,9 +43,6 @@ export function expectSameAnswers(what: string, answers: readonly unknown[]): vo
   const distinct = new Set(answers.map((answer) => JSON.stringify(answer)));
   if (distinct.size > 1) throw new Error(`${what}: the answers differ: ${[...distinct].join(' ')}`);
 }
-
-export const viewOf = (bytes: Uint8Array): DataView =>
-  new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 function sharedCopy(bytes: Uint8Array): Uint8Array {
   const copy = new Uint8Array(new SharedArrayBuffer(bytes.length));

@@ -1,11 +1,11 @@
 // One worker's part of a feed: it matches with its shard, and copies each message to a buffer for each of its ports.
 import { once } from 'node:events';
 import { parentPort, workerData } from 'node:worker_threads';
-import { BLOCK_PREFIX_BYTES, Origin } from '#dist/common/blocks.js';
+import { BLOCK_PREFIX_BYTES, Origin, viewOf } from '#dist/common/blocks.js';
 import { copyBytes } from '#dist/common/copy-bytes.js';
 import { Engine } from '#dist/engine/engine.js';
 import type { PreparedProgram } from '#dist/engine/prepare.js';
-import { viewOf, type Feed } from './matching.js';
+import { type Feed } from './matching.js';
 
 export interface ShardJob {
   readonly program: PreparedProgram;

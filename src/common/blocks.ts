@@ -108,3 +108,7 @@ export interface BlockSink {
 export function isNumbered(view: DataView, at: number): boolean {
   return view.getFloat64(at + SEQUENCE, true) > 0 && !isFromSnapshot(view, at);
 }
+
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}

@@ -52,18 +52,3 @@ export function readNumber(view: DataView, start: number, span: Span): number {
   const value = readValue(view, start, span);
   return typeof value === 'number' ? value : -1;
 }
-
-/** Writes a span of the message at `start`. It allocates, so it is not for the hot path. */
-export function writeValue(
-  view: DataView,
-  start: number,
-  { bitOffset, bitWidth }: Span,
-  value: WireValue,
-): void {
-  const spareBits = BigInt(-(bitOffset + bitWidth) & 7);
-  let mask = ((1n << BigInt(bitWidth)) - 1n) << spareBits;
-  let bits = (BigInt(value) << spareBits) & mask;
-  for (let at = start + ((bitOffset + bitWidth - 1) >> 3); mask > 0n; at--, mask >>= 8n, bits >>= 8n) {
-    view.setUint8(at, (view.getUint8(at) & ~Number(mask & 255n)) | Number(bits & 255n));
-  }
-}

@@ -27,7 +27,7 @@ function greatestCommonDivisor(a: bigint, b: bigint): bigint {
   return b === 0n ? a : greatestCommonDivisor(b, a % b);
 }
 
-function operandKey(operand: Operand): string {
+export function operandKey(operand: Operand): string {
   return operand.kind === 'one' ? '' : `${operand.kind}${operand.index}`;
 }
 

@@ -1,16 +1,16 @@
 import { createSha256 } from '../common/sha256.js';
 import type { Condition, RuleSet, Update } from './rule-set.js';
 
-function spell(condition: Condition, labels: readonly string[]): string {
+function textOf(condition: Condition, labels: readonly string[]): string {
   switch (condition.kind) {
     case 'constant':
       return String(condition.value);
     case 'not':
-      return `!${spell(condition.operand, labels)}`;
+      return `!${textOf(condition.operand, labels)}`;
     case 'and':
     case 'or':
       return `${condition.kind}(${condition.terms
-        .map((term) => spell(term, labels))
+        .map((term) => textOf(term, labels))
         .sort()
         .join()})`;
     case 'range':
@@ -31,7 +31,7 @@ export function portDigests(ruleSet: RuleSet): BigUint64Array {
   const conditions = ruleSet.ports.map(({ book }) => (book ? new Set<string>() : undefined));
   for (const { condition, ports } of ruleSet.rules) {
     let text: string | undefined;
-    for (const port of ports) conditions[port]?.add((text ??= spell(condition, labels)));
+    for (const port of ports) conditions[port]?.add((text ??= textOf(condition, labels)));
   }
   return BigUint64Array.from(conditions, (texts) =>
     texts === undefined
@@ -59,34 +59,29 @@ export function streamDigests({
   variables,
   updates,
 }: RuleSet): string[] {
-  // Where they are written is left out, since that decides nothing.
-  const variableTexts = variables.map(({ name, tumblingNs, scale }) =>
-    JSON.stringify([name, tumblingNs, scale]),
-  );
-  const spellVariable = (index: number): string => {
-    const { name, tumblingNs, scale } = variables[index];
-    return [name, tumblingNs, scale].join();
-  };
+  // Where a variable is written is left out, since that decides nothing. Digests are stored and compared between
+  // releases, so the text of a comparison and of an update must stay as it is.
+  const identities = variables.map(({ name, tumblingNs, scale }) => [name, tumblingNs, scale]);
   const labelsWith = (state: string): string[] =>
     comparisons.map(({ left, leftFactor, operator, right, rightFactor }) => {
       const [first, second] = [left, right].map((side) => {
         if (side.kind === 'aggregate')
           return `${aggregates[side.index].key} ${aggregates[side.index].maxBytes}`;
-        return side.kind === 'variable' ? spellVariable(side.index) + state : JSON.stringify(side);
+        return side.kind === 'variable' ? identities[side.index].join() + state : JSON.stringify(side);
       });
       return `${leftFactor}*${first}${operator}${rightFactor}*${second}`;
     });
   const plain = labelsWith('');
-  const spellUpdate = ({ variable, operation, field, multiplier }: Update): string =>
-    `${variableTexts[variable]} ${operation} ${field} ${multiplier}`;
+  const updateText = ({ variable, operation, field, multiplier }: Update): string =>
+    `${JSON.stringify(identities[variable])} ${operation} ${field} ${multiplier}`;
   const updating = rules.flatMap((rule) =>
-    rule.updates.map((update) => `${spell(rule.condition, plain)}:${spellUpdate(updates[update])}`),
+    rule.updates.map((update) => `${textOf(rule.condition, plain)}:${updateText(updates[update])}`),
   );
   // Updates apply in the order of their indexes.
-  const labels = labelsWith(hash([...updating, ...updates.map(spellUpdate)]));
+  const labels = labelsWith(hash([...updating, ...updates.map(updateText)]));
   const texts = ports.map(({ book }) => [String(book)]);
   for (const rule of rules) {
-    const text = spell(rule.condition, labels);
+    const text = textOf(rule.condition, labels);
     for (const port of rule.ports) texts[port].push(text);
   }
   return texts.map((own) => hash(own.sort()));

@@ -1,25 +1,24 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { needs } from '../support/environment.js';
-import { createLan } from '../support/namespaces.js';
+import { createLan, inside } from '../support/namespaces.js';
 import { filtered, generateDay, PATIENT, ruleFile, startRecorder, startRun, succeed } from '../switch/rig.js';
 
 const MESSAGES = 30_000;
 const FEED = 'udp://239.77.0.1:31000';
 const options = needs({ namespaces: true });
 const rewindAt = ({ address }) => `udp://${address}:31100`;
-const on = ({ namespace }) => ({ namespace });
 
 function startAppliance(t, host, rules, feed, upstream) {
   const links = ['--feed', feed, '--rewind', rewindAt(upstream), '--serve-rewind', rewindAt(host)];
-  return startRun(t, [ruleFile(t, rules).path, ...links, ...PATIENT], on(host));
+  return startRun(t, [ruleFile(t, rules).path, ...links, ...PATIENT], inside(host));
 }
 
 function publish(t, day, host) {
   return succeed(
     t,
     ['replay', day, '--to', FEED, '--rate', 20_000, '--serve-rewind', rewindAt(host)],
-    on(host),
+    inside(host),
   );
 }
 
@@ -39,8 +38,8 @@ test('two appliances share a multicast feed by dividing the ports', options, asy
   const bids = `port bids = ${urls.bids} book\nstock in (AAPL, BRK.B) and side == buy : fwd(bids)\n`;
   const [day, risingRecorder, bidsRecorder, ...appliances] = await Promise.all([
     generateDay(t, MESSAGES),
-    startRecorder(t, urls.rising, ['--rewind', rewindAt(left)], on(desks)),
-    startRecorder(t, urls.bids, ['--rewind', rewindAt(right)], on(desks)),
+    startRecorder(t, urls.rising, ['--rewind', rewindAt(left)], inside(desks)),
+    startRecorder(t, urls.bids, ['--rewind', rewindAt(right)], inside(desks)),
     startAppliance(t, left, rising, FEED, exchange),
     startAppliance(t, right, bids, FEED, exchange),
   ]);
@@ -62,7 +61,7 @@ test('a lower tier divides a port of the upper one, and asks it for what is miss
     stock == MSFT and side == sell : fwd(offers)`;
   const [day, apple, offers, upper, lower] = await Promise.all([
     generateDay(t, MESSAGES),
-    ...Object.values(urls).map((url) => startRecorder(t, url, ['--rewind', rewindAt(edge)], on(desks))),
+    ...Object.values(urls).map((url) => startRecorder(t, url, ['--rewind', rewindAt(edge)], inside(desks))),
     startAppliance(t, core, coreRules, FEED, exchange),
     startAppliance(t, edge, edgeRules, trunk, core),
   ]);

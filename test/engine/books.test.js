@@ -2,14 +2,14 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { Origin } from '#source/common';
+import { Origin, viewOf } from '#source/common';
 import { Engine } from '#source/engine';
 import { arbitraryMessages } from '../support/arbitrary-messages.js';
 import { arbitraryRules } from '../support/arbitrary-rules.js';
 import { fromBlocks, message, toBlocks } from '../support/messages.js';
 import { Reference } from '../support/reference.js';
 import { runs } from '../support/seed.js';
-import { build, engineFor, portsOfEach, reload, tally, viewOf } from './harness.js';
+import { build, engineFor, portsOfEach, reload, tally } from './harness.js';
 
 const FROM_SNAPSHOT = { fromSnapshot: true };
 const rules = arbitraryRules({ stateful: true, book: true, orders: true });

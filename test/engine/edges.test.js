@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Origin, UserError } from '#source/common';
+import { Origin, UserError, viewOf } from '#source/common';
 import { MAX_SYMBOLS, Engine, prepare } from '#source/engine';
 import { loadFormat, parseFormat, textToValue } from '#source/format';
 import { generateDay } from '#source/tools';
 import { fromBlocks, message, toBlocks } from '../support/messages.js';
-import { assertLikeReference, build, engineFor, portsOfEach, reload, tally, viewOf } from './harness.js';
+import { assertLikeReference, build, engineFor, portsOfEach, reload, tally } from './harness.js';
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const add = (values) => message('A', { stock: 'AAPL', locate: 1, side: 'B', shares: 100, ...values });

@@ -1,11 +1,9 @@
 import assert from 'node:assert/strict';
-import { Origin } from '#source/common';
+import { Origin, viewOf } from '#source/common';
 import { compile } from '#source/compiler';
 import { Engine, prepare } from '#source/engine';
 import { rulesFrom, toBlocks } from '../support/messages.js';
 import { Reference } from '../support/reference.js';
-
-export const viewOf = (bytes) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 export function build(text, { format, compilation, inspectable } = {}) {
   const ruleSet = rulesFrom(text, format);

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Origin, UserError } from '#source/common';
+import { Origin, UserError, viewOf } from '#source/common';
 import { Engine, prepare } from '#source/engine';
 import { generateDay } from '#source/tools';
 import { fromBlocks, message, toBlocks } from '../support/messages.js';
-import { build, engineFor, portsOfEach, reload, tally, viewOf } from './harness.js';
+import { build, engineFor, portsOfEach, reload, tally } from './harness.js';
 
 const adds = (count) =>
   Array.from({ length: count }, (_, index) =>

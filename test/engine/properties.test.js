@@ -2,13 +2,13 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { deserialize, serialize } from 'node:v8';
 import fc from 'fast-check';
-import { encodeDecision, Origin, RECORD_BODY, recordBytes, writeMessages } from '#source/common';
+import { encodeDecision, Origin, RECORD_BODY, recordBytes, viewOf, writeMessages } from '#source/common';
 import { CheckpointError, Engine, prepare, shardOf } from '#source/engine';
 import { arbitraryMessages, arbitraryOrigin } from '../support/arbitrary-messages.js';
 import { arbitraryRules } from '../support/arbitrary-rules.js';
 import { toBlocks } from '../support/messages.js';
 import { Reference } from '../support/reference.js';
-import { assertLikeReference, build, collectResults, portsOfEach, reload, viewOf } from './harness.js';
+import { assertLikeReference, build, collectResults, portsOfEach, reload } from './harness.js';
 import { runs } from '../support/seed.js';
 
 const RUNS = runs(100);

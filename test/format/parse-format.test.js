@@ -4,8 +4,9 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { decodeSource } from '#source/common';
-import { findField, parseFormat, readValue, wireValue, writeValue } from '#source/format';
+import { findField, parseFormat, readValue, wireValue } from '#source/format';
 import { projectRoot } from '../support/environment.js';
+import { writeValue } from '../support/messages.js';
 import { runs } from '../support/seed.js';
 
 const parse = (content) => parseFormat(decodeSource('own.p4', content));

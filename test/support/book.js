@@ -1,6 +1,7 @@
 // A plain order book, and random days for it. It reads ITCH by its offsets, and shares no code with the product.
 import assert from 'node:assert/strict';
 import { message } from './messages.js';
+import { seededDraw } from './seed.js';
 
 const text = (bytes, start, length) => bytes.toString('latin1', start, start + length).trimEnd();
 
@@ -69,17 +70,6 @@ export class PlainBook {
 
 export const STOCKS = ['AAPL', 'MSFT', 'IBM'];
 export const OPEN_NS = 34_200e9;
-
-/** Whole numbers below `limit`, the same for the same seed. */
-export function seededDraw(seed) {
-  let state = Math.imul(seed, 0x9e3779b1) | 1;
-  return (limit) => {
-    state ^= state << 13;
-    state ^= state >>> 17;
-    state ^= state << 5;
-    return (state >>> 0) % limit;
-  };
-}
 
 /** A day of adds, partial fills, cancels, chains of replacements and halts. Message `i` is `i` ms after the open. */
 export function randomDay(seed, length) {

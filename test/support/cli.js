@@ -88,3 +88,7 @@ export async function freeUdpPort() {
     if (free) return port;
   }
 }
+
+export async function freeUrl() {
+  return `udp://127.0.0.1:${await freeUdpPort()}`;
+}

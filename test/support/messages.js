@@ -1,10 +1,20 @@
-import { loadFormat, textToValue, writeValue } from '#source/format';
+import { loadFormat, textToValue } from '#source/format';
 import { parseRules } from '#source/rules';
 
 export const itch = loadFormat();
 
 export function rulesFrom(text, format = itch) {
   return parseRules([{ name: 'test.rules', text }], format);
+}
+
+/** Writes a span of the message at `start`. */
+export function writeValue(view, start, { bitOffset, bitWidth }, value) {
+  const spareBits = BigInt(-(bitOffset + bitWidth) & 7);
+  let mask = ((1n << BigInt(bitWidth)) - 1n) << spareBits;
+  let bits = (BigInt(value) << spareBits) & mask;
+  for (let at = start + ((bitOffset + bitWidth - 1) >> 3); mask > 0n; at--, mask >>= 8n, bits >>= 8n) {
+    view.setUint8(at, (view.getUint8(at) & ~Number(mask & 255n)) | Number(bits & 255n));
+  }
 }
 
 /**

@@ -31,3 +31,11 @@ export function createLan(t, names) {
   });
   return Object.fromEntries(hosts);
 }
+
+/** Options that start a program on that host. */
+export const inside = ({ namespace }) => ({ namespace });
+
+/** Runs a command on that host, and gives its output. */
+export function on({ namespace }, command, input) {
+  return execFileSync('ip', ['netns', 'exec', namespace, ...command.split(' ')], { input, encoding: 'utf8' });
+}

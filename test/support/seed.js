@@ -5,3 +5,14 @@ export const seed = Number(process.env.SEED ?? 1);
 export function runs(count) {
   return { seed, numRuns: Math.ceil(count * Number(process.env.RUNS ?? 1)) };
 }
+
+/** Whole numbers below `limit`, the same for the same seed. */
+export function seededDraw(seed) {
+  let state = Math.imul(seed, 0x9e3779b1) | 1;
+  return (limit) => {
+    state ^= state << 13;
+    state ^= state >>> 17;
+    state ^= state << 5;
+    return (state >>> 0) % limit;
+  };
+}

@@ -1,18 +1,11 @@
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { describe, test } from 'node:test';
 import { needs } from '../support/environment.js';
-import { createLan } from '../support/namespaces.js';
+import { createLan, inside, on } from '../support/namespaces.js';
 import * as rig from './rig.js';
 
 const FEED = 'udp://127.0.0.1:31000';
 const SLOW_LINK = 'tc qdisc add dev eth0 root tbf rate 4mbit burst 16k limit 30k';
-
-function on({ namespace }, command) {
-  execFileSync('ip', ['netns', 'exec', namespace, ...command.split(' ')]);
-}
-
-const inside = ({ namespace }) => ({ namespace });
 
 describe('on a real link', { ...needs({ namespaces: true, tools: ['tc'] }), concurrency: 2 }, () => {
   // Orders of one length fill packets of one length, which could be sent as segmented runs.

@@ -1,18 +1,13 @@
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { eventually, startProgram } from '../support/cli.js';
 import { needs, temporaryFolder } from '../support/environment.js';
-import { createLan } from '../support/namespaces.js';
+import { createLan, inside, on } from '../support/namespaces.js';
 import * as rig from './rig.js';
 
 /** The lowest of tshark's severities. It comments on every end-of-session packet. */
 const COMMENT = 0x100000;
-
-function on({ namespace }, command, input) {
-  return execFileSync('ip', ['netns', 'exec', namespace, ...command.split(' ')], { input, encoding: 'utf8' });
-}
 
 function addFirewallRule(host, hook, rule) {
   on(
@@ -20,10 +15,6 @@ function addFirewallRule(host, hook, rule) {
     'nft -f -',
     `table ip faults { chain ${hook} { type filter hook ${hook} priority 0; ${rule}; }; }`,
   );
-}
-
-function inside({ namespace }) {
-  return { namespace };
 }
 
 test(

@@ -1,14 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { END } from '../protocols/mold/wire.js';
-import { freeUdpPort } from '../support/cli.js';
+import { freeUrl } from '../support/cli.js';
 import * as rig from './rig.js';
 
 const MESSAGES = process.env.CI === 'true' ? 10_000_000 : 300_000;
-
-async function freeUrl() {
-  return `udp://127.0.0.1:${await freeUdpPort()}`;
-}
 
 /** Passes packets on to each target, where 5% are lost, 2% come twice and 3% are overtaken. */
 async function openBadNetwork(t, seed, targets) {

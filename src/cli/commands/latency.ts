@@ -2,11 +2,12 @@ import { availableParallelism } from 'node:os';
 import type { Command } from 'commander';
 import { columns } from '../../common/columns.js';
 import { UsageError } from '../../common/errors.js';
+import { makeFolder } from '../../common/make-folder.js';
 import { loadFormat } from '../../format/load-format.js';
 import { runScenario, type Scenario, type Setup } from '../../tools/latency/experiment.js';
 import { feedFromFile, generatedFeed } from '../../tools/latency/feed.js';
 import { WARM_UP_SHARE } from '../../tools/latency/plan.js';
-import { prepareFolder, summarise, tabulate, writeReport } from '../../tools/latency/report.js';
+import { summarise, tabulate, writeReport } from '../../tools/latency/report.js';
 import {
   subscriptionForShare,
   subscriptionFromRules,
@@ -134,7 +135,8 @@ function chooseSubscriptions(paths: string[], flags: Flags, { feed, format }: Se
 async function measure(paths: string[], flags: Flags): Promise<void> {
   const setup = await prepareSetup(flags);
   const subscriptions = chooseSubscriptions(paths, flags, setup);
-  prepareFolder(flags.out);
+  // A bad folder is found out before the measuring.
+  makeFolder(flags.out);
   // The publisher and the switch spin too.
   const spinning = setup.subscribers + 2;
   if (setup.spin && availableParallelism() < spinning) {

@@ -1,6 +1,6 @@
 // The main module of the thread that serves a replay's snapshots.
 import { type MessagePort, receiveMessageOnPort, workerData } from 'node:worker_threads';
-import { Origin } from '../../common/blocks.js';
+import { Origin, viewOf } from '../../common/blocks.js';
 import { type Making, type SnapshotMaker, SnapshotServer } from '../../io/snapshots/snapshot-server.js';
 import { type ServerNews, serveOnThread } from '../../io/tcp/server-thread.js';
 import { skipBlocks } from '../../protocols/mold/packet.js';
@@ -51,7 +51,7 @@ class ReplayedBooks implements SnapshotMaker {
     const { progress } = this.data;
     for (const sent = progress[SENT]; progress[TAKEN] < sent && stretches.length > 0;) {
       const [{ blocks, count }] = stretches;
-      const view = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
+      const view = viewOf(blocks);
       const taken = Math.min(count, sent - progress[TAKEN]);
       const end = taken === count ? blocks.length : skipBlocks(view, 0, taken);
       this.books.takeBlocks(view, 0, end, this.origin);

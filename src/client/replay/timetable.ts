@@ -1,4 +1,4 @@
-import { BLOCK_PREFIX_BYTES, type Origin } from '../../common/blocks.js';
+import { BLOCK_PREFIX_BYTES, type Origin, viewOf } from '../../common/blocks.js';
 import { copyBytes } from '../../common/copy-bytes.js';
 import type { FeedSink } from '../../io/files/feed.js';
 import type { Format } from '../../format/format.js';
@@ -88,7 +88,7 @@ export class Timetable implements FeedSink {
   /** Schedules the snapshot, unless that has been done. Call it at the end of a file that never reached the start. */
   addSnapshot(): void {
     for (const blocks of this.books?.snapshot() ?? []) {
-      const view = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
+      const view = viewOf(blocks);
       this.reserve(blocks.length);
       this.keep(view, 0, blocks.length);
       for (let at = 0; at < blocks.length; at = endOfBlock(view, at, blocks.length)) this.scheduleEarly();

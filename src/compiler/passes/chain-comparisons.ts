@@ -1,8 +1,5 @@
-import type { Comparison, Operand } from '../../rules/rule-set.js';
-
-function operandKey(operand: Operand): string {
-  return operand.kind === 'one' ? 'one' : `${operand.kind}${operand.index}`;
-}
+import { operandKey } from '../../rules/comparison-table.js';
+import type { Comparison } from '../../rules/rule-set.js';
 
 /** Comparisons with the same key differ only in how hard they are to meet. */
 function chainKey({ left, operator, right }: Comparison): string | undefined {

@@ -1,13 +1,13 @@
-import { existsSync, mkdirSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { copyFile, link, mkdir, open, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { errorMessage, fileError } from '../../common/errors.js';
+import { makeFolder, PRIVATE_FOLDER } from '../../common/make-folder.js';
 import { readSource } from '../../common/read-source.js';
 import { PRIVATE_FILE, syncFolder } from '../../io/journal/disk.js';
 import { MAX_BODY_BYTES } from '../limits.js';
 import { ADMIN, fileOfSet, isName, NAME_RULE } from '../names.js';
 
-const PRIVATE_FOLDER = 0o700;
 /** A body in Windows-1252 can grow threefold as UTF-8. */
 const MAX_FILE_BYTES = 3 * MAX_BODY_BYTES;
 
@@ -32,11 +32,7 @@ async function writeDurably(path: string, text: string): Promise<void> {
 /** `TEAM/SET.rules` for teams' sets and `SET.rules` for admins': plain rule files, and nothing else. */
 export class StateFolder {
   constructor(readonly path: string) {
-    try {
-      mkdirSync(path, { recursive: true, mode: PRIVATE_FOLDER });
-    } catch (error) {
-      throw fileError('create', path, error);
-    }
+    makeFolder(path, PRIVATE_FOLDER);
   }
 
   /** Every stored set, in name order. `onStray` hears of rule files that cannot be sets. */

@@ -1,3 +1,4 @@
+import { viewOf } from '../../common/blocks.js';
 import type { ByteSource } from './byte-source.js';
 import { READ_BYTES, CHUNK_BYTES } from './limits.js';
 
@@ -13,8 +14,6 @@ function ownMemory(bytes: number): Uint8Array {
   return Buffer.allocUnsafeSlow(TO_CACHE_LINE_BYTES + bytes).subarray(TO_CACHE_LINE_BYTES);
 }
 
-const viewOf = ({ buffer, byteOffset, length }: Uint8Array): DataView =>
-  new DataView(buffer, byteOffset, length);
 const bufferOf = ({ buffer, byteOffset, length }: Uint8Array): Buffer =>
   Buffer.from(buffer, byteOffset, length);
 

@@ -1,12 +1,12 @@
 import { once } from 'node:events';
-import { closeSync, mkdirSync, openSync, statSync } from 'node:fs';
+import { closeSync, openSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { createServer } from 'node:net';
 import { constants } from 'node:os';
 import type Koffi from 'koffi';
 import { errorCode, fileError, UserError } from '../../common/errors.js';
+import { makeFolder, PRIVATE_FOLDER } from '../../common/make-folder.js';
 
-const PRIVATE_FOLDER = 0o700;
 const EXCLUSIVE_WITHOUT_WAITING = 2 | 4;
 
 type Release = () => void;
@@ -48,11 +48,7 @@ async function lockByName(path: string): Promise<Release | 'taken'> {
  * ends. `flag` names the folder in the error.
  */
 export async function lockFolder(flag: string, path: string): Promise<Release> {
-  try {
-    mkdirSync(path, { recursive: true, mode: PRIVATE_FOLDER });
-  } catch (error) {
-    throw fileError('create', path, error);
-  }
+  makeFolder(path, PRIVATE_FOLDER);
   let release = lockByFlock(path) ?? (await lockByName(path));
   if (release === 'taken')
     throw new UserError(

@@ -1,4 +1,4 @@
-import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import { BLOCK_PREFIX_BYTES, viewOf } from '../../common/blocks.js';
 import type { Clock } from '../../common/clock.js';
 import { endOfSnapshot, INCOMPLETE } from '../../protocols/soup/glimpse.js';
 import type { NamedStream } from '../../protocols/soup/logins.js';
@@ -26,7 +26,7 @@ export class SharedSnapshot {
   ) {}
 
   add(blocks: Uint8Array): void {
-    const view = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
+    const view = viewOf(blocks);
     for (let at = 0; at < blocks.length;) {
       const batch = this.openChunk();
       batch.add(view, at, (at += BLOCK_PREFIX_BYTES + view.getUint16(at)));

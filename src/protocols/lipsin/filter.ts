@@ -2,7 +2,7 @@ import { MAX_FILL } from './limits.js';
 
 /** The paper's m. A filter is 31 bytes of bits, and then one byte that says which table of tags it was made from. */
 export const FILTER_BITS = 248;
-export const FILTER_BYTES = 32;
+const FILTER_BYTES = 32;
 const TABLE_OFFSET = 31;
 /**
  * A route is the paper's filter of links, and then one of hosts and virtual links. In a single filter the hosts took so

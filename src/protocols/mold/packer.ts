@@ -28,7 +28,7 @@ export interface PackerOptions {
   readonly ring?: RewindRing;
 }
 
-export class PackerCounters {
+class PackerCounters {
   /** Packets that carried messages. */
   packets = 0;
   messages = 0;

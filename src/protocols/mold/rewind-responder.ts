@@ -9,7 +9,7 @@ import type { RewindRing } from './rewind-ring.js';
 import { Session } from './session.js';
 
 /** Each request is counted in `requests`, and in one of the counters from `replies` down. */
-export class RewindCounters {
+class RewindCounters {
   requests = 0;
   /** Messages in all replies. */
   messages = 0;

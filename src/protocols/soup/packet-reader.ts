@@ -2,7 +2,7 @@ import { copyBytes } from '../../common/copy-bytes.js';
 import { LENGTH_BYTES, PACKET_HEADER_BYTES } from './packets.js';
 
 /** The type of a packet whose length is 0. */
-export const NO_TYPE = -1;
+const NO_TYPE = -1;
 
 export interface PacketHandler {
   /** The payload is `length` bytes at `start`. They are good only until it returns. */

@@ -1,4 +1,4 @@
-import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import { BLOCK_PREFIX_BYTES, viewOf } from '../../common/blocks.js';
 import type { MendStep } from '../../common/log-record.js';
 import type { Engine } from '../../engine/engine.js';
 import type { CatchUp } from '../../engine/snapshots.js';
@@ -106,7 +106,7 @@ export class BookHolds {
     if (port === undefined) return;
     const { fields, symbolField = -1, typeOffset = 0 } = this.engine.format;
     const spans = spansByType(fields[symbolField]);
-    const view = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
+    const view = viewOf(blocks);
     port.expectBurst?.();
     for (let start = 0, end; start < blocks.length; start = end) {
       const at = start + BLOCK_PREFIX_BYTES;

@@ -1,4 +1,4 @@
-import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import { BLOCK_PREFIX_BYTES, viewOf } from '../../common/blocks.js';
 import { copyBytes } from '../../common/copy-bytes.js';
 import * as itch from './itch.js';
 
@@ -86,7 +86,7 @@ export class FlatBook {
   }
 
   applyBlocks(blocks: Uint8Array): void {
-    const view = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
+    const view = viewOf(blocks);
     for (let at = 0; at < blocks.length; at += BLOCK_PREFIX_BYTES + view.getUint16(at)) this.apply(view, at);
   }
 

@@ -1,4 +1,4 @@
-import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import { BLOCK_PREFIX_BYTES, viewOf } from '../../common/blocks.js';
 import type { History } from '../../common/log-record.js';
 import type { Source } from '../../common/source.js';
 import type { FeedPosition } from '../../protocols/mold/sequencer-types.js';
@@ -77,7 +77,7 @@ export function forEachRecent(
   { first, blocks }: Recent,
   take: (view: DataView, start: number, end: number, sequence: number) => void,
 ): void {
-  const view = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
+  const view = viewOf(blocks);
   for (let at = 0, sequence = first; at < blocks.length; sequence++) {
     const length = view.getUint16(at);
     const end = at + BLOCK_PREFIX_BYTES + (length === HOLE ? 0 : length);

@@ -1,7 +1,7 @@
 import { FeedBooks } from '../../client/feed-books.js';
 import { FeedClock } from '../../client/feed-clock.js';
 import { MessageReader } from '../../client/message.js';
-import { BLOCK_PREFIX_BYTES, type Origin } from '../../common/blocks.js';
+import { BLOCK_PREFIX_BYTES, type Origin, viewOf } from '../../common/blocks.js';
 import { UsageError, type UserError } from '../../common/errors.js';
 import { nearest } from '../../common/nearest.js';
 import type { Format } from '../../format/format.js';
@@ -31,7 +31,7 @@ function ladderOf(books: FeedBooks, format: Format, stock: string): Ladder {
   const sides = { B: new Map<number, Level>(), S: new Map<number, Level>() };
   let orders = 0;
   for (const blocks of books.snapshot()) {
-    const view = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
+    const view = viewOf(blocks);
     for (let at = 0; at < blocks.length; at += BLOCK_PREFIX_BYTES + view.getUint16(at)) {
       const message = reader.read(view, at, 0);
       if (!message.has('order_ref') || message.symbol?.toUpperCase() !== stock) continue;

@@ -1,5 +1,5 @@
 import { Publisher } from '../../client/replay/publisher.js';
-import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import { BLOCK_PREFIX_BYTES, viewOf } from '../../common/blocks.js';
 import type { Clock } from '../../common/clock.js';
 import { DayGenerator } from '../generate/day.js';
 import { openNetwork } from '../../io/udp/open-network.js';
@@ -56,7 +56,7 @@ class Trading implements Agent {
 
   private takeRun(): boolean {
     const run = this.day.next();
-    if (run !== undefined) [this.run, this.at] = [new DataView(run.buffer, run.byteOffset, run.length), 0];
+    if (run !== undefined) [this.run, this.at] = [viewOf(run), 0];
     return run !== undefined;
   }
 }

@@ -1,3 +1,4 @@
+import { viewOf } from '../../common/blocks.js';
 import { lineOf, type Place } from '../../common/source.js';
 import { describeState, titledDiagrams } from '../../compiler/describe.js';
 import type { Program } from '../../compiler/program.js';
@@ -164,7 +165,7 @@ function describeMessage(
   const layout = format.messages.find((candidate) => candidate.typeCode === typeCode);
   const fields = new Map<string, string>();
   if (inspection !== undefined) {
-    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    const view = viewOf(bytes);
     for (const member of layout?.members ?? [])
       fields.set(member.name, showValue(member, readValue(view, 0, member)));
     for (const { id, name, source } of format.fields) {

@@ -1,3 +1,4 @@
+import { columns } from '../../common/columns.js';
 import { printable } from '../../common/printable.js';
 import type { CitedRule, Explanation, Location, PortDecision } from './explanation.js';
 
@@ -8,20 +9,13 @@ function at({ file, line }: Location): string {
   return `${file}:${line}`;
 }
 
-function showRule(rule: CitedRule): string {
-  return `${at(rule)}  ${rule.text}`;
+function aligned(rows: readonly (readonly string[])[]): string[] {
+  const cells = rows.map((row) => row.map(printable));
+  return rows.length === 0 ? [] : columns(cells, () => false).split('\n');
 }
 
-function columns(rows: readonly (readonly string[])[]): string[] {
-  const widths = rows
-    .at(0)
-    ?.map((_, column) => rows.reduce((most, row) => Math.max(most, row[column].length), 0));
-  return rows.map((row) =>
-    row
-      .map((cell, column) => cell.padEnd(widths?.[column] ?? 0))
-      .join('  ')
-      .trimEnd(),
-  );
+function showRule(rule: CitedRule): string {
+  return `${at(rule)}  ${rule.text}`;
 }
 
 function section(title: string, lines: readonly string[]): string[] {
@@ -65,7 +59,7 @@ function showState({ aggregates, variables, now }: Explanation): string[] {
     ...section(
       `Aggregates at ${now}`,
       firstFew(fedFirst, (some) =>
-        columns(
+        aligned(
           some.map((one) => [
             at(one),
             one.label,
@@ -78,7 +72,7 @@ function showState({ aggregates, variables, now }: Explanation): string[] {
     ...section(
       'Variables',
       firstFew(changedFirst, (some) =>
-        columns(
+        aligned(
           some.map(({ name, before, after }) => [
             name,
             before === after ? before : `${before}, then ${after}`,
@@ -96,7 +90,7 @@ function showPath({ diagram, steps, action }: Explanation['paths'][number]): str
     value ?? 'absent',
     `→ ${next}`,
   ]);
-  return section(diagram, [...firstFew(rows, columns), action]);
+  return section(diagram, [...firstFew(rows, aligned), action]);
 }
 
 /** The text of `explain`, safe for a terminal. */
@@ -115,7 +109,7 @@ export function printExplanation(explanation: Explanation): string {
   const received = showPorts(true);
   return [
     heading + (explanation.symbolFromDirectory ? '; its symbol is known from an earlier message' : ''),
-    ...columns(Object.entries(fields)).map((line) => `  ${line}`),
+    ...aligned(Object.entries(fields)).map((line) => `  ${line}`),
     ...showState(explanation),
     ...section(
       'Matching rules',

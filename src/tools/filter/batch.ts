@@ -1,4 +1,4 @@
-import type { Origin } from '../../common/blocks.js';
+import { type Origin, viewOf } from '../../common/blocks.js';
 import { copyRange } from '../../common/copy-bytes.js';
 import { RECORD_BODY, recordBytes, RecordKind, writeHeader } from '../../common/log-record.js';
 
@@ -8,7 +8,7 @@ export class Batch {
   readonly view: DataView;
 
   constructor(readonly bytes: Uint8Array) {
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.view = viewOf(bytes);
   }
 
   hasRoom(runBytes: number): boolean {

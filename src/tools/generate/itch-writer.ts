@@ -1,4 +1,4 @@
-import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import { BLOCK_PREFIX_BYTES, viewOf } from '../../common/blocks.js';
 import type { Format, MessageLayout } from '../../format/format.js';
 import type { BurstClock } from './burst-clock.js';
 import type { Listing } from './listings.js';
@@ -58,7 +58,7 @@ export class ItchWriter {
     this.bytes = Buffer.alloc(MESSAGES_PER_RUN * (BLOCK_PREFIX_BYTES + longest));
     this.view = new DataView(this.bytes.buffer);
     const symbols = Buffer.from(listings.map(({ symbol }) => symbol.padEnd(SYMBOL_BYTES)).join(''), 'latin1');
-    this.symbols = new DataView(symbols.buffer, symbols.byteOffset, symbols.length);
+    this.symbols = viewOf(symbols);
     this.typeOffset = format.typeOffset ?? 0;
   }
 

@@ -1,4 +1,4 @@
-import { BLOCK_PREFIX_BYTES, Origin, type BlockSink } from '../../common/blocks.js';
+import { BLOCK_PREFIX_BYTES, type BlockSink, Origin, viewOf } from '../../common/blocks.js';
 import { copyBytes } from '../../common/copy-bytes.js';
 import { UserError } from '../../common/errors.js';
 import { openFeed } from '../../io/files/read-feed.js';
@@ -50,10 +50,6 @@ class Stamper implements BlockSink {
     this.view.setInt32(stamp, this.messages++);
     this.length = stamp + STAMP_BYTES;
   }
-}
-
-export function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 /** The number of the message whose block starts at `start`. */

@@ -1,11 +1,10 @@
-import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
+import { BLOCK_PREFIX_BYTES, viewOf } from '../../common/blocks.js';
 import { parseUdpUrl } from '../../common/url.js';
 import { Packer } from '../../protocols/mold/packer.js';
 import { resolveEndpoint } from '../../io/udp/endpoint.js';
 import { openNetwork } from '../../io/udp/open-network.js';
 import { STOP } from '../../io/udp/udp.js';
 import { serveParent } from './child.js';
-import { viewOf } from './feed.js';
 import { dueNs, type PublisherOrders } from './plan.js';
 
 /** Waking takes this long at worst, so the publisher polls the clock for the rest of a wait. */

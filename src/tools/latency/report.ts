@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileError } from '../../common/errors.js';
 import { sum } from '../../common/sum.js';
@@ -67,15 +67,6 @@ export function tabulate({ scenarios }: LatencySummary): string[][] {
   );
   const times = ['p50 µs', 'p90 µs', 'p99 µs', 'p99.9 µs', 'max µs'];
   return [['Scenario', 'Subscriber', 'Received', 'Lost', ...times, 'CPU s each', 'Switch CPU s'], ...rows];
-}
-
-/** Makes the folder, so that a bad one is found out before the measuring. */
-export function prepareFolder(folder: string): void {
-  try {
-    mkdirSync(folder, { recursive: true });
-  } catch (error) {
-    throw fileError('create', folder, error);
-  }
 }
 
 export function writeReport(folder: string, scenarios: readonly Scenario[]): void {

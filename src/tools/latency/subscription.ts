@@ -1,3 +1,4 @@
+import { viewOf } from '../../common/blocks.js';
 import { UsageError } from '../../common/errors.js';
 import type { Source } from '../../common/source.js';
 import { compile } from '../../compiler/compile.js';
@@ -7,7 +8,7 @@ import { Engine } from '../../engine/engine.js';
 import { prepare, type PreparedProgram } from '../../engine/prepare.js';
 import { parseRules } from '../../rules/parse-rules.js';
 import type { RuleSet } from '../../rules/rule-set.js';
-import { loopbackOrigin, stampAt, viewOf, type StampedFeed } from './feed.js';
+import { loopbackOrigin, stampAt, type StampedFeed } from './feed.js';
 
 /** A URL ends at a `;`, after which a rule may follow. `port == 5` is a rule, in a format with a field of that name. */
 const PORT_URL = /((?:^|;)[^\S\n]*port[^\S\n]+\w[\w.-]*)[^\S\n]*=[^\S\n]*[^\s;]+/gim;

@@ -6,14 +6,23 @@ import { gzipSync } from 'node:zlib';
 import { loadFormat } from '#source/format';
 import { needs, sharedPath } from '../../support/environment.js';
 import { message } from '../../support/messages.js';
-import { ipPacket, LINKS, moldPacket, moldPackets, pcap, pcapng, udp, udpFragments } from './captures.js';
+import {
+  ipPacket,
+  LINKS,
+  moldPacket,
+  moldPackets,
+  onLineA,
+  onLineB,
+  pcap,
+  pcapng,
+  udp,
+  udpFragments,
+} from './captures.js';
 import { dayMessages, readBytes } from './reading.js';
 
 const messages = dayMessages.slice(0, 60);
 const others = dayMessages.slice(100, 130);
 const packets = moldPackets(messages, 3);
-const onLineA = (packet) => udp(packet);
-const onLineB = (packet) => udp(packet, { to: '192.0.2.2' });
 const lineA = packets.map(onLineA);
 const noise = [ipPacket(Buffer.alloc(40), { protocol: 6 }), udp(Buffer.from('a name lookup'), { port: 53 })];
 

@@ -114,3 +114,6 @@ export function pcapng(packets, options = {}) {
   }
   return Buffer.concat(parts);
 }
+
+export const onLineA = (packet) => udp(packet);
+export const onLineB = (packet) => udp(packet, { to: '192.0.2.2' });

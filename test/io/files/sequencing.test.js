@@ -10,12 +10,10 @@ import { cliPath, eventually, runCli } from '../../support/cli.js';
 import { temporaryFolder } from '../../support/environment.js';
 import { fromBlocks, message, toBlocks } from '../../support/messages.js';
 import { runs } from '../../support/seed.js';
-import { moldPacket, moldPackets, pcap, udp, udpFragments } from './captures.js';
+import { moldPacket, moldPackets, onLineA, onLineB, pcap, udp, udpFragments } from './captures.js';
 import { day, dayMessages, readBytes } from './reading.js';
 
 const messages = dayMessages.slice(0, 60);
-const onLineA = (packet) => udp(packet);
-const onLineB = (packet) => udp(packet, { to: '192.0.2.2' });
 const lineA = moldPackets(messages, 3).map(onLineA);
 const numberedFrom = (first, list) => list.map((bytes, i) => moldPacket(first + i, [bytes]));
 const alternate = (a, b) => a.flatMap((packet, i) => [packet, ...b.slice(i, i + 1)]);

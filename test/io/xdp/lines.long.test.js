@@ -5,22 +5,21 @@ import { packet, range } from '../../protocols/mold/wire.js';
 import { startProgram } from '../../support/cli.js';
 import { projectRoot } from '../../support/environment.js';
 import { toBlocks } from '../../support/messages.js';
+import { inside } from '../../support/namespaces.js';
 import * as rig from '../../switch/rig.js';
 import { framesOf } from './frames.js';
 import {
   APPLIANCE,
   createLink,
   EXCHANGE,
-  inside,
+  FEED,
   kernelDatagrams,
   needsXdp,
+  OUT,
   sendFrames,
   startPassing,
+  TO_FEED,
 } from './link.js';
-
-const FEED = `udp://${APPLIANCE}:31000`;
-const TO_FEED = { from: EXCHANGE, to: APPLIANCE, port: 31000 };
-const OUT = `udp://${EXCHANGE}:31001`;
 
 for (const flags of [['batch'], ['xdp'], ['xdp', '--spin', '--workers', 2]]) {
   test(

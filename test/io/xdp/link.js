@@ -4,10 +4,14 @@ import { existsSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { startProgram } from '../../support/cli.js';
 import { needs } from '../../support/environment.js';
+import { inside, on } from '../../support/namespaces.js';
 import * as rig from '../../switch/rig.js';
 
 export const EXCHANGE = '10.77.0.1';
 export const APPLIANCE = '10.77.0.2';
+export const FEED = `udp://${APPLIANCE}:31000`;
+export const TO_FEED = { from: EXCHANGE, to: APPLIANCE, port: 31000 };
+export const OUT = `udp://${EXCHANGE}:31001`;
 
 async function kernelHasXdp() {
   if (!existsSync('/proc/sys/kernel/unprivileged_bpf_disabled')) return false;
@@ -49,8 +53,6 @@ export function createLink(t, settings = '') {
   return { exchange, appliance };
 }
 
-export const inside = ({ namespace }) => ({ namespace });
-
 export async function sendFrames(t, host, frames) {
   const program = fileURLToPath(new URL('send-frames.js', import.meta.url));
   const input = frames.map((frame) => frame.toString('hex')).join('\n');
@@ -62,15 +64,12 @@ export async function sendFrames(t, host, frames) {
 }
 
 /** How many datagrams the kernel's own stack has given to the sockets of a host. */
-export function kernelDatagrams({ namespace }) {
-  const counters = execFileSync('ip', ['netns', 'exec', namespace, 'cat', '/proc/net/snmp'], {
-    encoding: 'utf8',
-  });
-  return Number(/^Udp: (\d+)/m.exec(counters)[1]);
+export function kernelDatagrams(host) {
+  return Number(/^Udp: (\d+)/m.exec(on(host, 'cat /proc/net/snmp'))[1]);
 }
 
-/** A switch on the appliance that passes its whole feed to the exchange's port 31001. */
+/** A switch on the appliance that passes its whole feed to `OUT`. */
 export function startPassing(t, appliance, flags) {
-  const { path } = rig.ruleFile(t, `port all = udp://${EXCHANGE}:31001\ntrue : fwd(all)`);
+  const { path } = rig.ruleFile(t, `port all = ${OUT}\ntrue : fwd(all)`);
   return rig.startRun(t, [path, ...flags], inside(appliance));
 }

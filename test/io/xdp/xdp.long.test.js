@@ -4,21 +4,19 @@ import { END, header, packet } from '../../protocols/mold/wire.js';
 import { cliPath, runCli, startProgram } from '../../support/cli.js';
 import { needs } from '../../support/environment.js';
 import { toBlocks } from '../../support/messages.js';
+import { inside } from '../../support/namespaces.js';
 import * as rig from '../../switch/rig.js';
 import { framesOf } from './frames.js';
 import {
-  APPLIANCE,
   createLink,
-  EXCHANGE,
-  inside,
+  FEED,
   kernelDatagrams,
   needsXdp,
+  OUT,
   sendFrames,
   startPassing,
+  TO_FEED,
 } from './link.js';
-
-const FEED = `udp://${APPLIANCE}:31000`;
-const TO_FEED = { from: EXCHANGE, to: APPLIANCE, port: 31000 };
 
 /** Numbers its packets itself, from 1. */
 function createFeed() {
@@ -38,7 +36,7 @@ function createFeed() {
 async function passOn(t, { exchange, appliance }, io, feed) {
   const [run, recorder] = await Promise.all([
     startPassing(t, appliance, ['--feed', FEED, '--io', io, ...rig.PATIENT]),
-    rig.startRecorder(t, `udp://${EXCHANGE}:31001`, [], inside(exchange)),
+    rig.startRecorder(t, OUT, [], inside(exchange)),
   ]);
   feed.end();
   await sendFrames(t, exchange, feed.frames);

@@ -4,17 +4,16 @@ import { createServer } from 'node:net';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { eventually, freeUdpPort, startCli } from '../../support/cli.js';
+import { range } from '../../protocols/mold/wire.js';
+import { eventually, freeUdpPort, freeUrl, startCli } from '../../support/cli.js';
 import { temporaryFolder } from '../../support/environment.js';
 import * as rig from '../rig.js';
-import { allLevel, copiesOf, range, refsOf, startJetStream, startMembers, withNats } from './support.js';
+import { allLevel, copiesOf, refsOf, startJetStream, startMembers, withNats } from './support.js';
 
 /** `RATE=200000` is the whole proof. */
 const RATE = Number(process.env.RATE ?? 10_000);
 const STAGES = 7;
 const PORTS = ['plain', 'average', 'book'];
-
-const freeUrl = async () => `udp://127.0.0.1:${await freeUdpPort()}`;
 
 async function freeTcpPort() {
   const server = createServer().listen(await freeUdpPort(), '127.0.0.1');

@@ -4,7 +4,7 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { END } from '../../protocols/mold/wire.js';
+import { END, range } from '../../protocols/mold/wire.js';
 import { eventually } from '../../support/cli.js';
 import { temporaryFolder } from '../../support/environment.js';
 import * as rig from '../rig.js';
@@ -12,7 +12,6 @@ import {
   allLevel,
   copiesOf,
   createMember,
-  range,
   refsOf,
   startJetStream,
   startMembers,

@@ -13,7 +13,8 @@ import {
   RulesOvertaken,
 } from '#source/switch';
 import { END, header, packet } from '../../protocols/mold/wire.js';
-import { seededRandom, Witness } from '../journal/simulation.js';
+import { seededDraw } from '../../support/seed.js';
+import { Witness } from '../journal/simulation.js';
 import { FakeMachine, PORTS, replay, RULE_SETS } from './fake-machine.js';
 
 const ANSWER_MS = 1000;
@@ -210,7 +211,7 @@ class World {
   #timers = new Map();
 
   constructor(seed, isGentle) {
-    this.below = seededRandom(seed);
+    this.below = seededDraw(seed);
     this.isGentle = isGentle;
     this.nodes = Array.from({ length: 2 + this.below(2) }, (_, index) => ({
       index,

@@ -47,7 +47,7 @@ export function allLevel(members) {
 }
 
 /** By session, each number's order reference, and how many copies came. It throws if a number names two messages. */
-export function streamsOf(tap) {
+function streamsOf(tap) {
   const sessions = new Map(tap.sessions().map((session) => [session, new Map()]));
   for (const { session, sequence, messages } of tap.packets) {
     for (const [index, message] of messages.entries()) {
@@ -71,8 +71,4 @@ export function copiesOf(tap, ref, count) {
     () => `${count} copies of order ${ref}; ${copies()} came`,
     20_000,
   );
-}
-
-export function range(first, last) {
-  return Array.from({ length: last - first + 1 }, (_, index) => first + index);
 }

@@ -3,11 +3,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { freeUdpPort, startCli } from '../../support/cli.js';
+import { freeUrl, startCli } from '../../support/cli.js';
 import { temporaryFolder } from '../../support/environment.js';
-import { seed } from '../../support/seed.js';
+import { seed, seededDraw } from '../../support/seed.js';
 import * as rig from '../rig.js';
-import { seededRandom } from './simulation.js';
 import { journalled, written } from './support.js';
 
 /** `KILLS=50 RATE=200000` is the whole proof. */
@@ -16,10 +15,8 @@ const RATE = Number(process.env.RATE ?? 40_000);
 const SECONDS_PER_KILL = 1.6;
 const PORTS = ['plain', 'average', 'book'];
 
-const freeUrl = async () => `udp://127.0.0.1:${await freeUdpPort()}`;
-
 test(`through ${KILLS} times kill -9 at ${RATE} messages a second, subscribers record what filter gives`, async (t) => {
-  const below = seededRandom(seed);
+  const below = seededDraw(seed);
   const [exchange, rewind, ...urls] = await Promise.all(Array.from({ length: 2 + PORTS.length }, freeUrl));
   const text = `port plain = ${urls[0]}\nport average = ${urls[1]}\nport book = ${urls[2]} book
     type == P : fwd(plain)

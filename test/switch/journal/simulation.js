@@ -16,6 +16,7 @@ import {
   StateKeeper,
 } from '#source/switch';
 import { message, rulesFrom, toBlocks } from '../../support/messages.js';
+import { seededDraw } from '../../support/seed.js';
 import { FakeDisk } from './fake-disk.js';
 
 const PORTS = ['plain', 'average', 'book'];
@@ -28,20 +29,9 @@ const RULE_SETS = [
   return { bytes: pack(program, []).bytes, program: prepare(program), sources: [{ name: 'rules', text }] };
 });
 
-/** Returns a function that draws a whole number under its argument. */
-export function seededRandom(seed) {
-  let state = Math.imul(seed, 0x9e3779b1) | 1;
-  return (limit) => {
-    state ^= state << 13;
-    state ^= state >>> 17;
-    state ^= state << 5;
-    return (state >>> 0) % limit;
-  };
-}
-
 /** The same for the same day and number, and unlike every other. */
 export function feedMessage(day, sequence) {
-  const below = seededRandom(day * 100_000 + sequence);
+  const below = seededDraw(day * 100_000 + sequence);
   const common = { timestamp: day * 1e9 + sequence, locate: 1 + (sequence % 2) };
   if (below(3) === 0) return message('D', { ...common, order_ref: Math.max(1, sequence - below(40)) });
   const order = { order_ref: sequence, side: 'BS'[below(2)], shares: 100, price: 1 + below(100) };
@@ -246,7 +236,7 @@ function mishapsOf(world, below) {
 
 /** With `isGentle`, nothing goes wrong but `kill -9`, and the feed gives all that was missed again. */
 export async function simulate(seed, isGentle) {
-  const below = seededRandom(seed);
+  const below = seededDraw(seed);
   const world = new World(below(3) === 0 ? 80_000 : undefined);
   const steps = [
     [20, () => (world.next += 1 + below(12))],

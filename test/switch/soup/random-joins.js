@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
-import { PlainBook, randomDay, seededDraw } from '../../support/book.js';
+import { PlainBook, randomDay } from '../../support/book.js';
 import { eventually } from '../../support/cli.js';
+import { seededDraw } from '../../support/seed.js';
 import { ANY_SOUP, openSoupServer } from '../../support/soup.js';
 import { startRig } from '../rig.js';
 import { openReader, sendDay, serveSnapshot, SESSION } from './books.js';

@@ -3,9 +3,9 @@ import { test } from 'node:test';
 import { MessageChannel } from 'node:worker_threads';
 import { Origin } from '#source/common';
 import { BookRepair, FlatBook, HeldPort, RepairSteps, SnapshotGate } from '#source/switch';
-import { PlainBook, randomDay, seededDraw } from '../../support/book.js';
+import { PlainBook, randomDay } from '../../support/book.js';
 import { fromBlocks, message, toBlocks } from '../../support/messages.js';
-import { runs, seed } from '../../support/seed.js';
+import { runs, seed, seededDraw } from '../../support/seed.js';
 import { byQueue, snapshotOf } from './books.js';
 
 function eachBlock(messages, take) {

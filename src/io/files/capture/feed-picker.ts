@@ -1,4 +1,4 @@
-import { Origin } from '../../../common/blocks.js';
+import { Origin, viewOf } from '../../../common/blocks.js';
 import { FormatFit } from '../../../format/format-fit.js';
 import type { MessageTypes } from '../../../format/message-types.js';
 import { HEADER_BYTES } from '../../../protocols/mold/packet.js';
@@ -104,12 +104,7 @@ export class FeedPicker {
   private isPassable(flow: Flow, fit: FormatFit): boolean {
     const packets = this.queue.filter((packet) => packet.flow === flow);
     const bytes = Buffer.concat(packets.map(({ view }) => new Uint8Array(view.buffer, HEADER_BYTES)));
-    const other = describeOtherItch(
-      fit,
-      new DataView(bytes.buffer, bytes.byteOffset, bytes.length),
-      0,
-      bytes.length,
-    );
+    const other = describeOtherItch(fit, viewOf(bytes), 0, bytes.length);
     const mismatch = fit.mismatch();
     if (other === undefined && mismatch === undefined) return true;
     this.mismatch ??=

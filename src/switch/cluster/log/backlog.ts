@@ -1,3 +1,4 @@
+import { viewOf } from '../../../common/blocks.js';
 import { BACKLOG_BYTES } from '../limits.js';
 
 /** What this member's own lines brought. */
@@ -24,7 +25,7 @@ export class Backlog {
   addRun(view: DataView, start: number, end: number, first: number, until: number): void {
     if (this.bytes > BACKLOG_BYTES) return this.addGap(until, false);
     const copy = Buffer.from(new Uint8Array(view.buffer, view.byteOffset + start, end - start));
-    this.add({ kind: 'run', first, until, view: new DataView(copy.buffer, copy.byteOffset, copy.length) });
+    this.add({ kind: 'run', first, until, view: viewOf(copy) });
   }
 
   addGap(until: number, isLate: boolean): void {

@@ -1,4 +1,4 @@
-import { BLOCK_PREFIX_BYTES, Origin } from '../../../common/blocks.js';
+import { BLOCK_PREFIX_BYTES, Origin, viewOf } from '../../../common/blocks.js';
 import type { Decision, History } from '../../../common/log-record.js';
 import { skipBlocks } from '../../../protocols/mold/packet.js';
 import { countBlocks } from '../../journal/fence.js';
@@ -251,7 +251,7 @@ export class ClusterGate implements LogSink {
     if (dayOf(place) !== dayOf(this.place) || !this.takeDueEntries()) return;
     if (this.history.session === undefined && !(this.startSession(session) && this.takeDueEntries())) return;
     if (this.history.session !== session) return;
-    const view = new DataView(blocks.buffer, blocks.byteOffset, blocks.length);
+    const view = viewOf(blocks);
     const until = sequenceOf(place) + countBlocks(view, 0, blocks.length);
     const before = this.next;
     this.pass(view, sequenceOf(place), until);

@@ -4,7 +4,7 @@ import type { Place, Seat } from './agreement.js';
 import { nameOf, PeerGone, type Status, type World } from './world.js';
 
 /** What a member knows of another. */
-export class Peer {
+class Peer {
   /** Its latest answer, unless it has failed to answer since. */
   status: Status | undefined = undefined;
   /** Set once it is known to be dead, and the feed has been heard since: it sent nothing from this place on. */

@@ -10,7 +10,7 @@ export interface UdpTarget extends Target {
   readonly udp: Endpoint;
 }
 
-export function udpTarget(udp: Endpoint): UdpTarget {
+function udpTarget(udp: Endpoint): UdpTarget {
   const key = [udp.address, udp.port, udp.interfaceAddress, udp.url.ttl, udp.url.mtu].join();
   return { scheme: 'udp', key, udp };
 }
