@@ -1,4 +1,5 @@
 import { viewOf } from '../../common/blocks.js';
+import { copyRange } from '../../common/copy-bytes.js';
 import type { ByteSource } from './byte-source.js';
 import { READ_BYTES, CHUNK_BYTES } from './limits.js';
 
@@ -67,14 +68,19 @@ export class ByteWindow {
     return true;
   }
 
+  /** Whether `extend` would return at once. */
+  get isReady(): boolean {
+    return this.end < this.filled || this.hasRead;
+  }
+
   /** Shows all that has been read, for a user that needs no pauses. */
   showAll(): void {
     this.end = this.filled;
   }
 
-  /** Whether `extend` would return at once, or does after a wait of at most `ms`. */
+  /** Whether it is ready, or becomes so after a wait of at most `ms`. */
   async isReadyWithin(ms: number): Promise<boolean> {
-    if (this.end < this.filled || this.hasRead) return true;
+    if (this.isReady) return true;
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, ms, false);
       this.onRead = (): void => {
@@ -115,7 +121,7 @@ export class ByteWindow {
         length + count <= bytes.length ? bytes : Buffer.allocUnsafeSlow(2 * (length + count)),
         0,
       );
-    this.spare.copy(this.bytes, this.end, HEADROOM_BYTES, HEADROOM_BYTES + count);
+    copyRange(viewOf(this.spare), HEADROOM_BYTES, HEADROOM_BYTES + count, this.view, this.end);
   }
 
   private moveUnread(to: Buffer, at: number): void {

@@ -2,39 +2,25 @@ import type { Origin } from '../../common/blocks.js';
 import { UsageError, type UserError } from '../../common/errors.js';
 import type { Program } from '../../compiler/program.js';
 import { refuseToOverwrite } from '../../io/files/binary-file-writer.js';
-import type { FeedOptions, FeedReader, FeedSink, Progress } from '../../io/files/feed.js';
+import type { FeedReader, FeedSink, Progress } from '../../io/files/feed.js';
 import { openFeed } from '../../io/files/read-feed.js';
 import type { WireValue } from '../../format/wire-value.js';
+import type * as library from '../library/types.js';
 import { DayWatch } from './day-watch.js';
 import { describeUnseen } from '../../rules/named-symbols.js';
 import { createPortFiles, portPath } from './port-files.js';
 import { Shard, type ShardPlan } from './shard.js';
 import type { WorkerShards } from './worker-shards.js';
 
-export interface FilterOptions extends Omit<FeedOptions, 'format' | 'allocate'> {
-  /** A feed file or capture of any kind, or `-` for standard input. Several are read in order. */
+export interface FilterOptions extends Omit<library.FilterOptions, 'input'> {
+  /** Several are read in order. */
   readonly input: string | readonly string[];
-  /** The folder that gets `<port>.itch` for every port. Without it, messages are only counted. */
-  readonly out?: string;
-  /** Threads to divide the ports among, the caller's included. The result is the same for any number. */
-  readonly workers?: number;
   /** Symbols to warn of if no message carries them. */
   readonly expectedSymbols?: readonly WireValue[];
   readonly onProgress?: (progress: Progress) => void;
 }
 
-export interface FilterResult {
-  /** Those that the rules were tried on. */
-  readonly messages: number;
-  /** Messages that are empty or shorter than their type, and packets whose blocks do not add up. */
-  readonly malformed: number;
-  /** Messages by port name. */
-  readonly ports: Readonly<Record<string, number>>;
-  /** Only for a capture, as is `lost`. */
-  readonly duplicates?: number;
-  readonly lost?: number;
-  /** Only for a capture that starts late: the messages of the session before its first. */
-  readonly missedAtStart?: number;
+export interface FilterResult extends library.FilterResult {
   /** Set if the input is cut or corrupt. The counts and files then cover all its whole messages up to there. */
   readonly damage?: UserError;
 }
