@@ -37,12 +37,10 @@ const FLAGS = [
 
 function digestOfSource() {
   const compiler = readFileSync(createRequire(import.meta.url).resolve('assemblyscript/package.json'));
-  const names = readdirSync(KERNEL_SOURCE, { recursive: true }).filter((name) => name.endsWith('.ts'));
-  const files = [
-    'scripts/build-kernel.js',
-    'src/engine/layout.ts',
-    ...names.sort().map((name) => join(KERNEL_SOURCE, name)),
-  ];
+  const sources = [KERNEL_SOURCE, 'src/engine/layout'].flatMap((folder) =>
+    readdirSync(folder, { recursive: true }).map((name) => join(folder, name)),
+  );
+  const files = ['scripts/build-kernel.js', ...sources.filter((path) => path.endsWith('.ts')).sort()];
   return files
     .reduce((hash, file) => hash.update(readFileSync(file)), createHash('sha256').update(compiler))
     .digest('hex');

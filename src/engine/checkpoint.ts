@@ -1,6 +1,6 @@
 import { UserError } from '../common/errors.js';
 import { Instance } from './instance.js';
-import { PAGE_BYTES, Region } from './layout.js';
+import { PAGE_BYTES, Region } from './layout/memory.js';
 
 /**
  * A checkpoint is the pages of the engine's state that are not all zero. Numbers are little-endian.

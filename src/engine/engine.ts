@@ -9,7 +9,7 @@ import { Input, MAX_PIECE_BYTES, PIECE_BYTES } from './input.js';
 import { inspectBlock } from './inspect.js';
 import type { Inspection } from './inspection.js';
 import { Instance, type Kernel } from './instance.js';
-import { Control, Fault, Region, Result, RESULT_CAPACITY } from './layout.js';
+import { Control, Fault, Region, Result, RESULT_CAPACITY } from './layout/memory.js';
 import { formatOf, type PreparedProgram } from './prepare.js';
 import { type CatchUp, type SnapshotScan, Snapshots } from './snapshots.js';
 import { Staging } from './staging.js';

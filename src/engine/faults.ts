@@ -1,6 +1,6 @@
 import { UserError } from '../common/errors.js';
 import type { Instance } from './instance.js';
-import { Control, Fault } from './layout.js';
+import { Control, Fault } from './layout/memory.js';
 import { MAX_BOOK_GROUP_MEMBERS, MAX_LIVE_ORDERS, MAX_SYMBOLS, MAX_WINDOW_BYTES } from './limits.js';
 import type { PreparedProgram } from './prepare.js';
 

@@ -1,6 +1,6 @@
 import { copyBytes, copyRange } from '../common/copy-bytes.js';
 import type { Instance } from './instance.js';
-import { Region } from './layout.js';
+import { Region } from './layout/memory.js';
 
 /** Input that has to be copied goes in pieces of this size, which stay in the cache. */
 export const PIECE_BYTES = 256 * 1024;

@@ -4,7 +4,10 @@ import type { Format } from '../format/format.js';
 import { wireValue } from '../format/wire-value.js';
 import type { AggregateState, Inspection, Path } from './inspection.js';
 import type { Instance } from './instance.js';
-import { Aggregate, Control, KIND_MASK, Region, Result, Tables, Target, WIDE_LIMBS } from './layout.js';
+import { KIND_MASK, Target } from './layout/diagrams.js';
+import { Control, Region, Result, WIDE_LIMBS } from './layout/memory.js';
+import { Aggregate } from './layout/state.js';
+import { Tables } from './layout/tables.js';
 import type { PreparedProgram } from './prepare.js';
 
 const WIDE_BYTES = WIDE_LIMBS * 4;

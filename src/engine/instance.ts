@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { UserError } from '../common/errors.js';
-import { Control, type Fault, type PortChange, PAGE_BYTES, Region } from './layout.js';
+import { Control, type Fault, type PortChange, PAGE_BYTES, Region } from './layout/memory.js';
 
 /** What kernel/index.ts exports, where each is described. Addresses come back as signed integers, and truths as 0 or 1. */
 export interface Kernel {

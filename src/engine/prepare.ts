@@ -1,7 +1,8 @@
 import type { Program } from '../compiler/program.js';
 import type { Format } from '../format/format.js';
 import type { Port } from '../rules/rule-set.js';
-import { EMPTY_LEAF, Leaf, Tables, Target } from './layout.js';
+import { EMPTY_LEAF, Leaf, Target } from './layout/diagrams.js';
+import { Tables } from './layout/tables.js';
 import { DiagramWriter } from './tables/diagrams.js';
 import { FieldTable } from './tables/fields.js';
 import { guardLeaves, matchLeaves } from './tables/leaves.js';

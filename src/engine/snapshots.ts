@@ -1,7 +1,7 @@
 import { BLOCK_PREFIX_BYTES } from '../common/blocks.js';
 import type { Format } from '../format/format.js';
 import type { Instance } from './instance.js';
-import { Control, PortChange, Region, Result } from './layout.js';
+import { Control, PortChange, Region, Result } from './layout/memory.js';
 import type { PreparedProgram } from './prepare.js';
 
 /** Orders that one step passes. Each is a cache miss, and in a catch-up a walk through the rules as well. */

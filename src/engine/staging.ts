@@ -1,6 +1,6 @@
 import { UserError } from '../common/errors.js';
 import type { Instance } from './instance.js';
-import { Tables } from './layout.js';
+import { Tables } from './layout/tables.js';
 import type { PreparedProgram } from './prepare.js';
 
 // Each step takes about 0.1 ms, most of it in the faults of new pages.

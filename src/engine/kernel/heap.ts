@@ -1,6 +1,6 @@
 // The allocator. A block is a run of whole cache lines, and its owner remembers its size. A freed run joins its free
 // neighbours, and waits in a list of runs of about its size.
-import { Control, Fault, PAGE_BYTES, Region } from '../layout';
+import { Control, Fault, PAGE_BYTES, Region } from '../layout/memory';
 import { fail, state } from './state';
 
 const LINE_BYTES: usize = 64;

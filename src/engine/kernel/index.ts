@@ -1,6 +1,6 @@
 // The kernel: all that the host can call. It is AssemblyScript, which scripts/build-kernel.js compiles to WebAssembly.
 // `Kernel` in ../instance.ts has the same list.
-import { Control, Fault, PortChange, Region } from '../layout';
+import { Control, Fault, PortChange, Region } from '../layout/memory';
 import { portState } from './book/groups';
 import { keptOf } from './book/kept';
 import { decode } from './decode/decode';

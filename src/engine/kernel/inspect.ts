@@ -1,5 +1,7 @@
 // Matches one message in two halves, between which the host can look at all that the rules see.
-import { Aggregate, Region, Tables, Variable } from '../layout';
+import { Region } from '../layout/memory';
+import { Aggregate, Variable } from '../layout/state';
+import { Tables } from '../layout/tables';
 import { exactDenominator, exactNumerator } from './aggregates/slot';
 import { publishCurrent } from './aggregates/update';
 import { noteRef } from './book/route';

@@ -1,17 +1,7 @@
 // Changes of rules, and of session. All that takes long in a change of rules is done before it or after, in steps.
-import {
-  Aggregate,
-  Binding,
-  Effect,
-  Fault,
-  PortChange,
-  Port,
-  Region,
-  StateKind,
-  Tables,
-  Type,
-  Variable,
-} from '../layout';
+import { Fault, PortChange, Region } from '../layout/memory';
+import { Aggregate, Binding, Port, StateKind, Variable } from '../layout/state';
+import { Effect, Tables, Type } from '../layout/tables';
 import { AGGREGATE_STATE_BYTES, AggregateState, clearSome } from './aggregates/storage';
 import { forgetGroups, freeIfUnused, PORT_STATE_BYTES, portState, PortState } from './book/groups';
 import { forgetKept } from './book/kept';

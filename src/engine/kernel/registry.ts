@@ -1,6 +1,7 @@
 // The state that outlives a change of rules: that of aggregates, variables and book ports. Each piece is found by a hash
 // of its name, and lives for as long as some tables use it.
-import { Binding, Region, StateKind } from '../layout';
+import { Region } from '../layout/memory';
+import { Binding, StateKind } from '../layout/state';
 import { tryAllocate } from './heap';
 
 export const REGISTRY_BUCKETS: u32 = 1 << 16;

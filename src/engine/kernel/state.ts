@@ -1,4 +1,4 @@
-import { Fault, Region } from '../layout';
+import { Fault, Region } from '../layout/memory';
 
 /** The kernel's variables. They are in the memory, and not in globals, so that a copy of the memory is a checkpoint. */
 @unmanaged

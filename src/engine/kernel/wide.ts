@@ -1,5 +1,5 @@
 // Signed integers of `WIDE_LIMBS` limbs, named by their address. They serve where a double would round.
-import { Region, WIDE_LIMBS } from '../layout';
+import { Region, WIDE_LIMBS } from '../layout/memory';
 
 export const WIDE_BYTES: usize = WIDE_LIMBS * 4;
 /** Scratch integers. The host reads the first two. */

@@ -2,7 +2,8 @@
 // code with the table that looks the code up.
 import type { Diagram, Program, Test } from '../../compiler/program.js';
 import type { Field, Format } from '../../format/format.js';
-import { Branch, Decider, Edge, Node, Tables, Target } from '../layout.js';
+import { Branch, Decider, Edge, Node, Target } from '../layout/diagrams.js';
+import { Tables } from '../layout/tables.js';
 import type { FieldTable } from './fields.js';
 import type { LeafTargets } from './leaves.js';
 import type { TableWriter } from './writer.js';

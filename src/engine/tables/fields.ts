@@ -1,6 +1,7 @@
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 import type { Field, Format, Span } from '../../format/format.js';
-import { Access, LogRecord, Needs, OrderField, Source } from '../layout.js';
+import { LogRecord } from '../layout/memory.js';
+import { Access, Needs, OrderField, Source } from '../layout/tables.js';
 import type { TableWriter } from './writer.js';
 
 export const TYPE_CODES = 256;

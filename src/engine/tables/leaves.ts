@@ -2,7 +2,7 @@ import { IntList } from '../../compiler/bdd/int-list.js';
 import { SequenceTable } from '../../compiler/bdd/sequence-table.js';
 import { membersOf } from '../../compiler/describe.js';
 import type { Program } from '../../compiler/program.js';
-import { AggregateLeaf, EMPTY_LEAF, Leaf, Target } from '../layout.js';
+import { AggregateLeaf, EMPTY_LEAF, Leaf, Target } from '../layout/diagrams.js';
 import type { StateTables } from './state.js';
 import type { TableWriter } from './writer.js';
 

@@ -2,19 +2,9 @@
 import { createSha256 } from '../../common/sha256.js';
 import type { Program } from '../../compiler/program.js';
 import type * as rules from '../../rules/rule-set.js';
-import {
-  Aggregate,
-  Binding,
-  Comparison,
-  Operand,
-  Port,
-  Reducer,
-  StateKind,
-  Tables,
-  Update,
-  Variable,
-  Window,
-} from '../layout.js';
+import { Comparison, Operand } from '../layout/diagrams.js';
+import { Aggregate, Binding, Port, Reducer, StateKind, Update, Variable, Window } from '../layout/state.js';
+import { Tables } from '../layout/tables.js';
 import { entryBytes } from '../window-memory.js';
 import type { FieldTable } from './fields.js';
 import type { TableWriter } from './writer.js';

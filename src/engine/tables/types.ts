@@ -1,7 +1,8 @@
 import { BLOCK_PREFIX_BYTES } from '../../common/blocks.js';
 import type { Program } from '../../compiler/program.js';
 import type { BookLayout, Format, MessageLayout, Span } from '../../format/format.js';
-import { DIRECTORY_ENTRY_BYTES, Effect, Keep, NO_LENGTH, Region, Tables, Type } from '../layout.js';
+import { Region } from '../layout/memory.js';
+import { DIRECTORY_ENTRY_BYTES, Effect, Keep, NO_LENGTH, Tables, Type } from '../layout/tables.js';
 import { accessTo, TYPE_CODES, type FieldTable } from './fields.js';
 import type { TableWriter } from './writer.js';
 

@@ -1,6 +1,6 @@
 // The windows of `min` and `max`. A ring keeps only the entries that no later one equals or beats, so its oldest is the
 // extreme. An entry is a u64 value, and then a u64 stamp: its time, or its number in a count window.
-import { Aggregate, Reducer } from '../../layout';
+import { Aggregate, Reducer } from '../../layout/state';
 import { dropOldest, newestEntry, oldestEntry, pushEntry, resizeRing } from './ring';
 import { Slot } from './slot';
 

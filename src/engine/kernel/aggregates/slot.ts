@@ -1,4 +1,4 @@
-import { Aggregate, Reducer } from '../../layout';
+import { Aggregate, Reducer } from '../../layout/state';
 import { setUnsigned } from '../wide';
 
 /** The state of one window, in one cache line. Its value is a fraction of two exact sums. */

@@ -1,5 +1,6 @@
 // The memory of an aggregate: its slots, and the entries of the messages in its windows.
-import { Aggregate, Control } from '../../layout';
+import { Control } from '../../layout/memory';
+import { Aggregate } from '../../layout/state';
 import { free, roundToLines, tryAllocate, tryAllocateDirty } from '../heap';
 import { Registered } from '../registry';
 import { state } from '../state';

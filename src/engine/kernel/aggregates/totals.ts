@@ -2,7 +2,7 @@
 //
 //     count window     u64 value, u64 weight
 //     sliding window   u64 time, u64 value, u64 weight, u32 slot
-import { Aggregate, Reducer } from '../../layout';
+import { Aggregate, Reducer } from '../../layout/state';
 import { dropOldest, oldestEntry, pushEntry, resizeRing } from './ring';
 import { addTo, Slot, takeFrom } from './slot';
 import {

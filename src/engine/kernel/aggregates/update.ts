@@ -1,4 +1,6 @@
-import { Aggregate, Fault, Reducer, Tables, Window } from '../../layout';
+import { Fault } from '../../layout/memory';
+import { Aggregate, Reducer, Window } from '../../layout/state';
+import { Tables } from '../../layout/tables';
 import { accessTo, isPlain, Message, readField, readPlain } from '../decode/message';
 import { onOverflow } from '../host';
 import { fail, state, tableWord } from '../state';

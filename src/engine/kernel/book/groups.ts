@@ -1,6 +1,8 @@
 // A group is the book ports that were given an order. It names them by their state and not by their index, so a change of
 // rules need not touch the orders. Orders with the same ports share a group, which lives for as long as one of them does.
-import { Control, Fault, PortChange, Port, Region, Tables } from '../../layout';
+import { Control, Fault, PortChange, Region } from '../../layout/memory';
+import { Port } from '../../layout/state';
+import { Tables } from '../../layout/tables';
 import { mix } from '../decode/symbols';
 import { allocate, free } from '../heap';
 import { bookPorts, finish, includeMember, memberOf, sizeOf } from '../match/sets';

@@ -1,5 +1,6 @@
 // The messages that a snapshot begins with: the day's events, and the latest state of each symbol.
-import { Keep, Region, Type } from '../../layout';
+import { Region } from '../../layout/memory';
+import { Keep, Type } from '../../layout/tables';
 import { PREFIX_BYTES } from '../decode/decode';
 import { Message } from '../decode/message';
 import { enlarge, free } from '../heap';

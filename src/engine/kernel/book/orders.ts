@@ -1,6 +1,6 @@
 // The table of live orders: a hash table by reference, and a list by time of entry. It has all its buckets from the
 // start, so it never stalls the feed to grow.
-import { Control, Fault, Region } from '../../layout';
+import { Control, Fault, Region } from '../../layout/memory';
 import { mix } from '../decode/symbols';
 import { allocate, free } from '../heap';
 import { fail, state } from '../state';

@@ -1,5 +1,5 @@
 // A message's effect on the book. Each book port gets the whole life of just the orders that it was given.
-import { Effect, Type } from '../../layout';
+import { Effect, Type } from '../../layout/tables';
 import { ENTRY_BYTES } from '../decode/directory';
 import { loadBigEndian, loadBigEndian32, Message, readOrZero } from '../decode/message';
 import { state } from '../state';

@@ -3,7 +3,9 @@
 //
 // A snapshot gives every order, or those of one port. A catch-up gives each new or changed book port the orders that
 // its rules match and that it lacks.
-import { FROM_SNAPSHOT, Leaf, LogRecord, PortChange, Region, Tables, Type } from '../../layout';
+import { Leaf } from '../../layout/diagrams';
+import { FROM_SNAPSHOT, LogRecord, PortChange, Region } from '../../layout/memory';
+import { Tables, Type } from '../../layout/tables';
 import { lengthAt, PREFIX_BYTES } from '../decode/decode';
 import { Message, writeField } from '../decode/message';
 import { symbolValue } from '../decode/symbols';

@@ -1,16 +1,7 @@
 // The first pass of a round. It checks each block, gives it its symbol and its time, and drops it if the rules are
 // known to want nothing of its symbol and type.
-import {
-  Control,
-  Effect,
-  Fault,
-  LogRecord,
-  MESSAGES_RECORD,
-  Region,
-  Source,
-  Tables,
-  Type,
-} from '../../layout';
+import { Control, Fault, LogRecord, MESSAGES_RECORD, Region } from '../../layout/memory';
+import { Effect, Source, Tables, Type } from '../../layout/tables';
 import { state, tableWord } from '../state';
 import { Entry, ENTRY_BYTES, entryAt, learnLocate } from './directory';
 import {

@@ -1,4 +1,5 @@
-import { DIRECTORY_ENTRY_BYTES, Region, Type } from '../../layout';
+import { Region } from '../../layout/memory';
+import { DIRECTORY_ENTRY_BYTES, Type } from '../../layout/tables';
 import { state } from '../state';
 import { Message } from './message';
 

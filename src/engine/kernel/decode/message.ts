@@ -1,4 +1,5 @@
-import { Access, FROM_SNAPSHOT, IN_DATAGRAM, LogRecord, Needs, Region, Source, Type } from '../../layout';
+import { FROM_SNAPSHOT, IN_DATAGRAM, LogRecord, Region } from '../../layout/memory';
+import { Access, Needs, Source, Type } from '../../layout/tables';
 import { ATTRIBUTED, KNOWN, Order } from '../book/order';
 import { state } from '../state';
 import { symbolValue } from './symbols';

@@ -1,5 +1,5 @@
 // Numbers the symbols of a session from 1, in the order in which they come.
-import { Control, Fault } from '../../layout';
+import { Control, Fault } from '../../layout/memory';
 import { allocate, enlarge, free } from '../heap';
 import { fail, state } from '../state';
 

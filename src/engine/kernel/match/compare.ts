@@ -1,6 +1,7 @@
 // Comparisons with aggregates and variables. Two fractions are cross-multiplied in doubles, and again in wide integers
 // if the products are close.
-import { Aggregate, Comparison, KIND_MASK, Operand } from '../../layout';
+import { Comparison, KIND_MASK, Operand } from '../../layout/diagrams';
+import { Aggregate } from '../../layout/state';
 import { exactDenominator, exactNumerator } from '../aggregates/slot';
 import { accessTo, approximateField, isFromSnapshot, Message, readField } from '../decode/message';
 import { state } from '../state';

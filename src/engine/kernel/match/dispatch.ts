@@ -11,12 +11,11 @@ import {
   Leaf,
   Node,
   Operand,
-  Region,
-  Tables,
   Target,
-  Type,
-  Update,
-} from '../../layout';
+} from '../../layout/diagrams';
+import { Region } from '../../layout/memory';
+import { Update } from '../../layout/state';
+import { Tables, Type } from '../../layout/tables';
 import { accessTo, Message } from '../decode/message';
 import { symbolValue } from '../decode/symbols';
 import { allocate, enlarge, free } from '../heap';

@@ -1,6 +1,8 @@
 // All that depends on the messages before. A message updates its aggregates, walks the rest of the match diagrams,
 // updates variables, and then takes its effect on the book.
-import { AggregateLeaf, Control, Effect, EMPTY_LEAF, Fault, Leaf, Region, Target, Type } from '../../layout';
+import { AggregateLeaf, EMPTY_LEAF, Leaf, Target } from '../../layout/diagrams';
+import { Control, Fault, Region } from '../../layout/memory';
+import { Effect, Type } from '../../layout/tables';
 import { updateAggregate } from '../aggregates/update';
 import { leavesBookAlone, referredOrder, route } from '../book/route';
 import { skipLike } from '../decode/directory';

@@ -1,6 +1,8 @@
 // The passes of a round that follow the decoder. Taking one message from start to end is a long chain of loads, each of
 // which waits for the last. Short loops over many messages let the processor follow several such chains at once.
-import { EMPTY_LEAF, KIND_MASK, Leaf, Node, Region, Tables, Target, Type } from '../../layout';
+import { EMPTY_LEAF, KIND_MASK, Leaf, Node, Target } from '../../layout/diagrams';
+import { Region } from '../../layout/memory';
+import { Tables, Type } from '../../layout/tables';
 import { oldestEntry } from '../aggregates/ring';
 import { Slot } from '../aggregates/slot';
 import { readAhead } from '../aggregates/update';

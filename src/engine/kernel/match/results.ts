@@ -1,4 +1,5 @@
-import { Control, Region, Result, RESULT_CAPACITY, Tables } from '../../layout';
+import { Control, Region, Result, RESULT_CAPACITY } from '../../layout/memory';
+import { Tables } from '../../layout/tables';
 import { Message } from '../decode/message';
 import { state, tableWord } from '../state';
 

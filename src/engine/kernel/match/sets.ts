@@ -1,5 +1,5 @@
 // A set is the address of its length, which its members follow in ascending order. The empty set is 0.
-import { Region } from '../../layout';
+import { Region } from '../../layout/memory';
 import { state } from '../state';
 
 /** Unites the sets of one message. While there is just one, it does no work. */

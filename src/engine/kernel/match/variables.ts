@@ -1,4 +1,5 @@
-import { Tables, Update, Variable } from '../../layout';
+import { Update, Variable } from '../../layout/state';
+import { Tables } from '../../layout/tables';
 import { accessTo, approximateField, isFromSnapshot, Message, readField } from '../decode/message';
 import { Registered } from '../registry';
 import { state } from '../state';

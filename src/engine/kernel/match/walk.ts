@@ -1,5 +1,5 @@
 // Takes a message through a decision diagram.
-import { Branch, Edge, KIND_MASK, Node, Target } from '../../layout';
+import { Branch, Edge, KIND_MASK, Node, Target } from '../../layout/diagrams';
 import { accessTo, hasField, Message, readField } from '../decode/message';
 import { holds } from './compare';
 
