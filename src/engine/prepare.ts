@@ -21,7 +21,7 @@ export interface PreparedProgram {
   readonly ports: readonly Port[];
   /** Whether some window moves with the clock. */
   readonly usesTime: boolean;
-  /** As layout.ts draws them. */
+  /** As layout/tables.ts draws them. */
   readonly tables: Uint8Array;
   /** The label of each aggregate, as a line of UTF-8. */
   readonly aggregateLabels: Uint8Array;
