@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { optimiseEarly } from '../../switch/optimise-early.js';
 import { startManagedSwitch } from '../../switch/start-switch.js';
 import type { ManagedSwitch, SwitchOptions } from '../../switch/switch.js';
 import { eventPrinter } from '../event-lines.js';
@@ -6,7 +7,6 @@ import { examples } from '../flags/common.js';
 import { controlOptions, startControl } from '../flags/control.js';
 import { openTarget } from '../flags/p4.js';
 import { addRunOptions, type RunFlags, switchOptions } from '../flags/run.js';
-import { optimiseEarly } from '../optimise-early.js';
 import { printSummary, readyLine } from '../run-report.js';
 import { stopSignal } from '../stop-signal.js';
 

@@ -3,6 +3,7 @@ import { compile } from '../../compiler/compile.js';
 import type { IoKind } from '../../io/udp/udp.js';
 import { parseRules } from '../../rules/parse-rules.js';
 import type { RuleSet } from '../../rules/rule-set.js';
+import { optimiseEarly } from '../../switch/optimise-early.js';
 import { startManagedSwitch } from '../../switch/start-switch.js';
 import { cpuSecondsSince, hearParent, serveParent, tellParent } from './child.js';
 
@@ -28,6 +29,7 @@ function aimPorts(ruleSet: RuleSet, urls: SwitchOrders['urls']): RuleSet {
 
 /** Tells its feed's URL, forwards until it is told to stop, and gives the CPU seconds that took. */
 await serveParent(async ({ rules, urls, ...options }: SwitchOrders): Promise<number> => {
+  if (options.spin) optimiseEarly();
   const running = await startManagedSwitch({ ...options, rules: [], feeds: ['udp://127.0.0.1:0'] });
   const ruleSet = parseRules([{ name: 'rules', text: rules }], running.format);
   await running.apply(compile(aimPorts(ruleSet, urls)).program);
