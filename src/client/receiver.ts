@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Worker } from 'node:worker_threads';
 import { UsageError, UserError } from '../common/errors.js';
+import { startWorker } from '../common/start-worker.js';
 import { parseUdpUrl } from '../common/url.js';
 import type { Format } from '../format/format.js';
 import { resolveSoupServer, type SoupEndpoint } from '../io/tcp/soup-endpoint.js';
@@ -54,11 +54,7 @@ export class Receiver {
     snapshot: SoupEndpoint | undefined,
   ) {
     this.merge = snapshot && new SnapshotMerge(snapshot, this.closing.signal);
-    // The caller's own flags, such as --eval or a loader, mean nothing to this thread.
-    const worker = new Worker(new URL('receiver-thread.js', import.meta.url), {
-      workerData: data,
-      execArgv: [],
-    });
+    const worker = startWorker(new URL('receiver-thread.js', import.meta.url), { workerData: data });
     worker.on('error', (error) => (this.failure = error));
     this.ready = new Promise((resolve) => {
       worker.on('message', (update: Update) => {

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type MessagePort, Worker } from 'node:worker_threads';
+import { type MessagePort, type Worker } from 'node:worker_threads';
 import { UserError } from '../common/errors.js';
 import type { Decision } from '../common/log-record.js';
+import { startWorker } from '../common/start-worker.js';
 import { closeWaker, createWaker, Waker } from '../io/udp/waker.js';
 import { ABORT_PATIENCE_MS, LOG_RING_BYTES } from './limits.js';
 import { createSharedRing } from './log/shared-ring.js';
@@ -53,7 +54,7 @@ class ThreadLink {
   ) {
     this.flags = setup.flags;
     this.waker = new Waker(setup.wakers[setup.index]);
-    this.thread = new Worker(module, {
+    this.thread = startWorker(module, {
       workerData: { ...own, ...setup },
       transferList: transfer && [transfer],
     });

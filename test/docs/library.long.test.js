@@ -9,7 +9,7 @@ import { expectSuccess, openTerminal, readersFolder } from './shell.js';
 const page = pages.find(({ path }) => path === 'docs/library.md');
 
 test("the library's examples run", needs({ tools: ['bash'] }), async (t) => {
-  // They have no type annotations, so Node runs them as they are.
+  // They have no type annotations, so Node runs them as they are. The threads must not inherit its flag.
   const scripts = blocksOf(page, 'ts').map((body) => `exec node --input-type=module <<'EOF'\n${body}EOF`);
   const replay = 'itchswitch replay day.itch --to udp://127.0.0.1:31000 --rate 20k';
   const folder = readersFolder(t);

@@ -1,5 +1,6 @@
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { errorMessage, UserError } from '../../common/errors.js';
+import { startWorker } from '../../common/start-worker.js';
 import type { ImageSettings } from '../../compiler/p4/image.js';
 import type { Compiled } from '../../switch/compile/compiled.js';
 import type { Offload } from '../../switch/offload.js';
@@ -33,7 +34,7 @@ export class LiveTarget implements Offload {
   constructor(options: DeviceOptions, settings: ImageSettings) {
     this.takesFeed = settings.profile === 'bmv2';
     const workerData: KeeperSetup = { options, settings };
-    this.thread = new Worker(new URL('keeper-main.js', import.meta.url), { workerData, execArgv: [] });
+    this.thread = startWorker(new URL('keeper-main.js', import.meta.url), { workerData });
     this.thread.on('message', (news: DeviceNews | KeeperAnswer) => {
       if (news.kind === 'counters') this.latest = news.counters;
       else if (news.kind === 'event') this.running?.report(news.occurrence);

@@ -1,5 +1,6 @@
-import { type MessagePort, parentPort, Worker } from 'node:worker_threads';
+import { type MessagePort, parentPort, type Worker } from 'node:worker_threads';
 import { errorMessage, UserError } from '../../common/errors.js';
+import { startWorker } from '../../common/start-worker.js';
 import type { SoupService } from './soup-endpoint.js';
 
 export type ServerNews =
@@ -29,7 +30,7 @@ export class ServerThread<Command> {
 
   /** `module` calls `serveOnThread`. */
   static open<Command>(module: URL, data: SoupService, events: ServerEvents): Promise<ServerThread<Command>> {
-    const worker = new Worker(module, { workerData: data, execArgv: [] });
+    const worker = startWorker(module, { workerData: data });
     return new Promise((resolve, reject) => {
       worker.on('error', (error) => {
         reject(error);

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
-import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { MessageChannel, type MessagePort, receiveMessageOnPort, type Worker } from 'node:worker_threads';
 import type { Origin } from '../../common/blocks.js';
 import type { Clock } from '../../common/clock.js';
 import { UserError } from '../../common/errors.js';
+import { startWorker } from '../../common/start-worker.js';
 import { SESSION_SILENCE_NS } from '../../protocols/mold/limits.js';
 import type { Closed } from '../tcp/soup-client.js';
 import type { SoupEndpoint } from '../tcp/soup-endpoint.js';
@@ -86,7 +87,7 @@ export class SoupLine {
       waker: options.waker,
     };
     const file = new URL('soup-line-thread.js', import.meta.url);
-    const worker = new Worker(file, { workerData: data, transferList: [port2], execArgv: [] });
+    const worker = startWorker(file, { workerData: data, transferList: [port2] });
     const line = new SoupLine(worker, port1, data, options);
     await once(worker, 'online');
     const signal = AbortSignal.timeout(FIRST_LOGIN_WAIT_MS);

@@ -1,5 +1,5 @@
-import { Worker } from 'node:worker_threads';
 import { errorMessage, UserError } from '../../common/errors.js';
+import { startWorker } from '../../common/start-worker.js';
 import { RELAY, type RelayCounters } from '../../protocols/lipsin/relay/counters.js';
 import { reviveError } from '../posted-error.js';
 import type { Occurrence } from '../telemetry/events.js';
@@ -23,7 +23,7 @@ export async function startRelay(
   const counters = createSlots(RELAY);
   const stopping = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
   const workerData: RelaySetup = { ...options, counters, stopping };
-  const thread = new Worker(new URL('relay-main.js', import.meta.url), { workerData, execArgv: [] });
+  const thread = startWorker(new URL('relay-main.js', import.meta.url), { workerData });
   let failure: UserError | undefined;
   thread.on('error', (error) => (failure = new UserError(`the relay died: ${errorMessage(error)}`)));
   const listening = new Promise<void>((resolve) =>

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
-import { Worker } from 'node:worker_threads';
 import type { Origin } from '../../common/blocks.js';
 import { UserError } from '../../common/errors.js';
 import { recordBytes } from '../../common/log-record.js';
+import { startWorker } from '../../common/start-worker.js';
 import { Batch } from './batch.js';
 import { BATCH_BYTES, MAX_WAITING_BATCHES } from './limits.js';
 import type { Reply, Task } from './shard-worker.js';
@@ -13,7 +13,7 @@ const sharedBatch = (bytes: number): Batch => new Batch(new Uint8Array(new Share
 /** A thread that does its tasks in order. After a failure it skips all but the last, which closes its files. */
 class ShardThread {
   failure: Error | undefined;
-  private readonly thread = new Worker(new URL('./shard-worker.js', import.meta.url));
+  private readonly thread = startWorker(new URL('./shard-worker.js', import.meta.url));
   private crash: Error | undefined;
   private last: Promise<Reply> = Promise.resolve({});
 

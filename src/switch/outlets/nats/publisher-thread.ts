@@ -1,5 +1,6 @@
 import { once } from 'node:events';
-import { MessageChannel, Worker } from 'node:worker_threads';
+import { MessageChannel, type Worker } from 'node:worker_threads';
+import { startWorker } from '../../../common/start-worker.js';
 import type { Occurrence } from '../../telemetry/events.js';
 import type { PublisherSetup } from './publisher.js';
 
@@ -7,7 +8,7 @@ import type { PublisherSetup } from './publisher.js';
 let shared: { readonly thread: Worker; ports: number } | undefined;
 
 function startThread(): Worker {
-  const thread = new Worker(new URL('publisher-main.js', import.meta.url), { execArgv: [] });
+  const thread = startWorker(new URL('publisher-main.js', import.meta.url));
   // Its death closes every port's channel, and each port reports that.
   return thread
     .on('error', () => undefined)
