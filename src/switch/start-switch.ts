@@ -1,4 +1,3 @@
-import { UsageError } from '../common/errors.js';
 import { whyNoBatchedIo } from '../io/udp/open-network.js';
 import type { IoKind } from '../io/udp/udp.js';
 import { readRuleSources } from '../rules/read-rules.js';
@@ -65,7 +64,6 @@ export async function startManagedSwitch(
   const sources = readRuleSources(options.rules);
   const compiler = new Compiler();
   const { cluster } = settings;
-  if (cluster && offload) throw new UsageError('--cluster cannot be used with --p4-target');
   let journal: Journal | undefined;
   let running: RunningSwitch;
   try {

@@ -32,6 +32,8 @@ test('run --check reads every file, and neither binds a port nor makes a folder'
     [/not a PEM certificate/, '--tls-cert', 'tokens', '--tls-key', 'tokens'],
     [/tokens is a file/, '--journal', 'tokens/journal'],
     [/where this switch itself listens/, '--feed', 'udp://127.0.0.1:9'],
+    [/--feed and --serve-rewind both listen/, '--serve-rewind', `udp://127.0.0.1:${port}`],
+    [/--serve-soup and --control both listen/, '--serve-soup', 'soup://0.0.0.0:80', '--control', '80'],
   ];
   for (const [pattern, ...flags] of faults) {
     const refused = await check(...flags);

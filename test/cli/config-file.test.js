@@ -50,6 +50,33 @@ test('the command line overrides the file', (t) => {
   assert.deepEqual([rules, feed, workers, spin], [['own.rules'], ['udp://127.0.0.3:0'], 1, true]);
 });
 
+test('the file takes every flag of run, with the value that the command line would give', (t) => {
+  const folder = temporaryFolder(t);
+  const path = join(folder, 'run.conf');
+  const parsed = (...args) => {
+    const program = idleProgram();
+    const run = program.commands.find((command) => command.name() === 'run');
+    program.parse(['run', ...args], { from: 'user' });
+    return run;
+  };
+  const values = { 'allow-egress': '10.0.0.0/8', 'p4-capacity': 'ports=8', 'p4-ports': '2,3' };
+  const flags = parsed().options.filter((option) => option.name() !== 'config');
+  const settings = flags.map((option) => {
+    const value = /<(file|dir)>/.test(option.flags) ? folder : (option.argChoices?.at(-1) ?? '7');
+    return [option.name(), ...(option.isBoolean() ? [] : [values[option.name()] ?? value])];
+  });
+  writeFileSync(path, settings.map((words) => words.join(' = ')).join('\n'));
+  const typed = parsed(...settings.flatMap(([name, ...value]) => [`--${name}`, ...value])).opts();
+  assert.equal(Object.keys(typed).length, flags.length);
+  assert.deepEqual(parsed('--config', path).opts(), { ...typed, config: path });
+
+  writeFileSync(path, 'cluster = nats://127.0.0.1:4222/a?tls=true&tls-ca=ca.pem&token-file=token');
+  assert.equal(
+    parsed('--config', path).opts().cluster,
+    `nats://127.0.0.1:4222/a?tls=true&tls-ca=${join(folder, 'ca.pem')}&token-file=${join(folder, 'token')}`,
+  );
+});
+
 test('a wrong line is named, with the likely fix', (t) => {
   const folder = temporaryFolder(t);
   const cases = {

@@ -47,7 +47,7 @@ function* settingsIn(source: Source): Generator<Setting> {
 /** A path means the same wherever the command is started: it counts from the config file's folder. */
 function withPathsFrom(folder: string, option: Option, value: string): string {
   if (/<(file|dir)>/.test(option.flags)) return resolve(folder, value);
-  return value.replace(/(?<=[?&][\w-]+-file=)[^&]+/g, (path) => resolve(folder, path));
+  return value.replace(/(?<=[?&](?:[\w-]+-file|tls-\w+)=)[^&]+/g, (path) => resolve(folder, path));
 }
 
 function valueOf(option: Option, { name, value, valuePlace }: Setting, earlier: unknown): unknown {

@@ -18,6 +18,7 @@ import {
 import { addConfigOption } from './config-file.js';
 import { addControlOptions, type ControlFlags } from './control.js';
 import { addJournalOptions } from './journal.js';
+import { refuseSharedPorts } from './listeners.js';
 import { addTargetOptions, defaultFeed, type TargetFlags } from './p4.js';
 import { addSoupOptions } from './soup.js';
 import { gapTimeoutOption, rewindOption, rewindSizeOption, serveRewindOption } from './stream.js';
@@ -121,6 +122,9 @@ export function switchOptions(rules: string[], flags: RunFlags): SwitchOptions {
   if (feeds === undefined) throw new UsageError('give --feed, the URL at which the feed arrives');
   if (rules.length === 0 && flags.control === undefined)
     throw new UsageError('give rule files, or --control to take the rules from the control API');
+  if (flags.cluster !== undefined && flags.p4Target !== undefined)
+    throw new UsageError('--cluster cannot be used with --p4-target');
+  refuseSharedPorts({ ...flags, feeds });
   return {
     ...flags,
     rules,

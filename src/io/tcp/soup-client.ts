@@ -29,7 +29,7 @@ function explain(cause: ClientCloseCause, { session }: Position, code: string | 
       return 'the login was rejected: the user or the password is wrong';
     case 'no-such-session':
       return session === ''
-        ? "the login was rejected: it names no session; add ?session=NAME, or log in as one of the server's users"
+        ? "the login was rejected: the server has no stream for it; add ?session=NAME, or log in as a user whose port is live (in --soup-users, a team's port is TEAM/PORT)"
         : `the login was rejected: the server has no session ${printable(session)}`;
     case 'silent':
       return 'the server does not answer';
