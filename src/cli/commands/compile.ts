@@ -85,7 +85,7 @@ export function define(command: Command): void {
     .addOption(formatOption())
     .addHelpText(
       'after',
-      examples('itchswitch compile subscribers --tables', 'itchswitch compile desk.rules --p4 image'),
+      examples('itchswitch compile desk.rules --tables', 'itchswitch compile momentum.rules --p4 image'),
     )
     .action(run);
   addP4Options(command);

@@ -98,7 +98,10 @@ function addCall<Reply>(
   const command = parent.command(usage);
   command
     .description(description)
-    .addHelpText('after', examples(`itchswitch ctl ${example} --control 8080`))
+    .addHelpText(
+      'after',
+      examples(`itchswitch ctl ${example} --control 8080${isOpen ? '' : ' --token-file alpha.token'}`),
+    )
     .action(async () => {
       const flags = parent.opts<Flags>();
       const reply = await send(await connect(flags, !isOpen), ...command.args);
@@ -149,14 +152,14 @@ function addSwitchCalls(command: Command): void {
   addCall(command, {
     usage: 'pause <port>',
     description: "hold a port's messages in its queue",
-    example: 'pause desk',
+    example: 'pause fast',
     send: (client, name) => client.steer(name, 'pause'),
     print: ({ name }) => console.error(printableLines(`${name} is paused`)),
   });
   addCall(command, {
     usage: 'resume <port>',
     description: 'let a paused port send again',
-    example: 'resume desk',
+    example: 'resume fast',
     send: (client, name) => client.steer(name, 'resume'),
     print: ({ name }) => console.error(printableLines(`${name} is resumed`)),
   });

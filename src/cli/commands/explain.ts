@@ -56,9 +56,6 @@ export function define(command: Command): void {
     .option('--json', 'print one JSON object')
     .addOption(formatOption())
     .addOption(captureFeedOption())
-    .addHelpText(
-      'after',
-      examples('itchswitch explain subscribers --in day.itch --message 12345 --port tech'),
-    )
+    .addHelpText('after', examples('itchswitch explain desk.rules --in day.itch --message 12345 --port desk'))
     .action(run);
 }

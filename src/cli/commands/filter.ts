@@ -64,6 +64,6 @@ export function define(command: Command): void {
     .option('--json', 'print the counts as JSON')
     .addOption(formatOption())
     .addOption(captureFeedOption())
-    .addHelpText('after', examples('itchswitch filter subscribers --in day.itch --out ports'))
+    .addHelpText('after', examples('itchswitch filter desk.rules --in day.itch --out ports'))
     .action(filter);
 }

@@ -44,6 +44,6 @@ export function define(command: Command): void {
     .argument('<dir>', 'the folder of run --journal')
     .option('--out <dir>', "write each port's messages to DIR/<port>.itch, and each rule set to DIR/rules")
     .option('--json', 'print the counts and the history as JSON')
-    .addHelpText('after', examples('itchswitch journal /var/lib/itchswitch/journal --out audit'))
+    .addHelpText('after', examples('itchswitch journal journal --out audit'))
     .action(journal);
 }

@@ -78,8 +78,9 @@ export function define(command: Command): void {
     .addHelpText(
       'after',
       examples(
-        'itchswitch run subscribers --feed udp://127.0.0.1:31000',
-        'itchswitch run subscribers --feed udp://127.0.0.1:31000 --serve-rewind udp://127.0.0.1:31100 --watch',
+        'itchswitch run desk.rules --feed udp://127.0.0.1:31000 --watch',
+        'itchswitch run --config run.conf --check',
+        'itchswitch run --config run.conf',
       ),
     )
     .action(run);

@@ -41,6 +41,6 @@ export function defineSimulate(command: Command): void {
     .option('--runs <n>', 'how many trees to draw', wholeNumber(1, 1_000_000), 1000)
     .option('--seed <s>', 'the same seed gives the same result', wholeNumber(0), 1)
     .option('--json', 'print the means as one JSON object')
-    .addHelpText('after', examples('itchswitch fabric simulate sites.fabric --users 3'))
+    .addHelpText('after', examples('itchswitch fabric simulate sites.fabric --users 2'))
     .action(run);
 }

@@ -1,4 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
+import { sampleFiles } from '../sample-files.js';
 
 type Parser = (text: string) => number;
 
@@ -52,5 +53,5 @@ export function workersOption(): Option {
 
 /** The text for `command.addHelpText('after', …)`. */
 export function examples(...lines: string[]): string {
-  return `\n${lines.length > 1 ? 'Examples' : 'Example'}:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+  return `${sampleFiles(lines.join('\n'))}\n${lines.length > 1 ? 'Examples' : 'Example'}:\n${lines.map((line) => `  ${line}`).join('\n')}`;
 }
