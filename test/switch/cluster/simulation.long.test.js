@@ -15,6 +15,11 @@ test('through crashes, torn journals, partitions, losses and changes, no number 
 test('a member that forks past an agreed loss does not trust the roster that the loss left', () =>
   simulate(2554, false).then(({ events }) => assert.ok(events.some(({ kind }) => kind === 'cluster-fork'))));
 
+test('a member whose first state lies past an agreed loss fetches another', async () => {
+  const { events } = await simulate(2930, false);
+  assert.ok(events.some(({ kind, node }) => kind === 'member-silent' && node === 1));
+});
+
 for (const [when, limitMs, fault] of [
   ['all is well', 200, () => undefined],
   ['a member has died', 200, (node) => (node.life.isAlive = false)],

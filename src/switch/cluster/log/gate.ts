@@ -177,9 +177,12 @@ export class ClusterGate implements LogSink {
   private follow({ branch, base, entries, isHeld }: Extract<Order, { kind: 'follow' }>): void {
     const { history } = this;
     if (branch !== history.branch || this.hasMissed) return;
-    const pending = entries.slice(Math.max(0, history.count - base));
-    // A decision whose place lies inside a loss is taken right after that.
-    const isPassed = pending.length > 0 && this.place > Math.max(pending[0].at, history.place);
+    const taken = entries.slice(0, Math.max(0, history.count - base));
+    const pending = entries.slice(taken.length);
+    // A decision whose place lies inside a loss is taken right after that. Nothing else excuses being past it: a
+    // state may have come from a member that the decision was made without.
+    const lossEnds = taken.map((entry) => (entry.kind === 'loss' ? entry.at + entry.count : 0));
+    const isPassed = pending.length > 0 && this.place > Math.max(pending[0].at, ...lossEnds);
     this.hasMissed = isPassed || history.count < base;
     if (this.hasMissed) this.heldAt = this.place;
     else [this.pending, this.heldAt] = [pending, isHeld ? this.heldAt : Infinity];
