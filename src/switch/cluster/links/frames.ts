@@ -13,6 +13,8 @@ const PIECE_BYTES = 256 << 10;
 export class Frames<In, Out> {
   private readonly writes = new Serial();
   private frame = Buffer.allocUnsafe(LENGTH_BYTES);
+  /** The length that `frame` is to have. */
+  private length = LENGTH_BYTES;
   private filled = 0;
   private isBody = false;
 
@@ -52,9 +54,18 @@ export class Frames<In, Out> {
       at += copied;
       this.filled += copied;
       if (this.filled < frame.length) return;
-      const length = this.isBody ? LENGTH_BYTES : frame.readUInt32BE();
+      // A length alone claims no more memory than one piece.
+      if (this.filled < this.length) {
+        frame.copy((this.frame = Buffer.allocUnsafe(this.length)));
+        continue;
+      }
+      const length = (this.length = this.isBody ? LENGTH_BYTES : frame.readUInt32BE());
       if (length === 0 || length > MAX_FRAME_BYTES) throw new Error(`a frame of ${length} bytes came`);
-      [this.frame, this.filled, this.isBody] = [Buffer.allocUnsafe(length), 0, !this.isBody];
+      [this.frame, this.filled, this.isBody] = [
+        Buffer.allocUnsafe(Math.min(length, PIECE_BYTES)),
+        0,
+        !this.isBody,
+      ];
       if (!this.isBody) this.onValue(deserialize(frame) as In);
     }
   }

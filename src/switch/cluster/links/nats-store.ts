@@ -1,27 +1,21 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { promisify } from 'node:util';
-import { deserialize, serialize } from 'node:v8';
-import { deflateRaw, inflateRaw } from 'node:zlib';
 import { jetstream, JetStreamApiCodes, JetStreamApiError, jetstreamManager } from '@nats-io/jetstream';
 import { type KV, Kvm } from '@nats-io/kv';
 import type { NatsConnection } from '@nats-io/transport-node';
 import { errorMessage, UserError } from '../../../common/errors.js';
 import { connectNats } from '../../../io/nats/connect.js';
-import type { StoredRules } from '../../log/saved-state.js';
 import type { ClusterSettings } from '../cluster-settings.js';
 import { ANSWER_MS, RECONNECT_MS, RULES_CHUNK_BYTES } from '../limits.js';
-import { type Agreement, AGREEMENT_FORMAT, type Seat, type Store } from '../protocol/agreement.js';
+import type { Agreement, Seat, Store } from '../protocol/agreement.js';
 import { ClusterUnavailable, type Status } from '../protocol/world.js';
 import { within } from './patience.js';
+import { decodeAgreement, decodeRules, encodeRules, type SharedRules } from './records.js';
 
 /** The client's own timer would take a stall of this thread for the server's silence, so `within` comes first. */
 const CLIENT_PATIENCE = { timeout: 60 * ANSWER_MS };
 const KEY = 'agreement';
 const CONFLICTS: readonly number[] = [JetStreamApiCodes.StreamWrongLastSequence, 10164];
-
-/** A rule set as the bucket keeps it. */
-export type SharedRules = Pick<StoredRules, 'program' | 'sources' | 'agreed'>;
 
 /** A cluster's bucket in JetStream: the key `agreement`, and each rule set in chunks under `rules.ID.N`. */
 export class NatsStore implements Store {
@@ -77,9 +71,7 @@ export class NatsStore implements Store {
 
   async read(): ReturnType<Store['read']> {
     const entry = await this.use((kv) => kv.get(KEY));
-    const agreement = entry?.operation === 'PUT' ? entry.json<Agreement>() : undefined;
-    if (agreement !== undefined && agreement.format !== AGREEMENT_FORMAT)
-      throw new Error(`the cluster ${this.name} is kept in a format that this release does not know`);
+    const agreement = entry?.operation === 'PUT' ? decodeAgreement(entry.value) : undefined;
     return { agreement, revision: entry?.revision ?? 0 };
   }
 
@@ -97,7 +89,7 @@ export class NatsStore implements Store {
 
   /** A chunk that is shorter than the others ends the set. */
   async putRules(id: string, rules: SharedRules): Promise<void> {
-    const bytes = await promisify(deflateRaw)(serialize(rules), { level: 1 });
+    const bytes = await encodeRules(rules);
     for (let chunk = 0; chunk * RULES_CHUNK_BYTES <= bytes.length; chunk++) {
       const part = bytes.subarray(chunk * RULES_CHUNK_BYTES, (chunk + 1) * RULES_CHUNK_BYTES);
       await this.use((kv) => kv.put(`rules.${id}.${chunk}`, part)).catch(unavailable);
@@ -112,7 +104,7 @@ export class NatsStore implements Store {
       if (entry?.operation !== 'PUT') return undefined;
       parts.push(entry.value);
     } while (parts[parts.length - 1].length === RULES_CHUNK_BYTES);
-    return deserialize(await promisify(inflateRaw)(Buffer.concat(parts))) as SharedRules;
+    return decodeRules(Buffer.concat(parts));
   }
 
   /** It leaves no marker behind, as the bucket's own `purge` would. */
