@@ -16,6 +16,8 @@ COPY package.json ./
 COPY feeds feeds
 COPY subscribers subscribers
 RUN ln -s /opt/itchswitch/dist/cli/itchswitch.cjs /usr/local/bin/itchswitch
+# A new volume takes this folder's owner.
+RUN install -d -o 1000 -g 1000 /var/lib/itchswitch
 # The image's `node` user, by number so that Kubernetes can tell that it is not root.
 USER 1000:1000
 ENTRYPOINT ["itchswitch"]

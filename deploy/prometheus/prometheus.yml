@@ -7,4 +7,7 @@ rule_files: [alerts.yml]
 scrape_configs:
   - job_name: itchswitch
     static_configs:
-      - targets: ['172.28.77.11:8080', '172.28.77.15:8080']
+      - targets: ['172.28.77.11:8080', '172.28.77.12:8080']
+  - job_name: itchswitch-relay
+    static_configs:
+      - targets: ['172.28.77.14:9101']

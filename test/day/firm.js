@@ -1,99 +1,80 @@
-// A firm with two switches and three teams: its files, and the commands that its people type.
+// The firm of docker-compose.yml, run from the installed package. Each container's address becomes one on loopback.
 import assert from 'node:assert/strict';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { eventually, freeUdpPort, startCli } from '../support/cli.js';
+import { randomInt } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { delimiter, dirname, join, resolve } from 'node:path';
+import { addressOf, readCompose, unpack } from '../deploy/services.js';
+import { installPackage } from '../support/checkout.js';
+import { eventually, startProgram } from '../support/cli.js';
 import { temporaryFolder } from '../support/environment.js';
 import { messagesIn } from './market.js';
 
-const TEAMS = ['alpha', 'beta', 'gamma'];
-const MEMBERS = ['ny1', 'ny2'];
-/** Long enough that a starved process is not taken for a loss. */
-export const GAP_TIMEOUT_MS = 20_000;
+const ADDRESS = /\b\d+\.\d+\.\d+\.\d+\b/g;
 
-export const udp = (port) => `udp://127.0.0.1:${port}`;
-
-async function freePorts(...names) {
-  const ports = {};
-  for (const name of names) ports[name] = await freeUdpPort();
-  return ports;
+export async function succeeds({ done }) {
+  const result = await done;
+  assert.equal(result.status, 0, result.stderr);
+  return result;
 }
 
-/** The firm's folder, with all the files that its people would type. */
-export async function createFirm(t, nats) {
+export async function ready(program) {
+  await program.waitFor(/^ready|Server is ready/m);
+  return program;
+}
+
+export async function createFirm(t) {
+  const { bin, root } = await installPackage(t);
   const folder = temporaryFolder(t);
-  const at = await freePorts('exchange', 'relay', 'books', 'london');
-  const members = [];
-  for (const name of MEMBERS)
-    members.push({ name, ...(await freePorts('a', 'b', 'rewind', 'soup', 'snapshot', 'control', 'node')) });
-  const files = {
-    'house.rules': `port bus = nats://127.0.0.1:${nats.port}/itch\nstock == GOOGL : fwd(bus)`,
-    'alpha.rules': `port bids = ${udp(at.books)} book\nstock in (AAPL, MSFT) and side == B : fwd(bids)`,
-    'beta.rules': 'port desk = soup:\nstock == AAPL and price > avg(price) : fwd(desk)',
-    'beta-noon.rules': 'port desk = soup:\nstock == MSFT : fwd(desk)',
-    'gamma.rules': 'port blocks = fabric://london\nshares >= 1000 : fwd(blocks)',
-    tokens: TEAMS.map((team) => `${team} the-token-of-team-${team}`).join('\n'),
-    ...Object.fromEntries(TEAMS.map((team) => [`${team}.token`, `the-token-of-team-${team}`])),
-    users: 'anna s3cret alpha/bids\nben s3cret beta/desk',
-    password: 's3cret',
-    'sites.fabric': [
-      ...members.flatMap(({ name, node }) => [`node ${name} = ${udp(node)}`, `link ${name} ld`]),
-      `node ld = ${udp(at.relay)}`,
-      `host london = ${udp(at.london)} at ld`,
-      'heartbeat 500ms',
-    ].join('\n'),
-  };
-  for (const member of members) {
-    mkdirSync(join(folder, member.name));
-    files[`${member.name}/run.conf`] = `
-      rules          = ../house.rules
-      feed           = ${udp(member.a)}
-      feed           = ${udp(member.b)}
-      rewind         = ${udp(at.exchange)}
-      gap-timeout    = ${GAP_TIMEOUT_MS}
-      cluster        = ${nats.url}
-      journal        = journal
-      state          = state
-      control        = ${member.control}
-      tokens         = ../tokens
-      serve-rewind   = ${udp(member.rewind)}
-      serve-soup     = soup://127.0.0.1:${member.soup}
-      serve-snapshot = soup://127.0.0.1:${member.snapshot}
-      soup-users     = ../users
-      fabric         = ../sites.fabric
-      node           = ${member.name}`;
-  }
-  for (const [name, text] of Object.entries(files))
-    writeFileSync(join(folder, name), `${text}\n`, { mode: 0o600 });
+  const { services } = readCompose();
+  const subnet = `127.${randomInt(1, 255)}.${randomInt(256)}`;
+  const onLoopback = (address) => `${subnet}.${address.split('.')[3]}`;
+  const hostOf = (name) => onLoopback(addressOf(services[name]));
+  const env = { PATH: [bin, dirname(process.execPath), process.env.PATH].join(delimiter) };
+  const unplayed = new Set(Object.keys(services));
 
-  const start = (line, options) => startCli(t, line.split(' '), { cwd: folder, ...options });
-  const succeeds = async ({ done }) => {
-    const result = await done;
-    assert.equal(result.status, 0, result.stderr);
-    return result;
+  /** Loopback has no multicast, so a container gets its groups at its own address. */
+  const containers = new Map(
+    Object.entries(services).map(([name, service]) => {
+      const readdress = (text) =>
+        text.replace(ADDRESS, (address) => (/^(0|239)\./.test(address) ? hostOf(name) : onLoopback(address)));
+      return [name, unpack(service, { scratch: folder, root, readdress })];
+    }),
+  );
+  return {
+    folder,
+    root,
+    hostOf,
+    unplayed,
+    /** Starts a service, with these flags after its own. */
+    up(name, flags = '') {
+      unplayed.delete(name);
+      const { command, cwd } = containers.get(name);
+      return startProgram(t, command[0], [...command.slice(1), ...(flags.match(/\S+/g) ?? [])], { cwd, env });
+    },
+    /** Where a member's lines arrive. */
+    linesOf(name) {
+      const config = readFileSync(join(containers.get(name).cwd, 'run.conf'), 'utf8');
+      return config.match(/(?<=^feed += )\S+/gm).map((url) => new URL(url));
+    },
+    /** Starts a command that is no service's. */
+    start: (line, options) =>
+      startProgram(t, 'itchswitch', line.split(' '), { cwd: folder, env, ...options }),
+    read: (path) => messagesIn(readFileSync(resolve(folder, path))),
   };
-  const startReady = async (line) => {
-    const program = start(line);
-    await program.waitFor(/^ready/m);
-    return program;
-  };
-  const run = (line) => succeeds(start(line));
-  const read = (path) => messagesIn(readFileSync(join(folder, path)));
-  return { folder, at, members, start, startReady, succeeds, run, read };
 }
 
-export async function countersOf({ control }) {
-  return (await fetch(`http://127.0.0.1:${control}/v1/counters`)).json();
+export async function countersOf(host) {
+  return (await fetch(`http://${host}:8080/v1/counters`)).json();
 }
 
-/** Waits until these members, and no others, are sending and have had so many messages of the feed. */
-export function allReach(members, count) {
+/** Waits until the members at these hosts, and no others, are sending and have had so many messages of the feed. */
+export function allReach(hosts, count) {
   let seen;
   return eventually(
     async () => {
-      seen = await Promise.all(members.map(async (member) => (await countersOf(member)).cluster));
-      return seen.every((one) => one.counters.levelMembers === members.length && one.members[0].next > count);
+      seen = await Promise.all(hosts.map(async (host) => (await countersOf(host)).cluster));
+      return seen.every((one) => one.counters.levelMembers === hosts.length && one.members[0].next > count);
     },
-    () => `${members.length} members to pass message ${count}: ${JSON.stringify(seen)}`,
+    () => `${hosts.length} members to pass message ${count}: ${JSON.stringify(seen)}`,
   );
 }

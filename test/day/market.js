@@ -20,7 +20,7 @@ export function fileOf(messages) {
 }
 
 /** Copies a line to each member, as multicast would. `loses(packet, member)` counts the packets that hold messages. */
-export async function openLine(t, memberPorts, loses) {
+export async function openLine(t, memberUrls, loses) {
   const socket = createSocket({ type: 'udp4', recvBufferSize: 1 << 22 }).bind(0, '127.0.0.1');
   await once(socket, 'listening');
   t.after(() => socket.close());
@@ -28,8 +28,8 @@ export async function openLine(t, memberPorts, loses) {
   socket.on('message', (packet) => {
     const hasMessages = ![0, END_OF_SESSION].includes(packet.readUInt16BE(MOLD_COUNT_OFFSET));
     if (hasMessages) packets++;
-    for (const [member, port] of memberPorts.entries())
-      if (!hasMessages || !loses(packets, member)) socket.send(packet, port, '127.0.0.1');
+    for (const [member, { hostname, port }] of memberUrls.entries())
+      if (!hasMessages || !loses(packets, member)) socket.send(packet, Number(port), hostname);
   });
   return `udp://127.0.0.1:${socket.address().port}`;
 }

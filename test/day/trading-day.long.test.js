@@ -1,16 +1,19 @@
-// One day and the next morning, through the command line alone, with every part in use at once.
+// One day and the next morning, through the installed command alone, with the services of docker-compose.yml.
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { PlainBook } from '../support/book.js';
 import { openPage } from '../support/browser.js';
+import { needsRegistry } from '../support/checkout.js';
 import { eventually } from '../support/cli.js';
-import { needs, projectRoot } from '../support/environment.js';
-import { startJetStream, withNats } from '../switch/cluster/support.js';
+import { needs } from '../support/environment.js';
 import { listen } from '../switch/nats/server.js';
-import { allReach, countersOf, createFirm, GAP_TIMEOUT_MS, udp } from './firm.js';
+import { allReach, countersOf, createFirm, ready, succeeds } from './firm.js';
 import { fileOf, openLine, tradingDay } from './market.js';
+
+/** Long enough that a starved process is not taken for a loss. */
+const PATIENTLY = '--gap-timeout 20000';
 
 const hex = (messages) => messages.map((message) => message.toString('hex'));
 
@@ -24,11 +27,15 @@ function assertSame(actual, expected, what) {
   );
 }
 
-test('a trading day, and the next morning', { ...withNats, timeout: 300_000 }, async (t) => {
-  const nats = await startJetStream(t);
-  const bus = await listen(t, nats);
-  const { folder, at, members, start, startReady, succeeds, run, read } = await createFirm(t, nats);
-  const [ny1, ny2] = members;
+const withNats = needs({ tools: ['nats-server'] });
+const options = { ...(withNats.skip ? withNats : needsRegistry()), timeout: 600_000 };
+
+test('a trading day, and the next morning', options, async (t) => {
+  const { folder, root, hostOf, linesOf, unplayed, up, start, read } = await createFirm(t);
+  const run = (line) => succeeds(start(line));
+  const names = ['ny1', 'ny2'];
+  const members = names.map(hostOf);
+  const [, ny2] = members;
   const step = async (name, body) => {
     let failure;
     await t.test(name, () => body().catch((error) => Promise.reject((failure = error))));
@@ -38,34 +45,34 @@ test('a trading day, and the next morning', { ...withNats, timeout: 300_000 }, a
   // Each line loses packets of its own. Some miss one member on both lines, and some miss everybody.
   const lossy = (own) => (packet, member) =>
     packet % own === 0 || packet % 31 === member + 9 || packet % 47 === 0;
-  const lines = [await openLine(t, [ny1.a, ny2.a], lossy(7)), await openLine(t, [ny1.b, ny2.b], lossy(11))];
-  const openExchange = (file, session) => {
-    const flags = `--to ${lines[0]} --to ${lines[1]} --serve-rewind ${udp(at.exchange)} --session ${session}`;
-    return tradingDay(start(`replay - ${flags} --rate 20k`, { holdsInput: true }), read(file));
-  };
-  const startMember = async (member) => {
-    member.process = await startReady(`run --config ${member.name}/run.conf --json`);
-  };
-  const put = (member, team, file) =>
-    run(`ctl put main ${file} --control ${member.control} --token-file ${team}.token`);
-  const login = (user, port) => `soup://${user}@127.0.0.1:${port}?password-file=password`;
-  const patiently = `--rewind ${udp(ny2.rewind)} --gap-timeout ${GAP_TIMEOUT_MS}`;
-  const subscribe = {
-    desk: (out) => startReady(`subscribe ${login('ben', ny1.soup)} ${login('ben', ny2.soup)} --out ${out}`),
-    london: (out) => startReady(`subscribe ${udp(at.london)} ${patiently} --out ${out}`),
-    bids: (out) =>
-      startReady(
-        `subscribe ${udp(at.books)} ${patiently} --snapshot ${login('anna', ny2.snapshot)} --out ${out}`,
+  const lines = await Promise.all(
+    [7, 11].map((own, line) =>
+      openLine(
+        t,
+        names.map((name) => linesOf(name)[line]),
+        lossy(own),
       ),
+    ),
+  );
+  const openExchange = (file, session) => {
+    const flags = `--to ${lines[0]} --to ${lines[1]} --serve-rewind udp://${hostOf('exchange')}:31100`;
+    const replay = start(`replay - ${flags} --session ${session} --rate 20k`, { holdsInput: true });
+    return tradingDay(replay, read(file));
   };
+  const switches = {};
+  const startMember = async (name) => void (switches[name] = await ready(up(name, PATIENTLY)));
+  const stopMembers = async () => {
+    for (const name of names) await succeeds({ done: switches[name].stop() });
+  };
+  const subscribe = (team, out) => ready(up(team, `${PATIENTLY} --out ${join(folder, out)}`));
   /** What `filter` gives a port from a file, or from its first messages alone. */
   const filtered = async (rules, port, file, count = Infinity) => {
     const input = fileOf(read(file).slice(0, count));
-    await succeeds(start(`filter ${rules} --in - --out expected`, { input }));
+    await succeeds(start(`filter ${join(root, 'deploy/day', rules)} --in - --out expected`, { input }));
     return read(`expected/${port}.itch`);
   };
 
-  let day, subscribers, noon, expectedDesk;
+  let bus, day, subscribers, noon, expectedDesk;
 
   await step(
     'before the open, the files are checked, the members start and the teams subscribe',
@@ -73,41 +80,41 @@ test('a trading day, and the next morning', { ...withNats, timeout: 300_000 }, a
       await Promise.all([
         run('generate --messages 40k --seed 1 --out monday.itch'),
         run('generate --messages 10k --seed 2 --out tuesday.itch'),
-        ...members.map(({ name }) => run(`run --config ${name}/run.conf --check`)),
+        ...names.map((name) => succeeds(up(name, '--check'))),
+        ready(up('nats')),
       ]);
-      await Promise.all([startReady('fabric node sites.fabric ld'), ...members.map(startMember)]);
+      bus = await listen(t, { host: hostOf('nats'), port: 4222 });
+      await Promise.all([ready(up('relay')), ...names.map(startMember)]);
       await allReach(members, -1);
-      await put(ny1, 'alpha', 'alpha.rules');
-      await put(ny2, 'beta', 'beta.rules');
-      await put(ny1, 'gamma', 'gamma.rules');
-      subscribers = await Promise.all([subscribe.desk('desk.itch'), subscribe.london('london.itch')]);
+      for (const team of ['alpha', 'beta', 'gamma']) await succeeds(up(`${team}-put`));
+      subscribers = await Promise.all([subscribe('beta', 'desk.itch'), subscribe('gamma', 'london.itch')]);
     },
   );
 
   await step('a book subscriber joins at half past ten', async () => {
     day = openExchange('monday.itch', 'MONDAY');
     await allReach(members, day.runUntil(10.5));
-    subscribers.push(await subscribe.bids('bids.itch'));
+    subscribers.push(await subscribe('alpha', 'bids.itch'));
   });
 
   await step('a team changes its rules at noon', async () => {
     noon = day.runUntil(12);
     await allReach(members, noon);
-    await put(ny1, 'beta', 'beta-noon.rules');
+    await succeeds(up('noon'));
   });
 
   await step('a member is killed while the feed flows, and comes back', async () => {
     const count = day.runUntil(14);
     await allReach(members, noon + 1);
-    await ny1.process.stop('SIGKILL');
+    await switches.ny1.stop('SIGKILL');
     await allReach([ny2], count);
     await allReach([ny2], day.runUntil(15));
-    await startMember(ny1);
+    await startMember('ny1');
     await allReach(members, day.runUntil(15.5));
   });
 
   await t.test('the status page shows every part', needs({ tools: ['chromium'] }), async (t) => {
-    const { shows, faults } = await openPage(t, `http://127.0.0.1:${ny2.control}/`);
+    const { shows, faults } = await openPage(t, `http://${ny2}:8080/`);
     await shows('#parts section', /Books.*Live orders[1-9].*Snapshots asked for[1-9]/);
     await shows('#parts section', /SoupBinTCP.*Clients now1/);
     await shows('#parts section', /Journal.*writing.*Size[\d.]+ [KM]iB/);
@@ -118,8 +125,8 @@ test('a trading day, and the next morning', { ...withNats, timeout: 300_000 }, a
   });
 
   await t.test('the alerts watch metrics that the switch has', async () => {
-    const metrics = await (await fetch(`http://127.0.0.1:${ny2.control}/metrics`)).text();
-    const alerts = readFileSync(join(projectRoot, 'deploy/prometheus/alerts.yml'), 'utf8');
+    const metrics = await (await fetch(`http://${ny2}:8080/metrics`)).text();
+    const alerts = readFileSync(join(root, 'deploy/prometheus/alerts.yml'), 'utf8');
     // A member of a cluster can have no P4 device.
     for (const [name] of alerts.matchAll(/itchswitch_(?!p4_)\w+/g))
       assert.match(metrics, new RegExp(`^${name}[ {]`, 'm'));
@@ -132,13 +139,13 @@ test('a trading day, and the next morning', { ...withNats, timeout: 300_000 }, a
 
     assertSame(
       read('london.itch'),
-      await filtered('gamma.rules', 'blocks', 'monday.itch'),
+      await filtered('teams/gamma.rules', 'blocks', 'monday.itch'),
       'the fabric host',
     );
 
-    const morning = await filtered('beta.rules', 'desk', 'monday.itch', noon);
-    const unseen = await filtered('beta-noon.rules', 'desk', 'monday.itch', noon);
-    const afternoon = (await filtered('beta-noon.rules', 'desk', 'monday.itch')).slice(unseen.length);
+    const morning = await filtered('teams/beta.rules', 'desk', 'monday.itch', noon);
+    const unseen = await filtered('teams/beta-noon.rules', 'desk', 'monday.itch', noon);
+    const afternoon = (await filtered('teams/beta-noon.rules', 'desk', 'monday.itch')).slice(unseen.length);
     expectedDesk = [...morning, ...afternoon];
     assertSame(read('desk.itch'), expectedDesk, 'the Soup client');
 
@@ -158,35 +165,35 @@ test('a trading day, and the next morning', { ...withNats, timeout: 300_000 }, a
   });
 
   await step('the next morning, the members start again with the teams’ rules', async () => {
-    for (const member of members) await succeeds({ done: member.process.stop() });
+    await stopMembers();
     // The second joins the first, and so begins a new stretch of its journal.
-    for (const member of members) await startMember(member);
+    for (const name of names) await startMember(name);
     await allReach(members, -1);
-    subscribers = await Promise.all([subscribe.desk('desk-2.itch'), subscribe.london('london-2.itch')]);
+    subscribers = await Promise.all([subscribe('beta', 'desk-2.itch'), subscribe('gamma', 'london-2.itch')]);
     day = openExchange('tuesday.itch', 'TUESDAY');
     await day.close();
     for (const subscriber of subscribers) await succeeds(subscriber);
     assertSame(
       read('london-2.itch'),
-      await filtered('gamma.rules', 'blocks', 'tuesday.itch'),
+      await filtered('teams/gamma.rules', 'blocks', 'tuesday.itch'),
       'the fabric host',
     );
     assertSame(
       read('desk-2.itch'),
-      await filtered('beta-noon.rules', 'desk', 'tuesday.itch'),
+      await filtered('teams/beta-noon.rules', 'desk', 'tuesday.itch'),
       'the Soup client',
     );
   });
 
   await step('the journal tells what one desk got, and under which rules', async () => {
-    for (const member of members) await succeeds({ done: member.process.stop() });
-    const { stdout, stderr } = await run('journal ny2/journal --out audit --json');
+    await stopMembers();
+    const { stdout, stderr } = await succeeds(up('audit', '--json'));
     assert.doesNotMatch(stderr, /warning/);
-    assertSame(read('audit/beta/desk.itch'), [...expectedDesk, ...read('desk-2.itch')], 'the audit');
+    assertSame(read('ny2/audit/beta/desk.itch'), [...expectedDesk, ...read('desk-2.itch')], 'the audit');
     const change = JSON.parse(stdout).history.find(({ kind, feed }) => kind === 'rules' && feed);
     assert.deepEqual(change.feed, { session: 'MONDAY', next: noon + 1 });
     assert.match(
-      readFileSync(join(folder, `audit/rules/${change.version}.txt`), 'utf8'),
+      readFileSync(join(folder, `ny2/audit/rules/${change.version}.txt`), 'utf8'),
       /MSFT : fwd\(desk\)/,
     );
     assert.equal(JSON.parse((await run('dump ny2/journal --stats --json')).stdout).messages, 50_000);
@@ -194,5 +201,10 @@ test('a trading day, and the next morning', { ...withNats, timeout: 300_000 }, a
     const killed = await start('journal ny1/journal').done;
     assert.equal(killed.status, 1);
     assert.match(killed.stderr, /lacks a stretch.*was away from its cluster/);
+  });
+
+  await t.test('docker-compose.yml has no other service', () => {
+    // This test is the exchange itself, so that it can stop the day at an hour. The test of the file runs both.
+    assert.deepEqual([...unplayed], ['exchange', 'prometheus']);
   });
 });

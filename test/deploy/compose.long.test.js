@@ -1,80 +1,73 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { test } from 'node:test';
-import { parse } from 'yaml';
 import { cliPath, eventually, startProgram } from '../support/cli.js';
 import { needs, projectRoot, temporaryFolder } from '../support/environment.js';
 import { createLan } from '../support/namespaces.js';
 import { succeed } from '../switch/rig.js';
+import { addressOf, readCompose, unpack } from './services.js';
 
-const SETTINGS = { MESSAGES: 20_000, RATE: 10_000 };
-const read = (name) => readFileSync(join(projectRoot, name), 'utf8');
+const SETTINGS = { MESSAGES: 40_000, RATE: 2000 };
+const { services, networks } = readCompose(SETTINGS);
 
-async function output(t, command, args, options) {
-  const { status, stdout, stderr } = await startProgram(t, command, args, options).done;
-  assert.equal(status, 0, stdout + stderr);
-  return stdout + stderr;
+async function finished({ done }) {
+  const result = await done;
+  assert.equal(result.status, 0, result.stdout + result.stderr);
+  return result;
 }
 
-/** What a container would run, with this machine's paths for those of its volumes. */
-function commandOf({ image, entrypoint, command, volumes = [] }, scratch) {
-  const ownEntrypoint = image
-    ? [image.startsWith('nats') ? 'nats-server' : 'prometheus']
-    : JSON.parse(/^ENTRYPOINT (.*)$/m.exec(read('Dockerfile'))[1]);
-  const mounts = volumes.map((volume) => volume.split(':'));
-  return [...(entrypoint ?? ownEntrypoint), ...command].map((word) => {
-    const [, flag, path] = /^(--[\w.]+=|)(.*)$/s.exec(word);
-    const [source, target] = mounts.find((mount) => path.startsWith(mount[1])) ?? [];
-    if (source === undefined) return word;
-    return flag + join(source.startsWith('.') ? projectRoot : scratch, source, path.slice(target.length));
-  });
+async function output(t, command, args, options) {
+  const { stdout, stderr } = await finished(startProgram(t, command, args, options));
+  return stdout + stderr;
 }
 
 /** Does what `docker compose up` would, with a network namespace for each container. */
 async function up(t) {
-  const text = read('docker-compose.yml').replace(/\$\{(\w+):-\w+\}/g, (_, name) => SETTINGS[name]);
-  const { services, networks } = parse(text, { merge: true });
   const hosts = createLan(t, Object.keys(services));
   const scratch = temporaryFolder(t);
   const bin = join(scratch, 'bin');
   mkdirSync(bin);
   writeFileSync(join(bin, 'itchswitch'), `#!/bin/sh\nexec node '${cliPath}' "$@"\n`, { mode: 0o755 });
   const env = { PATH: [bin, dirname(process.execPath), process.env.PATH].join(delimiter) };
-  const start = (name, [command, ...args]) =>
-    startProgram(t, command, args, { namespace: hosts[name].namespace, env });
+  const start = (name, [command, ...args], cwd) =>
+    startProgram(t, command, args, { namespace: hosts[name].namespace, env, cwd });
 
   const [, prefixLength] = networks.market.ipam.config[0].subnet.split('/');
   for (const [name, { namespace, device }] of Object.entries(hosts)) {
-    const address = `${services[name].networks.market.ipv4_address}/${prefixLength}`;
+    const address = `${addressOf(services[name])}/${prefixLength}`;
     execFileSync('ip', ['-n', namespace, 'address', 'add', address, 'dev', device]);
   }
   const running = {};
-  const dependencies = (name) => Object.keys(services[name].depends_on ?? {});
-  for (const name of Object.keys(services).sort((a, b) => dependencies(a).length - dependencies(b).length)) {
-    for (const other of dependencies(name)) {
-      await eventually(
-        async () => (await start(other, services[other].healthcheck.test.slice(1)).done).status === 0,
-        () => `${other} to be healthy:\n${running[other].output().stderr}`,
-      );
-    }
-    running[name] = start(name, commandOf(services[name], scratch));
-  }
-  return { running, start, scratch };
+  const launches = {};
+  const conditions = {
+    service_healthy: (name) =>
+      eventually(
+        async () => (await start(name, services[name].healthcheck.test.slice(1)).done).status === 0,
+        () => `${name} to be healthy:\n${running[name].output().stderr}`,
+      ),
+    service_completed_successfully: (name) => finished(running[name]),
+  };
+  const launch = (name) =>
+    (launches[name] ??= (async () => {
+      for (const [other, { condition }] of Object.entries(services[name].depends_on ?? {}))
+        await launch(other).then(() => conditions[condition](other));
+      const { command, cwd } = unpack(services[name], { scratch });
+      return (running[name] = start(name, command, cwd));
+    })());
+  await Promise.all(
+    Object.keys(services)
+      .filter((name) => !services[name].profiles)
+      .map(launch),
+  );
+  return { running, launch, start, scratch };
 }
 
 test('docker-compose accepts the file', needs({ tools: ['docker-compose'] }), async (t) => {
-  const services = await output(t, 'docker-compose', ['config', '--services'], { cwd: projectRoot });
-  assert.deepEqual(services.trim().split('\n').sort(), [
-    'bids',
-    'nats',
-    'prometheus',
-    'publisher',
-    'switch',
-    'tech',
-    'twin',
-  ]);
+  const args = ['--profile', 'by-hand', 'config', '--services'];
+  const listed = await output(t, 'docker-compose', args, { cwd: projectRoot });
+  assert.deepEqual(listed.trim().split('\n').sort(), Object.keys(services).sort());
 });
 
 test('systemd accepts the unit', needs({ tools: ['systemd-analyze'] }), async (t) => {
@@ -83,20 +76,25 @@ test('systemd accepts the unit', needs({ tools: ['systemd-analyze'] }), async (t
 });
 
 test(
-  'the services deliver to both subscribers, and Prometheus sees it',
+  'the services deliver to the three teams, and Prometheus sees it',
   needs({ namespaces: true, tools: ['nats-server', 'prometheus', 'promtool'] }),
   async (t) => {
-    const { running, start, scratch } = await up(t);
+    const { running, launch, start, scratch } = await up(t);
     const day = join(scratch, 'day.itch');
     await succeed(t, ['generate', '--messages', SETTINGS.MESSAGES, '--out', day]);
-    const filter = ['filter', join(projectRoot, 'deploy/rules'), '--in', day, '--json'];
-    const { ports } = JSON.parse((await succeed(t, filter)).stdout);
-
-    for (const name of ['publisher', 'tech', 'bids']) {
-      const { status, stdout, stderr } = await running[name].done;
-      assert.equal(status, 0, stderr);
-      if (name !== 'publisher') assert.equal(stdout.trimEnd().split('\n').length, ports[name]);
+    const expected = {};
+    for (const team of ['alpha', 'beta', 'gamma']) {
+      const filter = ['filter', join(projectRoot, `deploy/day/teams/${team}.rules`), '--in', day, '--json'];
+      const [[port, count]] = Object.entries(JSON.parse((await succeed(t, filter)).stdout).ports);
+      expected[`${team}/${port}`] = count;
+      const { length } = (await finished(running[team])).stdout.trimEnd().split('\n');
+      // A snapshot stands for the part of the day that alpha may have missed.
+      assert.ok(
+        team === 'alpha' ? length > 1 && length <= count : length === count,
+        `${team} got ${length} of ${count}`,
+      );
     }
+    await finished(running.exchange);
 
     const query = async (expression) => {
       const args = ['query', 'instant', '--format=json', 'http://127.0.0.1:9090', expression];
@@ -106,11 +104,16 @@ test(
     const scraped = async () =>
       (await query(`itchswitch_messages_total == ${SETTINGS.MESSAGES}`)).length === 2;
     await eventually(scraped, 'Prometheus to scrape the whole feed');
-    const sent = await query('itchswitch_port_sent_total');
+    assert.equal((await query('up == 1')).length, 3);
+    const sent = await query('itchswitch_port_sent_total{port!="bus"}');
     assert.deepEqual(
       Object.fromEntries(sent.map(({ metric, value }) => [metric.port, Number(value[1])])),
-      ports,
+      expected,
     );
-    assert.equal((await running.switch.stop()).status, 0);
+
+    await running.ny1.stop('SIGKILL');
+    await finished(await launch('noon'));
+    assert.match((await finished(await launch('audit'))).stdout, /beta\/desk/);
+    await finished({ done: running.ny2.stop() });
   },
 );

@@ -1,14 +1,19 @@
 import assert from 'node:assert/strict';
-import { cpSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { whyNoBatchedIo } from '#source/io';
-import { cloneProject, needsRegistry, outsideEnvironment } from '../support/checkout.js';
+import {
+  cloneProject,
+  needsRegistry,
+  outsideEnvironment,
+  packProject,
+  QUIETLY,
+} from '../support/checkout.js';
 import { startProgram } from '../support/cli.js';
 import { findTool, projectRoot, temporaryFolder } from '../support/environment.js';
 
-const QUIETLY = ['--no-audit', '--no-fund', '--prefer-offline'];
 const options = needsRegistry();
 
 /** A folder with a copy of the project as it is cloned, and a way to run commands with no compiler on PATH. */
@@ -27,7 +32,7 @@ function workshop(t) {
     assert.equal(status, 0, `${command} ${args.join(' ')}\n${stdout}${stderr}`);
     return stdout;
   };
-  return { folder, project, app, run };
+  return { project, app, run };
 }
 
 function filesIn(folder) {
@@ -43,7 +48,7 @@ function expectedFiles(project) {
     const endings = name.startsWith('control/page/') ? ['.js', '.js.map'] : ['.js', '.js.map', '.d.ts'];
     return endings.map((ending) => `dist/${name.replace(/\.ts$/, ending)}`);
   });
-  const examples = ['feeds', 'subscribers'].flatMap((folder) =>
+  const examples = ['deploy', 'docs', 'feeds', 'subscribers'].flatMap((folder) =>
     filesIn(join(project, folder)).map((name) => `${folder}/${name}`),
   );
   const top = readdirSync(project).filter((name) => /^(package\.json|README|LICENSE)/.test(name));
@@ -86,11 +91,7 @@ async function checkInstall({ project, app, run }, source) {
 
 test('the packed package installs with no compiler, runs the demo, and has types', options, async (t) => {
   const shop = workshop(t);
-  // The build only reads from it.
-  symlinkSync(join(projectRoot, 'node_modules'), join(shop.project, 'node_modules'));
-  await shop.run(shop.project, 'npm', 'pack', '--pack-destination', shop.folder);
-  const { name, version } = JSON.parse(readFileSync(join(projectRoot, 'package.json'), 'utf8'));
-  await checkInstall(shop, join(shop.folder, `${name}-${version}.tgz`));
+  await checkInstall(shop, await packProject(shop.project, shop.run));
 });
 
 test('a git URL installs with no compiler, runs the demo, and has types', options, async (t) => {

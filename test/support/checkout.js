@@ -1,8 +1,11 @@
+import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { cpSync } from 'node:fs';
-import { relative } from 'node:path';
-import { needs, projectRoot } from './environment.js';
+import { cpSync, readdirSync, symlinkSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { startProgram } from './cli.js';
+import { needs, projectRoot, temporaryFolder } from './environment.js';
 
+export const QUIETLY = ['--no-audit', '--no-fund', '--prefer-offline'];
 const NOT_IN_A_CLONE = ['.git', 'node_modules', 'dist', 'build'];
 
 /** Options for a test that installs packages. In CI it is never skipped for want of the registry. */
@@ -28,3 +31,36 @@ export const outsideEnvironment = Object.fromEntries(
       !/^(npm_(package|lifecycle|config_local_prefix)|GIT_(DIR|INDEX_FILE|WORK_TREE)|NODE_TEST)/.test(name),
   ),
 );
+
+/** Builds and packs a copy of the project, and gives the tarball's path. `run(cwd, command, ...args)` runs npm. */
+export async function packProject(project, run) {
+  // The build only reads from it.
+  symlinkSync(join(projectRoot, 'node_modules'), join(project, 'node_modules'));
+  await run(project, 'npm', 'pack');
+  return join(
+    project,
+    readdirSync(project).find((name) => name.endsWith('.tgz')),
+  );
+}
+
+/** Installs the package as a user would, with --global, into a prefix of its own. */
+export async function installPackage(t) {
+  const prefix = temporaryFolder(t);
+  const run = async (cwd, command, ...args) => {
+    const { status, stderr } = await startProgram(t, command, args, { cwd, env: outsideEnvironment }).done;
+    assert.equal(status, 0, stderr);
+  };
+  const project = temporaryFolder(t);
+  cloneProject(project);
+  await run(
+    prefix,
+    'npm',
+    'install',
+    '--global',
+    '--prefix',
+    prefix,
+    ...QUIETLY,
+    await packProject(project, run),
+  );
+  return { bin: join(prefix, 'bin'), root: join(prefix, 'lib/node_modules/itchswitch') };
+}

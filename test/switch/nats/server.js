@@ -18,8 +18,8 @@ export async function startNats(t, config = '', wantedPort = -1) {
 }
 
 /** A subscriber that writes down what is published under `itch`. */
-export async function listen(t, { port }) {
-  const connection = await connect({ servers: `127.0.0.1:${port}`, reconnect: false });
+export async function listen(t, { host = '127.0.0.1', port }) {
+  const connection = await connect({ servers: `${host}:${port}`, reconnect: false });
   t.after(() => connection.close());
   const heard = [];
   const callback = (_, { subject, data }) => heard.push({ subject, bytes: Buffer.from(data) });
