@@ -17,6 +17,11 @@ export function noteRef(message: Message): void {
 }
 
 // @inline
+export function newRefOf(message: Message): u64 {
+  return loadBigEndian(message.block + load<u32>(message.type, Type.NewRefOffset));
+}
+
+// @inline
 function sharesOf(message: Message): u32 {
   return loadBigEndian32(message.block + load<u32>(message.type, Type.SharesOffset));
 }
@@ -72,7 +77,7 @@ function add(message: Message, set: usize): void {
 
 /** The new order keeps the old one's ports, side, symbol and MPID. One that has its reference already is forgotten. */
 function replace(message: Message): void {
-  const ref = loadBigEndian(message.block + load<u32>(message.type, Type.NewRefOffset));
+  const ref = newRefOf(message);
   const bucket = bucketOf(ref);
   const namesake = orderToChange(ref, bucket);
   if (namesake !== 0 && namesake !== state.order) removeOrder(changetype<Order>(namesake), bucket);

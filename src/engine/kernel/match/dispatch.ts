@@ -16,6 +16,7 @@ import {
 import { Region } from '../../layout/memory';
 import { Update } from '../../layout/state';
 import { Tables, Type } from '../../layout/tables';
+import { skipLike } from '../decode/directory';
 import { accessTo, Message } from '../decode/message';
 import { symbolValue } from '../decode/symbols';
 import { allocate, enlarge, free } from '../heap';
@@ -36,8 +37,8 @@ export class Plan {
 
 export const PLAN_TARGETS: usize = 16;
 /** Two entries that look like plans: one that is not yet worked out, and one for messages that no rule wants. */
-export const UNKNOWN: u32 = Target.Plan;
-export const UNWANTED: u32 = Target.Plan + 4;
+const UNKNOWN: u32 = Target.Plan;
+const UNWANTED: u32 = Target.Plan + 4;
 
 function bytesOf(plan: Plan): usize {
   return PLAN_TARGETS + (plan.guardCount + plan.matchCount) * 4;
@@ -149,24 +150,28 @@ function cellOf(tables: usize, message: Message): usize {
   return load<usize>(tables, Tables.Dispatch) + cell * 4;
 }
 
-/** Entries are stored so that a zero reads as `UNKNOWN`. */
-// @inline
-export function lookUp(tables: usize, message: Message): u32 {
-  return load<u32>(cellOf(tables, message)) ^ UNKNOWN;
-}
-
-/** The message's entry, which is worked out unless an earlier message of the round has seen to that. */
-export function fillEntry(message: Message): u32 {
-  let entry = lookUp(state.tables, message);
-  if (entry !== UNKNOWN) return entry;
+/** It is `UNKNOWN` if the memory is full. */
+function makeEntry(message: Message): u32 {
   const draft = changetype<Plan>(Region.Drafts);
   draftPlan(draft, message);
   if ((draft.aggregates | draft.guardCount) !== 0 || draft.matchCount > 1)
-    entry = u32(keepPlan(draft, message.type)) | Target.Plan;
-  else if (draft.matchCount === 1) entry = load<u32>(Region.Drafts + PLAN_TARGETS);
-  else entry = load<u32>(message.type, Type.ColumnBit) === 0 ? EMPTY_LEAF : UNWANTED;
+    return u32(keepPlan(draft, message.type)) | Target.Plan;
+  if (draft.matchCount === 1) return load<u32>(Region.Drafts + PLAN_TARGETS);
+  return load<u32>(message.type, Type.ColumnBit) === 0 ? EMPTY_LEAF : UNWANTED;
+}
+
+function resolveEntry(message: Message, stored: u32): u32 {
+  const entry = stored === UNKNOWN ? makeEntry(message) : stored;
   store<u32>(cellOf(state.tables, message), entry ^ UNKNOWN);
-  return entry === UNKNOWN ? UNWANTED : entry;
+  if (entry === UNWANTED) skipLike(message);
+  return entry === UNKNOWN || entry === UNWANTED ? EMPTY_LEAF : entry;
+}
+
+/** The message's target or plan. It may stop the kernel. Entries are stored so that a zero reads as `UNKNOWN`. */
+// @inline
+export function lookUp(tables: usize, message: Message): u32 {
+  const entry = load<u32>(cellOf(tables, message)) ^ UNKNOWN;
+  return entry <= UNWANTED ? resolveEntry(message, entry) : entry;
 }
 
 // @inline

@@ -1,14 +1,13 @@
 // All that depends on the messages before. A message updates its aggregates, walks the rest of the match diagrams,
 // updates variables, and then takes its effect on the book.
-import { AggregateLeaf, EMPTY_LEAF, Leaf, Target } from '../../layout/diagrams';
+import { AggregateLeaf, Leaf, Target } from '../../layout/diagrams';
 import { Control, Fault, Region } from '../../layout/memory';
 import { Effect, Type } from '../../layout/tables';
 import { updateAggregate } from '../aggregates/update';
 import { leavesBookAlone, referredOrder, route } from '../book/route';
-import { skipLike } from '../decode/directory';
 import { isFromSnapshot, MATCHED, Message } from '../decode/message';
 import { state } from '../state';
-import { fillEntry, isPlan, Plan, PLAN_TARGETS, UNKNOWN, UNWANTED } from './dispatch';
+import { isPlan, Plan, PLAN_TARGETS } from './dispatch';
 import {
   bookPorts,
   finish,
@@ -41,18 +40,9 @@ function updateAggregates(tables: usize, message: Message, plan: Plan): void {
   }
 }
 
-function resolveEntry(message: Message): void {
-  if (message.target === UNKNOWN) message.target = fillEntry(message);
-  if (message.target !== UNWANTED) return;
-  message.target = EMPTY_LEAF;
-  skipLike(message);
-}
-
 // @inline
 function updateAll(tables: usize, message: Message): void {
   state.serial++;
-  if (!isPlan(message.target)) return;
-  if (message.target <= UNWANTED) resolveEntry(message);
   if (!isPlan(message.target)) return;
   const plan = changetype<Plan>(message.target - Target.Plan);
   if (plan.matchCount === 1)

@@ -1,13 +1,14 @@
 // The passes of a round that follow the decoder. Taking one message from start to end is a long chain of loads, each of
 // which waits for the last. Short loops over many messages let the processor follow several such chains at once.
 import { EMPTY_LEAF, KIND_MASK, Leaf, Node, Target } from '../../layout/diagrams';
-import { Region } from '../../layout/memory';
-import { Tables, Type } from '../../layout/tables';
+import { Fault, Region } from '../../layout/memory';
+import { Effect, Tables, Type } from '../../layout/tables';
 import { oldestEntry } from '../aggregates/ring';
 import { Slot } from '../aggregates/slot';
 import { readAhead } from '../aggregates/update';
 import { Order } from '../book/order';
-import { noteRef } from '../book/route';
+import { bucketOf } from '../book/orders';
+import { newRefOf, noteRef } from '../book/route';
 import { accessTo, append, isPlain, MATCHED, Message, MESSAGE_BYTES, readPlain } from '../decode/message';
 import { state, tableWord } from '../state';
 import { fitDispatch, isPlan, lookUp, Plan } from './dispatch';
@@ -63,10 +64,10 @@ function readLeaves(): usize {
     const message = load<Message>(place);
     const target = message.target;
     const leaf = tables + select<u32>(target, EMPTY_LEAF, isLeaf(target)) - Target.Leaf;
-    const isMatched = (u32(!isLeaf(target)) | load<u32>(leaf, Leaf.Updates)) === 0;
-    message.target = select<u32>(MATCHED, target, isMatched);
+    const rest = ((target ^ Target.Leaf) & KIND_MASK) | load<u32>(leaf, Leaf.Updates);
+    message.target = select<u32>(target, MATCHED, rest);
     store<u64>(changetype<usize>(message), load<u64>(leaf, Leaf.PlainPorts), offsetof<Message>('plainPorts'));
-    inOrderEnd = append(inOrderEnd, message, (u32(!isMatched) | load<u32>(message.type, Type.Effect)) !== 0);
+    inOrderEnd = append(inOrderEnd, message, (rest | load<u32>(message.type, Type.Effect)) !== 0);
   }
   return inOrderEnd;
 }
@@ -86,6 +87,8 @@ function readSamples(end: usize): void {
 function touchSlots(end: usize): void {
   let touched: u32 = 0;
   for (let place: usize = Region.InOrder; place < end; place += 4)
+    touched |= changetype<Slot>(load<Message>(place).slot).oldest;
+  for (let place: usize = Region.InOrder; place < end; place += 4)
     touched |= load<u32>(oldestEntry(changetype<Slot>(load<Message>(place).slot)));
   state.touched = touched;
 }
@@ -94,18 +97,32 @@ function noteRefs(end: usize): void {
   for (let place: usize = Region.InOrder; place < end; place += 4) noteRef(load<Message>(place));
 }
 
-/** Brings into the cache the first order in each message's bucket, and its neighbours. Address 0 reads as zeros. */
+/** An order may lie across two cache lines. */
+// @inline
+function touchOrder(bucket: usize): u32 {
+  return u32(load<Order>(bucket).ref) | load<Order>(bucket).details;
+}
+
+/**
+ * Brings into the cache the first order in each message's bucket. If that is the message's own, its neighbours by time
+ * are needed next, and else the order after it in the bucket. Address 0 reads as zeros.
+ */
 function touchOrders(end: usize): void {
   let touched: u32 = 0;
   for (let place: usize = Region.InOrder; place < end; place += 4)
     touched |= load<u32>(load<Message>(place).bucket);
   for (let place: usize = Region.InOrder; place < end; place += 4) {
-    const order = load<Order>(load<Message>(place).bucket);
-    touched |= u32(order.ref) | order.details | load<u32>(order.chain);
+    const message = load<Message>(place);
+    touched |= touchOrder(message.bucket);
+    if (load<Effect>(message.type, Type.Effect) === Effect.Replace)
+      touched |= touchOrder(bucketOf(newRefOf(message)));
   }
-  for (let place: usize = Region.InOrder; place < end && state.keepsBooks; place += 4) {
-    const order = load<Order>(load<Message>(place).bucket);
-    touched |= changetype<Order>(order.older).newer | changetype<Order>(order.newer).older;
+  for (let place: usize = Region.InOrder; place < end; place += 4) {
+    const message = load<Message>(place);
+    const order = load<Order>(message.bucket);
+    const isOwn = order.ref === message.ref;
+    touched |= load<u32>(select<usize>(order.older + offsetof<Order>('newer'), order.chain, isOwn));
+    touched |= changetype<Order>(select<usize>(order.newer, 0, isOwn)).older;
   }
   state.touched = touched;
 }
@@ -114,6 +131,7 @@ function touchOrders(end: usize): void {
 export function matchMessages(): u32 {
   if (!fitDispatch()) return 0;
   let walkingEnd = dispatchAll();
+  if (state.fault !== Fault.None) return 0;
   while (walkingEnd !== Region.Walking) walkingEnd = stepAll(walkingEnd);
   const inOrderEnd = readLeaves();
   if (tableWord(tableWord(Tables.GuardRoots)) !== 0) {
