@@ -85,6 +85,11 @@ groups:
         expr: itchswitch_journal_up == 0 and itchswitch_journal_failures_total > 0
         labels: { severity: critical }
         annotations: { summary: "The journal's disk is full or failing" }
+      - alert: JournalHole
+        # The disk may be back before the next scrape.
+        expr: increase(itchswitch_journal_failures_total[5m]) > 0
+        labels: { severity: warning }
+        annotations: { summary: 'The journal lacks a stretch, so an audit of it is incomplete' }
       - alert: JournalBehind
         expr: itchswitch_journal_unwritten_bytes > 16 * 1024 * 1024
         for: 30s
@@ -95,6 +100,11 @@ groups:
         for: 30s
         labels: { severity: critical }
         annotations: { summary: 'A member of the cluster is not level, and sends nothing' }
+      - alert: ClusterMemberUnsteady
+        # Each silence may be too short for the alert above.
+        expr: increase(itchswitch_cluster_silences_total[15m]) > 1.5
+        labels: { severity: warning }
+        annotations: { summary: 'A member keeps falling silent and joining again' }
       - alert: ClusterMemberAlone
         expr: itchswitch_cluster_level_members == 1 and itchswitch_cluster_level == 1
         for: 1m
@@ -115,6 +125,11 @@ groups:
         expr: increase(itchswitch_cluster_forks_total[5m]) > 0
         labels: { severity: critical }
         annotations: { summary: 'A member could get no agreement, and gave all ports new sessions' }
+      - alert: FabricRelayDown
+        expr: up{job="itchswitch-relay"} == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations: { summary: 'A relay does not answer, so its own hosts may get nothing' }
       - alert: FabricLinkDown
         expr: itchswitch_fabric_links_down > 0
         for: 30s
