@@ -1,3 +1,5 @@
+import { shorten } from './printable.js';
+
 /** A fault that the user can mend. Commands print its message alone, with no stack trace. */
 export class UserError extends Error {
   constructor(
@@ -5,7 +7,7 @@ export class UserError extends Error {
     /** 1: failed, or input damaged. 2: wrong usage or wrong rules. */
     readonly exitStatus: 1 | 2 = 1,
   ) {
-    super(message);
+    super(shorten(message));
     this.name = new.target.name;
   }
 }

@@ -10,3 +10,8 @@ export function printable(text: string): string {
 export function escapeForTerminal(text: string): string {
   return printable(text).replace(/[^ -~]/g, (character) => `\\x${character.charCodeAt(0).toString(16)}`);
 }
+
+/** For a message that quotes a foreign word, which may be of any length. */
+export function shorten(text: string): string {
+  return text.replace(/\S+/g, (word) => (word.length > 1000 ? `${word.slice(0, 1000)}…` : word));
+}

@@ -1,5 +1,5 @@
 import { UserError } from './errors.js';
-import { printable } from './printable.js';
+import { printable, shorten } from './printable.js';
 
 /** The decoded text of a rule or format file. */
 export interface Source {
@@ -76,6 +76,7 @@ export function diagnose(
   const before =
     offset - start > EXCERPT_REACH ? `…${show(offset - EXCERPT_REACH, offset)}` : show(start, offset);
   const after = end - offset > EXCERPT_REACH ? `${show(offset, offset + EXCERPT_REACH)}…` : show(offset, end);
+  [message, hint] = [shorten(message), hint && shorten(hint)];
   const lines = [
     `${describePlace(place)}:${column}: ${severity}: ${printable(message)}`,
     `  ${before}${after}`.trimEnd(),

@@ -11,3 +11,4 @@ export * from '#dist/compiler/p4/write-image.js';
 export * from '#dist/compiler/print-tables.js';
 export * from '#dist/compiler/report.js';
 export * from '#dist/compiler/tables.js';
+export * from '#dist/compiler/p4/manifest.js';

@@ -10,3 +10,6 @@ export * from '#dist/io/journal/disk.js';
 export * from '#dist/io/journal/frames.js';
 export * from '#dist/io/udp/time-slice.js';
 export * from '#dist/io/transport/overload-guard.js';
+export * from '#dist/io/snapshots/fetch-snapshot.js';
+export * from '#dist/io/tcp/soup-endpoint.js';
+export * as xdpFrame from '#dist/io/xdp/frame.js';

@@ -31,3 +31,6 @@ export * from '#dist/switch/cluster/protocol/member.js';
 export * from '#dist/switch/cluster/protocol/world.js';
 export * from '#dist/switch/cluster/shared-rules.js';
 export * from '#dist/switch/log/forwarder.js';
+export * from '#dist/switch/cluster/links/frames.js';
+export * from '#dist/switch/cluster/links/records.js';
+export * from '#dist/switch/journal/fence-file.js';

@@ -1,9 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import fc from 'fast-check';
-import { decodeSource, UserError } from '#source/common';
+import { decodeSource } from '#source/common';
 import { Fabric, fabricLimits, parseFabric } from '#source/protocols';
-import { runs } from '../../support/seed.js';
 import { fabricText } from './network.js';
 
 const NODES = 'node ny = udp://127.0.0.1:1\nnode ld = udp://127.0.0.1:2\n';
@@ -66,24 +64,4 @@ test('a plain list of links is read only where one may stand', () => {
   assert.deepEqual([nodes.length, links.length], [3, 3]);
   assert.throws(() => parse(list), /cannot start with "a"/);
   assert.throws(() => parse('a b\nb c d\n', true), /:2:5: [^]*two names on each line/);
-});
-
-test('a damaged file is read or refused, and never crashes the parser', () => {
-  const piece = fc.oneof(
-    fc.string({ maxLength: 3 }),
-    fc.constantFrom('\n', '“', 'at', 'cost', 'secret ', '__proto__'),
-  );
-  fc.assert(
-    fc.property(fc.nat(PLAIN.length), fc.nat(12), piece, fc.boolean(), (at, cut, inserted, mayBeList) => {
-      try {
-        assert.ok(
-          new Fabric(parse(PLAIN.slice(0, at) + inserted + PLAIN.slice(at + cut), mayBeList)).nodes.length >
-            0,
-        );
-      } catch (error) {
-        assert.ok(error instanceof UserError, error);
-      }
-    }),
-    runs(500),
-  );
 });

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { Origin } from '#source/common';
 import { Packer, RewindResponder, RewindRing, Sequencer, Session } from '#source/protocols';
 import { Random } from '#source/tools';
-import { copyOf, END, Exchange, header, numbered, packet, parse, range, span } from './wire.js';
+import { copyOf, END, Exchange, header, numbered, packet, range, span } from './wire.js';
 import { runs, seed } from '../../support/seed.js';
 
 const STEP_NS = 100_000;
@@ -205,27 +205,4 @@ test('no run of packets breaks the order or the counts, or leaks held memory', (
     fc.property(fc.array(action, { maxLength: 60, size: 'max' }), fc.boolean(), fc.boolean(), check),
     runs(400),
   );
-});
-
-test('no request gets a reply that is not a true part of the stream', () => {
-  const clock = { nowNs: 0 };
-  const [responder, ring] = [new RewindResponder(clock), new RewindRing(100)];
-  for (const number of range(1, 38)) ring.append(...span(numbered(number).subarray(20)));
-  ring.publish({ published: 36 });
-  responder.serve({ session: Session.named('DAY'), mtu: 72 }, ring);
-  const request = fc.oneof(
-    anyPacket,
-    fc.tuple(sequences, fc.nat(END), sessions).map((fields) => header(...fields)),
-  );
-  const check = (bytes) => {
-    clock.nowNs += 1e6;
-    const length = responder.answer(...span(bytes), new Origin());
-    if (length === 0) return;
-    const reply = copyOf(responder.reply, 0, length);
-    const { sequence, count } = parse(reply);
-    assert.ok(length <= 72 && sequence + count <= 36 && count <= parse(Buffer.from(bytes)).count);
-    assert.deepEqual(reply, numbered(sequence, sequence + count - 1));
-  };
-  fc.assert(fc.property(request, check), runs(2000));
-  assert.ok(responder.counters.replies > 50);
 });

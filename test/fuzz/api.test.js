@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { encode } from '#source/control';
-import { expectStatus, openSink, order, startControlled } from './support.js';
-import { runs } from '../support/seed.js';
+import { expectStatus, openSink, order, startControlled } from '../control/support.js';
+import { damagedBytes, fuzz } from './fuzzer.js';
 
 const TYPES = { json: 'application/json', protobuf: 'application/x-protobuf', text: 'text/plain' };
 
@@ -11,21 +11,15 @@ const TYPES = { json: 'application/json', protobuf: 'application/x-protobuf', te
 const RULES =
   'var n tumbling 1s\nstock in (AAPL, "A-B") and price > 1.5 * avg(price, 5s, by stock) : n <- add(shares)\n';
 
-function mutate(bytes, edits) {
-  const result = [...bytes];
-  for (const [at, removed, inserted] of edits) result.splice(at % (result.length + 1), removed, ...inserted);
-  return Buffer.from(result);
-}
-
-const edits = fc.array(fc.tuple(fc.nat(), fc.nat(4), fc.uint8Array({ maxLength: 3 })), { maxLength: 4 });
+const sampleIn = (encoding) =>
+  encoding === 'text' ? Buffer.from(RULES) : encode('RuleText', { text: RULES }, encoding);
 const bodyIn = (encoding) =>
   fc.oneof(
     {
       weight: 4,
-      arbitrary: edits.map((all) =>
-        mutate(encoding === 'text' ? Buffer.from(RULES) : encode('RuleText', { text: RULES }, encoding), all),
-      ),
+      arbitrary: damagedBytes([sampleIn(encoding)]),
     },
+    fc.constant(sampleIn(encoding)),
     fc.uint8Array({ maxLength: 200 }),
     fc.oneof(
       fc.json(),
@@ -45,11 +39,11 @@ const request = fc.constantFrom(...Object.keys(TYPES)).chain((encoding) =>
   }),
 );
 
-test('whatever is sent gets a clear answer, and the switch goes on', async (t) => {
+test("the control API's names and bodies, after which the switch goes on", async (t) => {
   const sink = await openSink(t);
   const { alpha, feed } = await startControlled(t, { rules: `port house = ${sink.url}\ntrue : fwd(house)` });
   const seen = new Set();
-  const answersClearly = fc.asyncProperty(request, async ({ type, body, name, action: [method, suffix] }) => {
+  await fuzz(t, 250, request, async ({ type, body, name, action: [method, suffix] }) => {
     const reply = await alpha.call(method, `/v1/sets/${name}${suffix}`, body, {
       'content-type': type,
       accept: TYPES.json,
@@ -58,8 +52,8 @@ test('whatever is sent gets a clear answer, and the switch goes on', async (t) =
     assert.ok(reply.status < 500, reply.text);
     if (reply.status !== 200) assert.match(reply.json.message, /^[^]{8,20000}$/);
     else if (name !== 'fuzz' && method === 'PUT') expectStatus(await alpha.delete(name), 200);
+    return reply.status === 200;
   });
-  await fc.assert(answersClearly, runs(250));
   for (const status of [200, 400, 422]) assert.ok(seen.has(status));
   feed.send(order('AAPL'));
   await sink.receives([order('AAPL')]);
