@@ -10,7 +10,7 @@ import { projectRoot } from '../support/environment.js';
 import { build, portsOfEach, reload } from './harness.js';
 import { afternoon, morning, prepared } from './stored-day.js';
 
-/** The declarations of the records and constants in the kernel's memory. */
+/** The declarations of the records and enums in the kernel's memory. */
 const DECLARATION = /^(?:@unmanaged\n(?:export )?class|export const enum) [^]*?^}/gm;
 const COMMENT_OR_SPACE = /\/\*[^]*?\*\/|\/\/.*|\s/g;
 
@@ -42,7 +42,7 @@ test('the checkpoint of an earlier kernel goes on as an engine that never stoppe
   assert.deepEqual(goOn(Engine.load(stored, prepared)), expected);
 });
 
-test('no record or constant of the memory changes unnoticed', () => {
+test('no record or enum of the memory changes unnoticed', () => {
   const folder = join(projectRoot, 'src/engine');
   const declarations = readdirSync(folder, { recursive: true })
     .filter((name) => name.endsWith('.ts'))
