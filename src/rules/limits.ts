@@ -4,7 +4,7 @@ export const MAX_RULES = 1_500_000;
 /** Comparisons, list values and ports named in `fwd`, over all rules. It bounds the parser's memory. */
 export const MAX_TERMS = 5_000_000;
 /** Parentheses and `not`, one inside the other. */
-export const DEEPEST_NESTING = 500;
+export const MAX_NESTING = 500;
 export const MAX_LIST_LENGTH = 1_000_000;
 export const MAX_PORTS = 16_384;
 export const MAX_VARIABLES = 100_000;

@@ -41,7 +41,7 @@ const FIGURES = {
     [rules.MAX_RULE_BYTES],
     [rules.MAX_RULES],
     [rules.MAX_TERMS],
-    [rules.DEEPEST_NESTING],
+    [rules.MAX_NESTING],
     [rules.MAX_LIST_LENGTH],
     [MAX_LINEARISED_TESTS],
     [rules.MAX_PORTS],

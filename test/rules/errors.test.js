@@ -110,8 +110,8 @@ test('rules that are valid but probably not meant get a warning', () => {
 
 test('each limit admits its own size, and refuses one more', () => {
   for (const [limit, make] of [
-    [limits.DEEPEST_NESTING, (n) => `${'('.repeat(n)}count() > 1${')'.repeat(n)} : fwd(1)`],
-    [limits.DEEPEST_NESTING, (n) => `${'not '.repeat(n)}count() > 1 : fwd(1)`],
+    [limits.MAX_NESTING, (n) => `${'('.repeat(n)}count() > 1${')'.repeat(n)} : fwd(1)`],
+    [limits.MAX_NESTING, (n) => `${'not '.repeat(n)}count() > 1 : fwd(1)`],
     [limits.MAX_LIST_LENGTH, (n) => `locate in (${'1, '.repeat(n)}) : fwd(1)`],
     [limits.MAX_PORTS, (n) => `true : fwd(${repeat(n, String, ', ')})`],
     [limits.MAX_VARIABLES, (n) => repeat(n, (i) => `var v${i}`, '\n')],

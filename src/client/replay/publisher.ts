@@ -145,7 +145,10 @@ export class Publisher {
     for (const packer of this.packers) packer.flush();
   }
 
-  /** Sends what is packed, and sees to heartbeats and re-requests. Returns what an agent's step does. */
+  /**
+   * Sends what is packed, and sees to heartbeats and re-requests. Returns how long it can sleep, as `Agent.step`
+   * does.
+   */
   step(): number {
     let sleepUs = MAX_SLEEP_US;
     for (const packer of this.packers) sleepUs = Math.min(sleepUs, packer.poll());

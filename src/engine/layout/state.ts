@@ -28,6 +28,7 @@ export const enum Aggregate {
   Bytes = 64,
 }
 
+/** The kernel goes by this order: those up to `Vwap` are quotients, and those from `Min` on are extremes. */
 export const enum Reducer {
   Avg,
   Vwap,

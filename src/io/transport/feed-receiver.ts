@@ -129,7 +129,7 @@ export class FeedReceiver {
     return new FeedReceiver(network, options, lines, rewindSocket);
   }
 
-  /** Takes one batch from each socket, and sees to the timers. Returns what an agent's step does. */
+  /** Takes one batch from each socket, and sees to the timers. Returns how long it can sleep, as `Agent.step` does. */
   step(): number {
     const { lines, sequencer, rewindSocket } = this;
     const { clock } = this.network;

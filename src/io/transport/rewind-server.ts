@@ -21,7 +21,7 @@ export class RewindServer {
     return new RewindServer(socket, new RewindResponder(network.clock));
   }
 
-  /** Answers one batch of requests at most, and returns what an agent's step does. */
+  /** Answers one batch of requests at most, and returns how long it can sleep, as `Agent.step` does. */
   step(): number {
     const { socket, responder, origin } = this;
     const requests = socket.receive();

@@ -1,6 +1,6 @@
 import { type Context, pastLimit } from './context.js';
 import { FALSE, TRUE } from '../field-conditions.js';
-import { DEEPEST_NESTING } from '../limits.js';
+import { MAX_NESTING } from '../limits.js';
 import type { ComparisonParser } from './parse-comparison.js';
 import type { Condition } from '../rule-set.js';
 import type { Scanner } from './scanner.js';
@@ -59,7 +59,7 @@ export class ConditionParser {
   }
 
   private term(scanner: Scanner, depth: number): Condition {
-    if (depth > DEEPEST_NESTING) throw pastLimit(scanner.place(), DEEPEST_NESTING, 'levels of nesting');
+    if (depth > MAX_NESTING) throw pastLimit(scanner.place(), MAX_NESTING, 'levels of nesting');
     if (scanner.take('(')) {
       this.grouped = true;
       const inner = this.disjunction(scanner, depth + 1);

@@ -97,7 +97,7 @@ export class BookRepair {
       const twin = have.isLive(order) ? want.find(have.view, order + itch.REFERENCE) : NO_ORDER;
       if (twin > first) fates[twin / ORDER_BYTES] ||= SENT_BACK;
     }
-    // As a rule that has marked them all. It has not if the snapshot goes symbol by symbol, or an earlier mend failed.
+    // Usually all are marked by now. They are not if the snapshot goes symbol by symbol, or an earlier mend failed.
     let last = want.end - ORDER_BYTES;
     while (last > first && (fates[last / ORDER_BYTES] !== STAYS || !want.isLive(last))) last -= ORDER_BYTES;
     const levels = new Set<number>();

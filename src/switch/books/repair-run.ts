@@ -25,7 +25,10 @@ export class RepairRun {
     if (this.steps !== undefined) this.newBytes += end - start;
   }
 
-  /** The next part of the repair, or undefined while it is catching up with the feed. It gains on any feed. */
+  /**
+   * The next part of the repair, or undefined while it is catching up with the feed. Each call reads more than the
+   * feed added, so it does catch up.
+   */
   step(steps: RepairSteps): Uint8Array[] | undefined {
     const { cursor } = this;
     const max = REPAIR_MESSAGES_PER_STEP + Math.ceil(this.newBytes / MIN_BLOCK_BYTES);

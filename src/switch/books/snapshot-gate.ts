@@ -100,7 +100,7 @@ export class SnapshotGate implements LogSink {
     if (this.isHolding || !this.admit(decision)) this.held.addDecision(decision);
   }
 
-  /** Returns what an agent's step does. */
+  /** Returns how long it can sleep, as `Agent.step` does. */
   step(): number {
     const { clock } = this.options;
     if (!this.isWaiting) return MAX_SLEEP_US;

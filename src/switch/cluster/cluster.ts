@@ -116,7 +116,7 @@ export class Cluster implements Supervision, ClusterRules {
     return this.supervisor.ownEndpoints;
   }
 
-  /** A founder's files replace the rules in its journal, unless the control API has brought sets to life by now. */
+  /** A founder's files replace the rules in its journal, unless the control API has made sets live by now. */
   get hasJournalledRules(): boolean {
     const { live, parts } = this;
     return this.isFounder && live === this.firstLive && !isSameText(live.sources, parts.files.sources);

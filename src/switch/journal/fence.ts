@@ -99,7 +99,10 @@ export class Fence implements LogSink {
     this.append(decision);
   }
 
-  /** Draws the fence in when the feed pauses, so that a crash then leaves no doubt. Returns how long it can sleep. */
+  /**
+   * Moves the fence back to the feed's place during a pause, so that a crash then costs no session. Returns how long
+   * it can sleep.
+   */
   poll(): number {
     if (this.sealAtNs === Infinity) return MAX_SLEEP_US;
     if (this.clock.nowNs < this.sealAtNs) return microsecondsUntil(this.clock, this.sealAtNs);

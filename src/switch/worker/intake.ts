@@ -118,7 +118,7 @@ export class Intake {
     else this.sink.decide(decision);
   }
 
-  /** Returns what an agent's step does. */
+  /** Returns how long it can sleep, as `Agent.step` does. */
   step(): number {
     const { source, gate } = this;
     if (source === undefined) return MAX_SLEEP_US;

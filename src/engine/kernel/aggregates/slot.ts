@@ -61,7 +61,10 @@ export function takeFrom(slot: Slot, value: u64, weight: u64): void {
   slot.weight -= weight;
 }
 
-/** Empties a tumbling slot unless it is in the window that began at `since`. Which it will be is a coin toss. */
+/**
+ * Empties a tumbling slot unless it is in the window that began at `since`. It uses a mask, since a branch would
+ * be unpredictable.
+ */
 // @inline
 export function enterWindow(slot: Slot, since: u64): void {
   const kept = -u64(slot.clock === since);

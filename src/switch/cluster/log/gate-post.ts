@@ -38,7 +38,10 @@ export class GatePost implements GateListener {
     this.reporter.post({ kind: 'gate', state, isAnswer: true });
   }
 
-  /** Takes and returns what an agent's step does. Only lines that have run dry show how far the feed has got. */
+  /**
+   * Takes how long the lines can sleep, and returns the same for them and the gate together, as `Agent.step` does. The
+   * lines show how far the feed has got only when no packet is waiting.
+   */
   step(sequencer: Sequencer, sleepUs: number): number {
     const { progress } = this.setup;
     const { lines } = sequencer;

@@ -1,3 +1,4 @@
+// docs/cluster.md, under "How it works", explains the protocol and its words: place, seat, roster, branch and horizon.
 import { createHash } from 'node:crypto';
 import { PLACES_PER_SESSION } from '../limits.js';
 

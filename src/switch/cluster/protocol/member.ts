@@ -169,7 +169,7 @@ export class Member implements Membership {
     return isLast;
   }
 
-  /** Its threads have stopped. It tells the others how far it got, so that they need not doubt. */
+  /** Its threads have stopped. It tells the others how far it got, so that their next decision needs no new sessions. */
   async leave(hasEndedSessions: boolean): Promise<void> {
     const { id } = this.seat;
     const { place: horizon, branch } = this.status;
