@@ -38,7 +38,7 @@ function yOf(share: number): number {
 /** A lost message counts as endlessly late, so a curve with loss ends below the top. */
 function curve({ histogram, lost }: Measurement, xOf: (nanoseconds: number) => number): [number, number][] {
   const wanted = histogram.totalCount + lost;
-  const highest = Math.min(histogram.totalCount, wanted - 0.5) / wanted;
+  const highest = histogram.totalCount / wanted;
   return Array.from({ length: CURVE_STEPS + 1 }, (_, step) => 1 - 10 ** ((-TAIL_NINES * step) / CURVE_STEPS))
     .filter((share) => histogram.totalCount > 0 && share <= highest)
     .map((share) => [

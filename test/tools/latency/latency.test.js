@@ -59,4 +59,5 @@ test('loss cuts a curve short, and is named in the plot', () => {
     return [...svg.matchAll(/points="([^"]*)"/g)].at(-1)[1].split(' ').length;
   };
   assert.ok(pointsOf(100) * 2 < pointsOf(0));
+  assert.ok(pointsOf(1) < pointsOf(0), 'only a curve without loss reaches the top, however few its messages');
 });
