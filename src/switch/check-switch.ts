@@ -2,6 +2,8 @@ import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { fileError, UsageError } from '../common/errors.js';
 import type { Source } from '../common/source.js';
+import { isSoup } from '../io/transport/line-endpoint.js';
+import { checkLine } from '../io/xdp/interfaces.js';
 import { readRuleSources } from '../rules/read-rules.js';
 import { compileFiles, prepareRules } from './compile/jobs.js';
 import { type Address, ownAddresses, PortPlanner } from './ports/plan-ports.js';
@@ -34,7 +36,8 @@ export function checkFolder(path: string): void {
 /** Does all of a start that needs no socket and changes no file, and throws what the start would. */
 export async function checkSwitch(options: SwitchOptions): Promise<CheckedSwitch> {
   const settings = await resolveSettings(options);
-  const { format, workers, cluster, journal } = settings;
+  const { format, workers, cluster, journal, feed, network } = settings;
+  for (const line of feed.lines) if (network.io === 'xdp' && !isSoup(line)) checkLine(line);
   const files = readRuleSources(options.rules);
   const { ports, bytes, ruleCount, warnings } = compileFiles(files, format, cluster !== undefined);
   const plans = await new PortPlanner(settings).planStart(ports);

@@ -19,5 +19,7 @@ export const OVERLOAD_BACKLOG_NS = 25e6;
 /** An overload lasts once packets were dropped, and the wait grew, in this many periods in a row. */
 export const OVERLOAD_PERIODS = 2;
 export const OVERLOAD_PERIOD_NS = 50e6;
+/** Fewer drops in a period may be damaged packets, which the kernel counts alike. */
+export const MIN_OVERLOAD_DROPS = 64;
 /** It is over when no packet has waited longer than this for a whole period. */
 export const CAUGHT_UP_NS = 5e6;

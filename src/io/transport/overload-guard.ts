@@ -1,6 +1,12 @@
 import type { Clock } from '../../common/clock.js';
 import type { Socket } from '../udp/udp.js';
-import { CAUGHT_UP_NS, OVERLOAD_BACKLOG_NS, OVERLOAD_PERIOD_NS, OVERLOAD_PERIODS } from './limits.js';
+import {
+  CAUGHT_UP_NS,
+  MIN_OVERLOAD_DROPS,
+  OVERLOAD_BACKLOG_NS,
+  OVERLOAD_PERIOD_NS,
+  OVERLOAD_PERIODS,
+} from './limits.js';
 
 /**
  * A large receive buffer carries a line over a burst. In an overload that lasts it stays full, so it saves no more
@@ -31,7 +37,8 @@ export class OverloadGuard {
   /** The buffer overflows in a stall too, but after one the wait shrinks. */
   private check(waitNs: number): void {
     const drops = this.socket.kernelDrops();
-    this.worsePeriods = drops > this.drops && waitNs > this.waitNs ? this.worsePeriods + 1 : 0;
+    this.worsePeriods =
+      drops - this.drops >= MIN_OVERLOAD_DROPS && waitNs > this.waitNs ? this.worsePeriods + 1 : 0;
     this.drops = drops;
     this.waitNs = waitNs;
     this.checkAtNs = this.clock.nowNs + OVERLOAD_PERIOD_NS;

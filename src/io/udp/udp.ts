@@ -100,7 +100,7 @@ export interface Socket {
   readOrigin(packet: number, origin: Origin): void;
   /** How long ago the kernel got the first packet of the last `receive`. `NO_ARRIVAL` unless that was sampled. */
   sinceArrivalNs(): number;
-  /** Packets that were dropped because the receive buffer was full. It asks the kernel, so call it seldom. */
+  /** Packets that were dropped because the receive buffer was full, or they were damaged. It asks the kernel, so call it seldom. */
   kernelDrops(): number;
   /** Lets only this share of the receive buffer fill, so that less waits and more is dropped. 1 undoes it. */
   limitBacklog(share: number): void;

@@ -33,14 +33,8 @@ function routeSource(kernel: Kernel, socket: number, group: number): number {
 }
 
 /** XDP works on one interface, so the line must say which. The loopback device hands it whole runs of packets as one. */
-function localAddressOf(
-  kernel: Kernel,
-  socket: number,
-  { address, interfaceAddress, url }: Endpoint,
-): number {
-  const local = isMulticast(address)
-    ? interfaceAddress || routeSource(kernel, socket, address)
-    : address || interfaceAddress;
+function localAddressOf({ address, interfaceAddress, url }: Endpoint, routedFrom: () => number): number {
+  const local = isMulticast(address) ? interfaceAddress || routedFrom() : address || interfaceAddress;
   if (local === 0)
     throw new UsageError(`--io xdp must know the interface of ${url.text}; add ?interface=NAME`);
   if (isLoopback(local))
@@ -48,6 +42,11 @@ function localAddressOf(
       `--io xdp needs a network interface, and ${url.text} is on loopback; use --io batch`,
     );
   return local;
+}
+
+/** Throws if the line's URL rules XDP out. Asking for a group's route takes a socket, so any group passes. */
+export function checkLine(line: Endpoint): void {
+  localAddressOf(line, () => line.address);
 }
 
 /** Unlike `os.networkInterfaces`, this lists an interface whose cable is out, as a spare line's may be. */
@@ -78,7 +77,7 @@ export function findInterface(libc: Libc, line: Endpoint): Interface & { readonl
       'list the interfaces',
       libc.socket(AF_INET, SOCK_DGRAM | NONBLOCK_AND_CLOEXEC, 0),
     );
-    const address = localAddressOf(kernel, socket, line);
+    const address = localAddressOf(line, () => routeSource(kernel, socket, line.address));
     const request = findRequest(kernel, socket, address);
     if (request === undefined)
       throw new UserError(

@@ -16,7 +16,10 @@ const OLD_KERNEL = 'it needs Linux 5.9 or later, built with CONFIG_XDP_SOCKETS a
 
 /** The steps that the kernel may refuse, each with the rights that it takes and what its own errors mean. */
 const STEPS = {
-  'open an AF_XDP socket': { rights: 'CAP_NET_RAW', EAFNOSUPPORT: OLD_KERNEL },
+  'open an AF_XDP socket': {
+    rights: 'CAP_NET_RAW',
+    EAFNOSUPPORT: `${OLD_KERNEL}, and under systemd AF_XDP in RestrictAddressFamilies=`,
+  },
   'make a BPF map': { rights: 'CAP_BPF and CAP_NET_ADMIN', ENOSYS: OLD_KERNEL, EINVAL: OLD_KERNEL },
   'load the XDP program': { rights: 'CAP_BPF, CAP_NET_ADMIN and CAP_PERFMON', EINVAL: OLD_KERNEL },
   'attach the XDP program': {

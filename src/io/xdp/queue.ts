@@ -32,9 +32,13 @@ function openSocket(kernel: Kernel): number {
 
 /** One line's AF_XDP socket on one queue. */
 export class QueueSocket {
-  readonly ring: Ring;
+  /** The frames that the last `look` found, less those taken since. */
+  waiting = 0;
+  private readonly ring: Ring;
+  /** How many of the waiting frames the look before that had found too. It may be negative. */
+  private seenBefore = 0;
   /** The position after the last frame that was taken, and that of the first one not yet given back. */
-  taken = 0;
+  private taken = 0;
   private returned = 0;
   private maxWaiting: number;
   private skipped = 0;
@@ -44,7 +48,7 @@ export class QueueSocket {
   constructor(
     private readonly kernel: Kernel,
     readonly descriptor: number,
-    readonly queue: Queue,
+    private readonly queue: Queue,
   ) {
     this.ring = new Ring(kernel, descriptor, 'receive', queue.setup.frames);
     this.maxWaiting = queue.setup.frames;
@@ -54,15 +58,28 @@ export class QueueSocket {
     this.maxWaiting = Math.ceil(share * this.queue.setup.frames);
   }
 
-  /** The position after the last frame that has arrived. The oldest are dropped if more wait than may. */
-  findEnd(): number {
-    const end = Atomics.load(this.ring.words, this.ring.producer);
-    const excess = ((end - this.taken) | 0) - this.maxWaiting;
-    if (excess > 0) {
-      this.skipped += excess;
-      this.taken = (this.taken + excess) | 0;
-    }
-    return end;
+  /** Where in the device's memory the first waiting frame starts. */
+  get nextFrame(): number {
+    return this.queue.setup.offset + this.ring.words[this.ring.entry(this.taken)];
+  }
+
+  get wasNextSeenBefore(): boolean {
+    return this.seenBefore > 0;
+  }
+
+  /** Finds the frames that have arrived. The oldest are dropped if more wait than may. */
+  look(): void {
+    this.seenBefore = this.waiting;
+    this.waiting = (Atomics.load(this.ring.words, this.ring.producer) - this.taken) | 0;
+    const excess = Math.max(0, this.waiting - this.maxWaiting);
+    this.skipped += excess;
+    this.take(excess);
+  }
+
+  take(frames: number): void {
+    this.taken = (this.taken + frames) | 0;
+    this.waiting -= frames;
+    this.seenBefore -= frames;
   }
 
   /**
@@ -73,7 +90,7 @@ export class QueueSocket {
     const { ring, taken } = this;
     const { offset } = this.queue.setup;
     let sum = 0;
-    for (let index = 0; index < frames; index++) {
+    for (let index = 0; index < Math.min(frames, this.waiting); index++) {
       const start = offset + ring.words[ring.entry((taken + index) | 0)];
       sum ^= memory.getInt8(start) ^ memory.getInt8(start + CACHE_LINE_BYTES);
     }

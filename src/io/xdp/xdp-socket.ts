@@ -6,10 +6,8 @@ import type { Libc } from '../udp/batch/libc.js';
 import { ARRIVAL_SAMPLE_NS, NO_ARRIVAL, type Network, type XdpMode } from '../udp/udp.js';
 import type { DeviceLine } from './device.js';
 import * as frame from './frame.js';
+import { FrameMerge, NO_FRAME } from './frame-merge.js';
 import { KERNEL_POLL_NS, REASSEMBLY_WAIT_NS } from './limits.js';
-import type { QueueSocket } from './queue.js';
-
-const NO_FRAME = -1;
 
 export interface XdpSocketOptions extends BatchSocketOptions {
   readonly network: Pick<Network, 'clock' | 'tick'>;
@@ -29,6 +27,7 @@ export class XdpSocket extends BatchSocket {
   private readonly destination: number;
   private readonly memory: DataView;
   private readonly kernelMemory: DataView;
+  private readonly frames: FrameMerge;
   /** Where the headers of the batch's packets are. */
   private readonly ipHeaders: Int32Array;
   private readonly udpHeaders: Int32Array;
@@ -41,8 +40,9 @@ export class XdpSocket extends BatchSocket {
   private isFromKernel = false;
   private pollKernelAtNs = -Infinity;
   private sampleAtNs = 0;
-  private firstQueue = 0;
   private damaged = 0;
+  /** Datagrams that were left to the kernel, and did not come out of it in time. */
+  private givenUp = 0;
 
   constructor(libc: Libc, descriptor: Descriptor, options: XdpSocketOptions) {
     super(libc, descriptor, options);
@@ -52,6 +52,7 @@ export class XdpSocket extends BatchSocket {
     this.xdpMode = options.line.device.mode;
     this.memory = options.line.device.memory;
     this.kernelMemory = this.received;
+    this.frames = new FrameMerge(options.line.sockets, this.memory);
     this.ipHeaders = new Int32Array(options.batchSize);
     this.udpHeaders = new Int32Array(options.batchSize);
   }
@@ -105,7 +106,8 @@ export class XdpSocket extends BatchSocket {
   override kernelDrops(): number {
     return this.line.sockets.reduce(
       (sum, socket) => sum + socket.drops(),
-      super.kernelDrops() + this.damaged,
+      // What the ordinary socket dropped is given up as well, so only the larger count stands.
+      Math.max(super.kernelDrops(), this.givenUp) + this.damaged,
     );
   }
 
@@ -129,30 +131,20 @@ export class XdpSocket extends BatchSocket {
   }
 
   private readRings(): number {
-    const { sockets } = this.line;
+    const { memory, frames, batchSize } = this;
     this.isFromKernel = false;
-    this.received = this.memory;
+    this.received = memory;
     this.packets = 0;
     this.heldFrame = NO_FRAME;
-    // The queues take turns at being first, so that a busy one starves no other.
-    this.firstQueue = (this.firstQueue + 1) % sockets.length;
-    for (let queue = 0; queue < sockets.length; queue++)
-      this.readRing(sockets[(this.firstQueue + queue) % sockets.length]);
-    return this.packets;
-  }
-
-  private readRing(socket: QueueSocket): void {
-    const { memory, batchSize } = this;
-    const { ring } = socket;
-    const { offset } = socket.queue.setup;
-    const end = socket.findEnd();
-    socket.prefetch(memory, Math.min((end - socket.taken) | 0, batchSize - this.packets));
-    for (; socket.taken !== end && this.packets < batchSize; socket.taken = (socket.taken + 1) | 0) {
-      const start = offset + ring.words[ring.entry(socket.taken)];
+    frames.begin(batchSize);
+    while (this.packets < batchSize) {
+      const start = frames.peek();
+      if (start === NO_FRAME) break;
       if (this.owedBefore(start) > 0) {
         this.heldFrame = start;
-        return;
+        break;
       }
+      frames.take();
       const ip = frame.findIpHeader(memory, start);
       const udp = frame.findUdpHeader(memory, ip);
       if (!frame.isIntact(memory, ip, udp)) {
@@ -163,6 +155,7 @@ export class XdpSocket extends BatchSocket {
       this.ipHeaders[this.packets] = ip;
       this.udpHeaders[this.packets++] = udp;
     }
+    return this.packets;
   }
 
   private owedBefore(start: number): number {
@@ -177,6 +170,7 @@ export class XdpSocket extends BatchSocket {
       if (this.readKernel(owed) > 0) return this.packets;
     }
     this.accounted = (this.accounted + owed) | 0;
+    this.givenUp += owed;
     return 0;
   }
 

@@ -28,7 +28,7 @@ export class CounterAlarms {
       const count = this.growth(slots, LINE.kernelDrops);
       if (count === 0) return;
       const line = lineName(index);
-      const message = `the kernel dropped ${count} packets of line ${line}, as its receive buffer was full`;
+      const message = `the kernel dropped ${count} packets of line ${line}, as its receive buffer was full or they were damaged`;
       report({ level: 'warning', kind: 'kernel-drops', line, count, message });
     });
     for (const port of ports) this.checkPort(port);

@@ -63,7 +63,9 @@ export const LINE_COUNTERS = {
   bytes: counter('UDP payload bytes received'),
   wins: counter('Messages whose first copy came on this line'),
   missed: counter('Messages that this line skipped, whether or not they came another way'),
-  kernelDrops: counter('Packets dropped by the kernel because the receive buffer was full'),
+  kernelDrops: counter(
+    'Packets dropped by the kernel because the receive buffer was full, or they were damaged',
+  ),
   up: gauge('1 while packets arrive, and 0 before the first and while the line is silent'),
 };
 

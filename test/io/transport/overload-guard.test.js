@@ -10,7 +10,8 @@ function play(...phases) {
   const clock = { nowNs: 0 };
   const line = { share: 1, leastShare: 1, drops: 0, backlogsMs: [] };
   const guard = new OverloadGuard(clock, {
-    kernelDrops: () => line.drops,
+    // A damaged packet every 10 ms counts as a drop too.
+    kernelDrops: () => line.drops + Math.floor(clock.nowNs / 10e6),
     limitBacklog(share) {
       line.share = share;
       line.leastShare = Math.min(line.leastShare, share);

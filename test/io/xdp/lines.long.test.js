@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { packet, range } from '../../protocols/mold/wire.js';
-import { startProgram } from '../../support/cli.js';
+import { startCli, startProgram } from '../../support/cli.js';
 import { projectRoot } from '../../support/environment.js';
 import { toBlocks } from '../../support/messages.js';
 import { inside } from '../../support/namespaces.js';
@@ -108,24 +109,65 @@ test('a limit on the backlog skips the oldest packets, and counts them', needsXd
   assert.deepEqual(JSON.parse((await reader.done).stdout), { read: range(35, 50), drops: 34 });
 });
 
-test('fragmented datagrams keep their place in a feed that has no numbers', needsXdp(), async (t) => {
-  const { exchange, appliance } = createLink(t);
-  const format = join(projectRoot, 'feeds/telemetry.p4');
-  const [run, recorder] = await Promise.all([
-    startPassing(t, appliance, ['--feed', FEED, '--io', 'xdp', '--format', format]),
-    rig.startRecorder(t, OUT, ['--format', format], inside(exchange)),
-  ]);
-  const datagrams = Array.from({ length: 100 }, (_, index) => Buffer.alloc(100, index));
-  // While it is stopped, both paths fill up, so only the program's count can tell the order.
-  run.child.kill('SIGSTOP');
-  await sendFrames(
-    t,
-    exchange,
-    datagrams.flatMap((bytes, index) =>
-      framesOf(bytes, { ...TO_FEED, fragmentBytes: index % 7 < 3 ? 64 : Infinity }),
-    ),
+for (const io of ['batch', 'xdp']) {
+  test(
+    `--io ${io} keeps fragments, and senders on several queues, in order without numbers`,
+    needsXdp(),
+    async (t) => {
+      const { exchange, appliance } = createLink(t, 'numrxqueues 4 numtxqueues 4');
+      const format = join(projectRoot, 'feeds/telemetry.p4');
+      const [run, recorder] = await Promise.all([
+        startPassing(t, appliance, ['--feed', FEED, '--io', io, '--format', format]),
+        rig.startRecorder(t, OUT, ['--format', format], inside(exchange)),
+      ]);
+      const datagrams = Array.from({ length: 200 }, (_, index) => Buffer.alloc(100, index));
+      // While it is stopped, all queues and the socket fill up, so only what the program notes can tell the order.
+      run.child.kill('SIGSTOP');
+      const frames = datagrams.flatMap((bytes, index) =>
+        framesOf(bytes, {
+          ...TO_FEED,
+          from: `10.77.0.${10 + (index % 13)}`,
+          fragmentBytes: index % 7 < 2 ? 64 : Infinity,
+        }),
+      );
+      await sendFrames(t, exchange, frames);
+      run.child.kill('SIGCONT');
+      await run.counts();
+      assert.equal(await recorder.digest(), rig.sha256(toBlocks(datagrams)));
+    },
   );
-  run.child.kill('SIGCONT');
-  await run.counts();
-  assert.equal(await recorder.digest(), rig.sha256(toBlocks(datagrams)));
-});
+
+  test(
+    `--io ${io} times arrivals, asks for what is missing, and resumes from its journal`,
+    needsXdp(),
+    async (t) => {
+      const { exchange, appliance } = createLink(t);
+      const { path, folder } = rig.ruleFile(
+        t,
+        `port adds = ${OUT}\ntype == A and price > avg(price, by stock) : fwd(adds)`,
+      );
+      const day = await rig.generateDay(t, 40_000);
+      const [upstream, own] = [`udp://${EXCHANGE}:31100`, `udp://${APPLIANCE}:31200`];
+      const flags = [path, '--feed', FEED, '--io', io, '--journal', join(folder, 'journal')];
+      flags.push('--rewind', upstream, '--serve-rewind', own, '--control', '127.0.0.1:9400', ...rig.PATIENT);
+      const [expected, first, recorder] = await Promise.all([
+        rig.filtered(t, path, day),
+        rig.startRun(t, flags, inside(appliance)),
+        rig.startRecorder(t, OUT, ['--rewind', own], inside(exchange)),
+      ]);
+      const lossy = ['--rate', '10k', '--pack', 4, '--drop', 1, '--serve-rewind', upstream];
+      const replay = startCli(t, ['replay', day, '--to', FEED, ...lossy], inside(exchange));
+      await first.waitFor(/session-started/);
+      await sleep(300);
+      replay.child.kill('SIGSTOP');
+      const scrape = "fetch('http://127.0.0.1:9400/metrics').then((reply) => reply.text()).then(console.log)";
+      const metrics = await startProgram(t, process.execPath, ['-e', scrape], inside(appliance)).done;
+      assert.match(metrics.stdout, /^itchswitch_time_since_arrival_seconds_count [1-9]/m);
+      await first.stop('SIGKILL');
+      const second = await rig.startRun(t, flags, inside(appliance));
+      replay.child.kill('SIGCONT');
+      assert.equal(await recorder.digest(), expected.digest('adds'));
+      assert.equal((await second.counts()).lost, 0);
+    },
+  );
+}

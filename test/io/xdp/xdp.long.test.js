@@ -79,7 +79,7 @@ for (const io of ['batch', 'xdp']) {
       const { lost, duplicates, kernelDrops, log } = await passOn(t, link, io, feed);
       assert.deepEqual([lost, duplicates], [0, 0]);
       if (io === 'batch') return;
-      assert.equal(kernelDrops, 1);
+      assert.equal(kernelDrops, 2, 'the damaged packet, and the one that was never finished');
       assert.match(log, /xdp-mode: line A arrives through AF_XDP, in driver copy mode/);
       assert.equal(
         kernelDatagrams(link.appliance),
@@ -138,7 +138,17 @@ test(
 
 test('a feed on loopback is refused', needs({ linux: true }), async (t) => {
   const { path } = rig.ruleFile(t, 'port 1 = udp://127.0.0.1:31001\ntrue : fwd(1)');
-  const { status, stderr } = await runCli(t, ['run', path, '--feed', rig.ANY_PORT, '--io', 'xdp']);
-  assert.equal(status, 2);
-  assert.match(stderr, /is on loopback; use --io batch/);
+  for (const flags of [[], ['--check']]) {
+    const { status, stderr } = await runCli(t, [
+      'run',
+      path,
+      '--feed',
+      rig.ANY_PORT,
+      '--io',
+      'xdp',
+      ...flags,
+    ]);
+    assert.equal(status, 2);
+    assert.match(stderr, /is on loopback; use --io batch/);
+  }
 });
