@@ -54,7 +54,7 @@ test('loss cuts a curve short, and is named in the plot', () => {
   histogram.recordValueWithCount(20_000, 900);
   const pointsOf = (lost) => {
     const svg = plotCdf([{ title: 'a<b', measurements: [{ path: 'switched', histogram, lost }] }]);
-    assert.equal(svg.includes('switched lost 100'), lost > 0);
+    assert.equal(svg.includes(`switched lost ${lost}`), lost > 0);
     assert.ok(!svg.includes('a<b'));
     return [...svg.matchAll(/points="([^"]*)"/g)].at(-1)[1].split(' ').length;
   };
