@@ -4,7 +4,7 @@ import { nearest } from '../../common/nearest.js';
 import { readSource } from '../../common/read-source.js';
 import { lineOf, type Place, type Source, SourceError } from '../../common/source.js';
 
-export const MAX_CONFIG_FILE_BYTES = 2 ** 20;
+const MAX_CONFIG_FILE_BYTES = 2 ** 20;
 
 /** `name = value`. As the name is a flag's, it may keep its dashes, and a colon or a space may stand for the `=`. */
 const SETTING = /^(\s*(?:--)?)([a-z][\w-]*)(\s*[=:]\s*|\s+|$)(.*)$/i;

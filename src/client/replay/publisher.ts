@@ -35,7 +35,7 @@ export interface PublisherOptions {
 /** Numbers the messages of a session that has no line. */
 const NOWHERE = { sink: { takePacket: () => undefined }, mtu: MAX_UDP_PAYLOAD };
 
-export class PublisherLine implements PacketSink {
+class PublisherLine implements PacketSink {
   /** Heartbeats and end-of-session packets included. */
   packets = 0;
   /** Since the socket was last flushed. */

@@ -15,7 +15,7 @@ export interface CompiledProgram {
 }
 
 /** A call that failed as a whole. If it was a write, nobody knows what the device did with it. */
-export class CallError extends UserError {
+class CallError extends UserError {
   constructor(
     message: string,
     readonly code?: status,

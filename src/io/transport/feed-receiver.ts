@@ -50,7 +50,7 @@ export interface FeedOptions {
 
 type LineSocket = Socket | SoupLine;
 
-export class FeedLine {
+class FeedLine {
   isSilent = false;
 
   constructor(

@@ -21,7 +21,7 @@ export const PROTOCOL_UDP = 17;
 
 export const UDP_DESTINATION = 2;
 export const UDP_LENGTH = 4;
-export const UDP_CHECKSUM = 6;
+const UDP_CHECKSUM = 6;
 export const UDP_HEADER_BYTES = 8;
 
 export function findIpHeader(view: DataView, frame: number): number {

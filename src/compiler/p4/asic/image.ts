@@ -5,7 +5,7 @@ import { MAX_ASIC_ENTRIES, type Capacities } from '../limits.js';
 import { followsFeedTime, needsOfType, type PriceBand } from './superset.js';
 import { carries, visibleFields } from './visible-fields.js';
 
-export const ASIC_TABLES = {
+const ASIC_TABLES = {
   feed: 'SwitchIngress.feed',
   types: 'SwitchIngress.types',
   symbols: 'SwitchIngress.symbols',
