@@ -11,10 +11,18 @@ const INTRODUCTION = `# Performance
 
 \`npm run bench\` writes this page; \`npm run bench -- NAME\` measures one section again, and \`--quick\` only checks that
 a suite works. It needs Linux, a C compiler, GNU time, gzip, zstd, taskset and nats-server, and about 10 GB of scratch space;
-the live suites need root for their socket buffers and namespaces.
+the live suites need root for their socket buffers and namespaces. The soak takes an hour, and the rest about half that.
 Each row was measured in one run beside its baseline, and both had to give the same answer. All traffic is on loopback
 or on a veth pair, so no network card takes part. Trust the ratios more than the times.
 `;
+
+/** The page's order, by the first word of a suite's name. */
+const TOPICS =
+  'compile matching reloads filter compressed live xdp latency replay snapshots journal cluster fabric soak'.split(
+    ' ',
+  );
+
+const [MET, MISSED] = ['yes', '**no**'];
 
 function table(columns: readonly string[], rows: readonly (readonly string[])[]): string {
   return [columns, columns.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
@@ -33,7 +41,7 @@ export function renderReport(name: string, report: Report): string {
     row.baseline,
     row.result,
     row.target,
-    row.met ? 'yes' : '**no**',
+    row.met ? MET : MISSED,
   ]);
   return [
     `## ${report.title}`,
@@ -44,15 +52,29 @@ export function renderReport(name: string, report: Report): string {
   ].join('\n\n');
 }
 
-/** Replaces one suite's section, and keeps the others. */
-export function publishReport(name: string, report: Report, order: readonly string[]): void {
+function contents(sections: readonly string[]): string {
+  const rows = sections.map((section) => {
+    const title = section.slice('## '.length, section.indexOf('\n'));
+    const anchor = title
+      .toLowerCase()
+      .replace(/[^\p{L}\d _-]/gu, '')
+      .replaceAll(' ', '-');
+    const counts = [MET, MISSED].map((word) => section.split(`| ${word} |\n`).length - 1);
+    return [`[${title}](#${anchor})`, ...counts.map((count) => String(count || ''))];
+  });
+  return table(['Section', 'Targets met', 'Missed'], rows);
+}
+
+/** Replaces one suite's section, and keeps those of the other suites. */
+export function publishReport(name: string, report: Report, suites: readonly string[]): void {
   const [, ...pieces] = (existsSync(PAGE) ? readFileSync(PAGE, 'utf8') : '').split(/\n<!-- (\S+) -->\n/);
   const sections = new Map(
     pieces.flatMap((piece, index) => (index % 2 ? [] : [[piece, pieces[index + 1]] as const])),
   );
   sections.set(name, renderReport(name, report));
-  const body = order
-    .filter((each) => sections.has(each))
-    .map((each) => `\n<!-- ${each} -->\n${sections.get(each)}`);
-  writeFileSync(PAGE, INTRODUCTION + body.join(''));
+  const rank = (suite: string): number => TOPICS.indexOf(suite.split('-')[0]);
+  const names = suites.filter((suite) => sections.has(suite)).sort((a, b) => rank(a) - rank(b));
+  const texts = names.map((suite) => sections.get(suite)!);
+  const body = names.map((suite, index) => `\n<!-- ${suite} -->\n${texts[index]}`);
+  writeFileSync(PAGE, `${INTRODUCTION}\n${contents(texts)}\n${body.join('')}`);
 }
