@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
+import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { header } from '../../protocols/mold/wire.js';
 import { soupPacket } from '../../protocols/soup/wire.js';
 import { randomDay } from '../../support/book.js';
-import { eventually } from '../../support/cli.js';
-import { temporaryFolder } from '../../support/environment.js';
+import { eventually, startProgram } from '../../support/cli.js';
+import { needs, projectRoot, temporaryFolder } from '../../support/environment.js';
 import { seed } from '../../support/seed.js';
 import { ANY_SOUP, logInTo, openSoupServer } from '../../support/soup.js';
 import { openFeeder, openTap, startRig } from '../rig.js';
@@ -96,6 +97,23 @@ describe('books that lack messages of the feed', { concurrency: 4 }, () => {
     await (await openFeeder(t, reader.url)).raw(header(sequence, 0, session));
     await assert.rejects(reader.ended, /the snapshot is incomplete/);
     assert.deepEqual(reader.messages, []);
+  });
+
+  test('end the Python subscriber with an error', needs({ tools: ['python3'] }), async (t) => {
+    const rig = await start(t);
+    await lose(rig);
+    const script = join(projectRoot, 'subscribers/book.py');
+    const python = startProgram(t, 'python3', [
+      script,
+      'udp://127.0.0.1:0',
+      '--snapshot',
+      rig.running.serveSnapshot,
+    ]);
+    const [, port] = await python.waitFor(/ready on port (\d+)/);
+    await (await openFeeder(t, `udp://127.0.0.1:${port}`)).raw(header(9, 0, rig.port('desk').session));
+    const { status, stderr } = await python.done;
+    assert.equal(status, 1);
+    assert.match(stderr, /its books are incomplete/);
   });
 
   test('make a book port that is added skip a number after the orders that it begins with', async (t) => {
