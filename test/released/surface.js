@@ -46,6 +46,8 @@ async function exportsOf({ root }) {
 /** `run --feed <value>`, for every command and flag that the help lists. */
 async function commandsOf(build, words = []) {
   const { stdout } = await build.run([...words, '--help'].join(' '));
+  // A word of an example is no command, and as an argument it gives the same help again, without end.
+  if (!stdout.startsWith(['Usage: itchswitch', ...words].join(' '))) return [];
   const flags = [...stdout.matchAll(/^ {2}(?:-\w, )?(--[\w-]+)( [<[])?/gm)].map(
     ([, flag, value]) => flag + { ' <': ' <value>', ' [': ' [value]', undefined: '' }[value],
   );
