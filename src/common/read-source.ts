@@ -33,7 +33,8 @@ export function decodeSource(name: string, content: Uint8Array | string): Source
     typeof content === 'string'
       ? content
       : decode(Buffer.from(content.buffer, content.byteOffset, content.length));
-  if (text.includes('\0')) throw new UsageError(`${name} is not a text file`);
+  if (text.includes('\0'))
+    throw new UsageError(`${name} is not a text file, or mixes UTF-16 with another encoding`);
   return { name, text: text.replace(/^\ufeff/, '').replace(/\r\n?/g, '\n') };
 }
 

@@ -14,7 +14,7 @@ export async function checkControl(
 ): Promise<string[]> {
   const { state, tls, address } = options;
   const tokens = options.tokens === undefined ? undefined : new Tokens(options.tokens);
-  const warnings = tokenWarnings(options, address.host).map((text) => `warning: ${text}`);
+  const warnings = tokenWarnings(tokens, options, address.host).map((text) => `warning: ${text}`);
   // It reads the certificate and its key.
   new Listener(tls);
   if (state !== undefined) checkFolder(state);

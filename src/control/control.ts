@@ -50,12 +50,18 @@ export function openStateFolder(path: string, files: ManagedSwitch['files']): St
   return folder;
 }
 
-export function tokenWarnings({ tokens, tls }: ControlOptions, boundAddress: string): string[] {
+export function tokenWarnings(
+  tokens: Tokens | undefined,
+  { tls }: ControlOptions,
+  boundAddress: string,
+): string[] {
   if (tokens === undefined) return [];
+  const { path, isEmpty } = tokens;
   const isLocal = ['::1', 'localhost'].includes(boundAddress) || isLoopback(parseAddress(boundAddress) ?? 0);
-  const isExposed = process.platform !== 'win32' && (statSync(tokens).mode & 0o006) !== 0;
+  const isExposed = process.platform !== 'win32' && (statSync(path).mode & 0o006) !== 0;
   return [
-    ...(isExposed ? [`every user of this machine can get at ${tokens}; run chmod o-rw on it`] : []),
+    ...(isEmpty ? [`${path} has no token, so nobody can change the rules`] : []),
+    ...(isExposed ? [`every user of this machine can get at ${path}; run chmod o-rw on it`] : []),
     ...(isLocal || tls
       ? []
       : ['tokens and rules will cross the network in the clear; add --tls-cert and --tls-key']),
@@ -134,11 +140,11 @@ async function serve(running: ManagedSwitch, options: ControlOptions): Promise<C
   };
 
   try {
-    for (const detail of tokenWarnings(options, bound.address))
+    for (const detail of tokenWarnings(tokens, options, bound.address))
       running.report({
         level: 'warning',
         kind: 'control',
-        message: 'the tokens are not well guarded',
+        message: 'the tokens need attention',
         detail,
       });
     if (tokens !== undefined) admission.warmUp();

@@ -60,6 +60,10 @@ export class Tokens {
     this.entries = readEntries(this.path);
   }
 
+  get isEmpty(): boolean {
+    return this.entries.length === 0;
+  }
+
   /** The address ranges that a team has to itself, or with no name those of all teams. */
   rangesOf(team?: string): AddressRange[] {
     return this.entries.flatMap(({ owner, ranges }) => (owner === (team ?? owner) ? ranges : []));

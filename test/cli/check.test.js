@@ -27,6 +27,9 @@ test('run --check reads every file, and neither binds a port nor makes a folder'
   assert.match(warnings[0], /a stored set of alpha would not be live: alpha\/old.rules:2:1/);
   assert.deepEqual(readdirSync(cwd, { recursive: true }), before);
 
+  writeFileSync(join(cwd, 'empty'), '');
+  assert.match((await check('--tokens', 'empty')).stderr, /empty has no token/);
+
   const faults = [
     [/desk.rules:1: /, '--tokens', 'desk.rules'],
     [/not a PEM certificate/, '--tls-cert', 'tokens', '--tls-key', 'tokens'],
