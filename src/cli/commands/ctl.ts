@@ -61,7 +61,7 @@ function printAccepted({ set: { name, rules = 0, ports }, warnings }: Accepted, 
   );
 }
 
-function printCounters({ totals, lines, ports, journal, fabric, cluster }: Counters): void {
+function printCounters({ totals, lines, ports, journal, fabric, p4, cluster }: Counters): void {
   const tableOf = (heading: string, rows: readonly Line[]): string =>
     textTable([
       [heading, ...Object.keys(rows[0].counters)],
@@ -69,8 +69,8 @@ function printCounters({ totals, lines, ports, journal, fabric, cluster }: Count
     ]);
   console.log(`${textTable(Object.entries(totals))}\n\n${tableOf('line', lines)}`);
   if (ports.length > 0) console.log(`\n${tableOf('port', ports)}`);
-  if ('up' in journal) console.log(`\n${tableOf('', [{ name: 'journal', counters: journal }])}`);
-  if ('linksDown' in fabric) console.log(`\n${tableOf('', [{ name: 'fabric', counters: fabric }])}`);
+  for (const [name, counters] of Object.entries({ journal, fabric, p4 }))
+    if (Object.keys(counters).length > 0) console.log(`\n${tableOf('', [{ name, counters }])}`);
   if (!cluster) return;
   const members = cluster.members.map(({ address, standing, next, lag }, index) => [
     printableLines(address ?? String(index + 1)),

@@ -68,6 +68,7 @@ export interface Counters {
   readonly totals: Counts;
   readonly journal: Counts;
   readonly fabric: Counts;
+  readonly p4: Counts;
   readonly cluster?: Cluster | null;
   readonly lines: readonly Line[];
   readonly ports: readonly Port[];

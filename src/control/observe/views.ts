@@ -9,6 +9,7 @@ import {
   PORT_COUNTERS,
   SWITCH_COUNTERS,
 } from '../../switch/telemetry/counters.js';
+import { DEVICE_COUNTERS } from '../../switch/telemetry/device-counters.js';
 import type { SwitchEvent } from '../../switch/telemetry/events.js';
 import type * as Api from '../api/messages.js';
 import { ADMIN, mayAccess } from '../names.js';
@@ -48,6 +49,7 @@ export function viewCounters(counters: Counters, io: string, caller: Caller): Ap
     totals: pick(SWITCH_COUNTERS, counters),
     journal: counters.journal ? pick(JOURNAL_COUNTERS, counters.journal) : {},
     fabric: counters.fabric ? pick(RELAY_COUNTERS, counters.fabric) : {},
+    p4: counters.p4 ? pick(DEVICE_COUNTERS, counters.p4) : {},
     cluster: counters.cluster && viewCluster(counters.cluster, caller),
     lines: counters.lines.map((line) => ({
       name: line.name,

@@ -3,6 +3,11 @@ import { byId, type Content, element, entries, fault, fill, NOTHING, pill, table
 import { counted, showCompact, showCount, showLatency, showTime, showUptime } from './figures.js';
 
 const MAX_PORTS_SHOWN = 500;
+const IO_NAMES: Record<string, string> = {
+  batch: 'batched system calls',
+  dgram: 'node:dgram',
+  xdp: 'AF_XDP',
+};
 
 /** Growth a second of a line's or a port's counter. It is undefined until there are two readings. */
 type RateOf = (row: Line, counter: string) => number | undefined;
@@ -26,18 +31,28 @@ export function showState(tone: string, text: string): void {
   if (state.textContent !== text) state.textContent = text;
 }
 
-export function showSummary(
-  { lines, totals, journal, cluster, io, uptimeSeconds }: Counters,
-  latest: Sample | undefined,
-): void {
+/** The worst that can be said of the switch. */
+function stateOf({ lines, totals, journal, fabric, p4, cluster }: Counters): [tone: string, text: string] {
   const silent = lines.filter(({ counters }) => counters.up === 0);
-  if (cluster?.counters.level === 0) showState('bad', 'This member is silent');
-  else if (cluster?.counters.natsUp === 0) showState('warning', 'NATS is away, and changes are refused');
-  else if (journal.up === 0) showState('bad', 'The journal is not being written');
-  else if (silent.length === 0) showState('good', 'Forwarding');
-  else if (silent.length < lines.length) showState('warning', `Line ${silent[0].name} is silent`);
-  else showState('warning', totals.sessions === 0 ? 'Waiting for the feed' : 'The feed is silent');
-  const path = io === 'batch' ? 'batched system calls' : 'node:dgram';
+  if (cluster?.counters.level === 0) return ['bad', 'This member is silent'];
+  if (journal.up === 0) return ['bad', 'The journal is not being written'];
+  if (p4.inSync === 0) return ['bad', 'The P4 device is out of sync'];
+  if (cluster?.counters.natsUp === 0) return ['warning', 'NATS is away, and changes are refused'];
+  // A device that does the whole job takes the feed itself.
+  if (p4.inSync > 0 && totals.sessions === 0) return ['good', 'The P4 device holds the rules'];
+  if (silent.length === lines.length)
+    return ['warning', totals.sessions === 0 ? 'Waiting for the feed' : 'The feed is silent'];
+  if (silent.length > 0 && silent.length < lines.length)
+    return ['warning', `Line ${silent[0].name} is silent`];
+  if (fabric.linksDown > 0) return ['warning', 'A link of the fabric is down'];
+  if (cluster?.counters.levelMembers === 1) return ['warning', 'Forwarding, with no other member'];
+  return ['good', 'Forwarding'];
+}
+
+export function showSummary(now: Counters, latest: Sample | undefined): void {
+  const { totals, io, uptimeSeconds } = now;
+  showState(...stateOf(now));
+  const path = IO_NAMES[io] ?? io;
   byId('about').textContent = `up ${showUptime(uptimeSeconds)} · ${counted(totals.rules, 'rule')} · ${path}`;
 
   const tile = (name: string, figure: Content, note: string): Node =>
@@ -45,7 +60,7 @@ export function showSummary(
   const perSecond = (rate: number | undefined): string =>
     rate === undefined ? NOTHING : `${showCompact(rate)}/s`;
   const upTo = (seconds: number | undefined): string =>
-    seconds === undefined ? NOTHING : `≤ ${showLatency(seconds)}`;
+    seconds === undefined ? NOTHING : `≤\u00a0${showLatency(seconds)}`;
   const share = totals.messages > 0 ? (100 * totals.forwarded) / totals.messages : 0;
   fill('tiles', [
     tile('Received', perSecond(latest?.messages), `${showCount(totals.messages)} in all`),

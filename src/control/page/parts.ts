@@ -55,8 +55,17 @@ function fabric(counts: Counts): Node | undefined {
   });
 }
 
+function device(counts: Counts): Node | undefined {
+  if (!('inSync' in counts)) return undefined;
+  return card('P4 device', counts.inSync > 0 ? pill('good', 'holds the rules') : pill('bad', 'out of sync'), {
+    'Packets received': showCount(counts.packets),
+    'Entries written': showCount(counts.writes),
+    Connections: showCount(counts.connections),
+  });
+}
+
 export function showParts(now: Counters): void {
-  const all = [books(now.totals), soup(now.totals), journal(now.journal), fabric(now.fabric)];
+  const all = [books(now.totals), soup(now.totals), journal(now.journal), fabric(now.fabric), device(now.p4)];
   const cards = all.filter((one) => one !== undefined);
   byId('parts').hidden = cards.length === 0;
   fill('parts', cards);

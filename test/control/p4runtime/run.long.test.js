@@ -3,7 +3,9 @@ import { writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { imageMaker } from '../../compiler/p4/images.js';
 import { tablePorts } from '../../compiler/p4/interpreter.js';
+import { openPage } from '../../support/browser.js';
 import { eventually, runCli } from '../../support/cli.js';
+import { needs } from '../../support/environment.js';
 import { message } from '../../support/messages.js';
 import { createSite, startSite } from '../support.js';
 import { fakeCompile } from './p4info.js';
@@ -141,4 +143,12 @@ test('flags that cannot work with a device are refused, and so is a device that 
     assert.match(stderr, reason);
     assert.equal(status, wantedStatus);
   }
+});
+
+test('the status page shows the device', needs({ tools: ['chromium'] }), async (t) => {
+  const { start } = await setUp(t, `${DESK}stock == AAPL : fwd(desk)`);
+  const { shows, faults } = await openPage(t, (await start()).url);
+  await shows('#state', 'The P4 device holds the rules');
+  await shows('#parts section', /P4 device.*Entries written[1-9]/);
+  assert.deepEqual(faults, []);
 });

@@ -13,6 +13,9 @@ test(
     const { shows, faults } = await openPage(t, (await member.start()).url);
     await shows('#cluster-name', /Cluster.*test/);
     await shows('#members tbody tr', /This member\s*level/);
+    let sent = 0;
+    const feeding = setInterval(() => member.feed.orders(++sent), 100);
+    await shows('#state', 'with no other member').finally(() => clearInterval(feeding));
     await nats.stop();
     await shows('#state', 'NATS is away');
     assert.deepEqual(faults, []);

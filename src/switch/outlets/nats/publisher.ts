@@ -111,8 +111,8 @@ export class Publisher {
       outbox.accept(false);
       this.untold = link.inDoubt;
       const count = link.unconfirmed;
-      if (!isComplete)
-        this.fail(count, `lost its NATS server, and ${count} messages may not have reached it`);
+      const doubt = count > 0 ? `, and ${count} messages may not have reached it` : '';
+      if (!isComplete) this.fail(count, `lost its NATS server${doubt}`);
       await connection.close();
       this.reportRefusals();
     }
