@@ -68,19 +68,14 @@ export class ByteWindow {
     return true;
   }
 
-  /** Whether `extend` would return at once. */
-  get isReady(): boolean {
-    return this.end < this.filled || this.hasRead;
-  }
-
   /** Shows all that has been read, for a user that needs no pauses. */
   showAll(): void {
     this.end = this.filled;
   }
 
-  /** Whether it is ready, or becomes so after a wait of at most `ms`. */
+  /** Whether `extend` would return at once, or does after a wait of at most `ms`. */
   async isReadyWithin(ms: number): Promise<boolean> {
-    if (this.isReady) return true;
+    if (this.end < this.filled || this.hasRead) return true;
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, ms, false);
       this.onRead = (): void => {

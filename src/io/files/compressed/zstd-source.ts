@@ -104,8 +104,6 @@ export class ZstdSource implements ByteSource {
         );
         break;
       }
-      // A call that runs out of input ends early, and its thread then idles until this one has matched the last output.
-      while (input.length < output.length && input.isReady && (await input.extend()));
       input.showAll();
       const taken: Position = [0];
       // A call that fails gives no output, so what may be the last checksum goes in a call of its own.
