@@ -104,8 +104,8 @@ function touchOrder(bucket: usize): u32 {
 }
 
 /**
- * Brings into the cache the first order in each message's bucket. If that is the message's own, its neighbours by time
- * are needed next, and else the order after it in the bucket. Address 0 reads as zeros.
+ * Brings into the cache the first order in each message's bucket. With whole books it goes one step on: to that order's
+ * neighbours by time if it is the message's own, and else to the next in the bucket. Address 0 reads as zeros.
  */
 function touchOrders(end: usize): void {
   let touched: u32 = 0;
@@ -117,7 +117,7 @@ function touchOrders(end: usize): void {
     if (load<Effect>(message.type, Type.Effect) === Effect.Replace)
       touched |= touchOrder(bucketOf(newRefOf(message)));
   }
-  for (let place: usize = Region.InOrder; place < end; place += 4) {
+  for (let place: usize = Region.InOrder; place < end && state.keepsBooks; place += 4) {
     const message = load<Message>(place);
     const order = load<Order>(message.bucket);
     const isOwn = order.ref === message.ref;
