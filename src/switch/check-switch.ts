@@ -15,6 +15,8 @@ export interface CheckedSwitch {
   readonly files: readonly Source[];
   /** Where it would listen or ask. */
   readonly ownEndpoints: readonly Address[];
+  /** The compiled rules. */
+  readonly bytes: Uint8Array;
   readonly rules: number;
   readonly ports: number;
   readonly warnings: readonly string[];
@@ -47,6 +49,7 @@ export async function checkSwitch(options: SwitchOptions): Promise<CheckedSwitch
     settings,
     files,
     ownEndpoints: ownAddresses(settings),
+    bytes,
     rules: ruleCount,
     ports: ports.length,
     warnings: warnings.map(({ text }) => text),

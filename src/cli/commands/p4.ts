@@ -13,7 +13,7 @@ async function load(folder: string, flags: Flags): Promise<void> {
   const options = deviceOptions(flags.target, flags);
   const { loadImage } = await import('../../control/p4runtime/load.js');
   const { listCounts } = await import('../../compiler/p4/report.js');
-  const report = await loadImage(folder, options);
+  const report = await loadImage(folder, options, (text) => console.error(`warning: ${text}`));
   const done = `${report.programSet ? 'set the program, ' : ''}${listCounts(report.writes)}`;
   if (flags.json) console.log(JSON.stringify(report));
   else console.error(`${options.url.text} holds the image (${done})`);

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import type { LiveTarget } from '../../control/p4runtime/live-target.js';
 import { optimiseEarly } from '../../switch/optimise-early.js';
 import { startManagedSwitch } from '../../switch/start-switch.js';
 import type { ManagedSwitch, SwitchOptions } from '../../switch/switch.js';
@@ -30,10 +31,11 @@ function handleSignals(started: Promise<ManagedSwitch>): void {
   );
 }
 
-async function check(options: SwitchOptions, flags: RunFlags): Promise<void> {
+async function check(options: SwitchOptions, flags: RunFlags, target: LiveTarget | undefined): Promise<void> {
   const { checkSwitch } = await import('../../switch/check-switch.js');
   const { checkControl } = await import('../../control/check-control.js');
   const checked = await checkSwitch(options);
+  await target?.check(checked.bytes);
   const control = controlOptions(flags);
   const warnings = [...checked.warnings, ...(control ? await checkControl(checked, control) : [])];
   for (const warning of warnings) console.error(warning);
@@ -45,7 +47,7 @@ async function check(options: SwitchOptions, flags: RunFlags): Promise<void> {
 async function run(rules: string[], flags: RunFlags): Promise<void> {
   const options = switchOptions(rules, flags);
   const target = await openTarget(flags);
-  if (flags.check) return check(options, flags);
+  if (flags.check) return check(options, flags, target);
   if (flags.spin) optimiseEarly();
   const starting = startManagedSwitch(
     { ...options, onEvent: eventPrinter(flags.log) },

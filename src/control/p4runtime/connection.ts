@@ -38,7 +38,7 @@ export function decoder<T>(name: string): (bytes: Uint8Array) => T {
   return (bytes) => type.decode(bytes) as T;
 }
 
-function credentialsFor({ host, tls }: DeviceUrl): ChannelCredentials {
+export function credentialsFor({ host, tls }: DeviceUrl): ChannelCredentials {
   if (tls === undefined) return credentials.createInsecure();
   const [ca, key, cert] = [tls.ca, tls.key, tls.cert].map((path) => {
     try {
@@ -67,14 +67,13 @@ export class Connection {
   /** Resolves, with the reason, once this is no longer the primary. */
   readonly lost: Promise<Error>;
   private readonly client: Client;
-  private readonly identity: { deviceId: string; electionId: { high: string; low: string } };
+  private readonly identity: { deviceId: string; electionId?: { high: string; low: string } };
   private readonly calls = new Set<{ cancel(): void }>();
   private endReason: Error | undefined;
   private announceLoss!: (reason: Error) => void;
 
   constructor(readonly url: DeviceUrl) {
-    const [high, low] = [url.electionId >> 64n, BigInt.asUintN(64, url.electionId)].map(String);
-    this.identity = { deviceId: String(url.deviceId), electionId: { high, low } };
+    this.identity = { deviceId: String(url.deviceId) };
     this.lost = new Promise((resolve) => (this.announceLoss = resolve));
     this.client = new Client(`dns:${url.authority}`, credentialsFor(url), {
       'grpc.max_receive_message_length': MAX_RESPONSE_BYTES,
@@ -87,28 +86,19 @@ export class Connection {
     });
   }
 
-  /** Resolves once the device has made this its primary controller. */
-  arbitrate(): Promise<void> {
-    const [encode, decode] = [encoder('StreamMessage'), decoder<StreamMessage>('StreamMessage')];
-    const stream = this.client.makeBidiStreamRequest(methodPath('StreamChannel'), encode, decode);
-    this.calls.add(stream);
-    stream.on('error', (error: ServiceError) => this.close(this.arbitrationError(error)));
-    stream.on('status', () => this.close(new CallError(`${this.url.text} closed the connection`)));
+  /**
+   * Resolves once the device has made this its primary controller. A device may keep the stream of a connection that
+   * died, and its id with it. Nothing tells that from a live controller, so only the URL's own ids are ever outbid.
+   */
+  async arbitrate(): Promise<void> {
     const silence = new CallError(`${this.url.text} did not answer within ${ANSWER_TIMEOUT_MS / 1000} s`);
     const timer = setTimeout(() => this.close(silence), ANSWER_TIMEOUT_MS);
-    const elected = new Promise<void>((resolve, reject) => {
-      void this.lost.then(reject);
-      stream.on('data', ({ arbitration }: StreamMessage) => {
-        if (!arbitration) return;
-        if (!arbitration.status?.code) return resolve();
-        const { high = 0, low = 0 } = arbitration.electionId ?? {};
-        const highest = (BigInt(high.toString()) << 64n) | BigInt(low.toString());
-        const problem = `${this.url.text} has made another controller its primary, with the election-id ${highest}`;
-        this.close(new CallError(`${problem}; give a higher one to take over`));
-      });
-    });
-    stream.write({ arbitration: this.identity });
-    return elected.finally(() => clearTimeout(timer));
+    try {
+      let id: bigint | undefined = this.url.electionIds[0];
+      while (id !== undefined) id = await this.bid(id);
+    } finally {
+      clearTimeout(timer);
+    }
   }
 
   /** The P4Info of the device's program, if it has one. */
@@ -175,6 +165,47 @@ export class Connection {
     this.announceLoss(reason);
   }
 
+  /** Resolves to nothing if the id wins, or to a higher one of our own that may. */
+  private bid(id: bigint): Promise<bigint | undefined> {
+    const [encode, decode] = [encoder('StreamMessage'), decoder<StreamMessage>('StreamMessage')];
+    const stream = this.client.makeBidiStreamRequest(methodPath('StreamChannel'), encode, decode);
+    this.calls.add(stream);
+    this.identity.electionId = { high: String(id >> 64n), low: String(BigInt.asUintN(64, id)) };
+    stream.write({ arbitration: this.identity });
+    return new Promise((resolve, reject) => {
+      let isElected = false;
+      const lose = (reason: Error, next = id): void => {
+        if (!this.calls.delete(stream)) return;
+        stream.cancel();
+        if (!isElected && next > id && next <= this.url.electionIds[1]) resolve(next);
+        else this.close(reason);
+      };
+      void this.lost.then(reject);
+      stream.on('error', (error: ServiceError) =>
+        lose(this.arbitrationError(error, id), error.code === status.INVALID_ARGUMENT ? id + 1n : id),
+      );
+      stream.on('status', () => lose(new CallError(`${this.url.text} closed the connection`)));
+      stream.on('data', ({ arbitration }: StreamMessage) => {
+        if (!arbitration) return;
+        if (!arbitration.status?.code) {
+          isElected = true;
+          return resolve(undefined);
+        }
+        const { high = 0, low = 0 } = arbitration.electionId ?? {};
+        const highest = (BigInt(high.toString()) << 64n) | BigInt(low.toString());
+        const problem =
+          arbitration.status.code === Number(status.NOT_FOUND)
+            ? 'has no primary now, but remembers one'
+            : 'has made another controller its primary,';
+        const remedy = 'to take over, start again with a higher one';
+        lose(
+          new CallError(`${this.url.text} ${problem} with the election-id ${highest}; ${remedy}`),
+          highest,
+        );
+      });
+    });
+  }
+
   private call<T>(method: string, request: object): Promise<T> {
     return new Promise((resolve, reject) => {
       if (this.endReason) throw this.endReason;
@@ -202,11 +233,11 @@ export class Connection {
     );
   }
 
-  private arbitrationError({ code, details }: ServiceError): CallError {
-    const { text, deviceId, electionId } = this.url;
+  private arbitrationError({ code, details }: ServiceError, id: bigint): CallError {
+    const { text, deviceId } = this.url;
     const problems: Partial<Record<status, string>> = {
       [status.NOT_FOUND]: `${text} has no device ${deviceId}; add ?device-id=N`,
-      [status.INVALID_ARGUMENT]: `${text} refused the election-id ${electionId}, which another controller may be using`,
+      [status.INVALID_ARGUMENT]: `${text} refused the election-id ${id}, which another controller or a dead connection may be using; to take over, start again with a higher one`,
     };
     return new CallError(
       `${problems[code] ?? `no connection to ${text}`} (${describeStatus(code, details.trim())})`,

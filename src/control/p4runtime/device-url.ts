@@ -11,8 +11,9 @@ export interface DeviceUrl {
   readonly authority: string;
   readonly host: string;
   readonly deviceId: bigint;
-  readonly electionId: bigint;
-  /** Paths of PEM files. Without `ca`, the system's authorities are trusted. */
+  /** All from the first to the last belong to this controller alone. */
+  readonly electionIds: readonly [first: bigint, last: bigint];
+  /** Paths of PEM files. Without `ca`, the authorities that come with Node are trusted. */
   readonly tls: { readonly ca?: string; readonly cert?: string; readonly key?: string } | undefined;
 }
 
@@ -33,12 +34,18 @@ export function parseDeviceUrl(text: string): DeviceUrl {
     if (!known.includes(name)) throw wrong(`has the unknown option ${name}; it takes ${known.join(', ')}`);
     if (options.getAll(name).length > 1) throw wrong(`has ${name} twice`);
   }
-  const number = (name: string, min: bigint, bits: bigint): bigint => {
-    const digits = options.get(name) ?? String(min);
+  const number = (
+    name: string,
+    min: bigint,
+    bits: bigint,
+    digits = options.get(name) ?? String(min),
+  ): bigint => {
     if (/^\d{1,40}$/.test(digits) && BigInt(digits) >= min && BigInt(digits) < 1n << bits)
       return BigInt(digits);
     throw wrong(`needs a whole number from ${min} to 2^${bits} - 1 for ${name}`);
   };
+  const [, first, last = first] = /^(.*?)(?:-(.*))?$/s.exec(options.get('election-id') ?? '1')!;
+  const firstId = number('election-id', 1n, 128n, first);
   const [ca, cert, key] = FILE_OPTIONS.map((name) => options.get(name) ?? undefined);
   const isSecure = url.protocol === 'grpcs:';
   if (!isSecure && (ca ?? cert ?? key) !== undefined)
@@ -50,7 +57,7 @@ export function parseDeviceUrl(text: string): DeviceUrl {
     authority,
     host: url.hostname.replace(/[[\]]/g, ''),
     deviceId: number('device-id', 0n, 64n),
-    electionId: number('election-id', 1n, 128n),
+    electionIds: [firstId, number('election-id', firstId, 128n, last)],
     tls: isSecure ? { ca, cert, key } : undefined,
   };
 }

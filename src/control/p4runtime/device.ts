@@ -29,22 +29,24 @@ export interface AttachOptions {
   readonly source: ProgramSource;
   /** Called only if the program has to be set. */
   readonly obtain: () => Promise<CompiledProgram>;
-  /** Set the program even if the device has one. */
-  readonly replace: boolean;
+  /** Which program to set ours in place of: any, even the wanted one, or only an unwanted one. */
+  readonly replace: 'any' | 'unwanted' | false;
 }
 
 /** A device that runs our program, with us as its primary controller. */
 export class Device {
   private constructor(
     private readonly connection: Connection,
-    private readonly info: P4Info,
+    readonly info: P4Info,
     readonly programWasSet: boolean,
   ) {}
 
   static async attach(connection: Connection, { source, obtain, replace }: AttachOptions): Promise<Device> {
     await connection.arbitrate();
-    const running = replace ? undefined : await connection.p4info();
-    if (running === undefined) {
+    const running = replace === 'any' ? undefined : await connection.p4info();
+    const info = running && new P4Info(running);
+    if (info && isWanted(info, source)) return new Device(connection, info, false);
+    if (info === undefined || replace) {
       const program = await obtain();
       await connection.setProgram(program);
       // bmv2 keeps the last program's multicast group but no longer reports it, so every port would get each packet
@@ -52,11 +54,9 @@ export class Device {
       for (const kind of ['insert', 'delete'] as const) await connection.write([groupUpdate(kind, [])]);
       return new Device(connection, new P4Info((await connection.p4info()) ?? program.p4info), true);
     }
-    const info = new P4Info(running);
-    if (isWanted(info, source)) return new Device(connection, info, false);
     const other = info.version
       ? 'an itchswitch program with another profile, format or capacities'
-      : 'another program';
+      : `another program${info.ownTables.length > 0 ? ", which may be of itchswitch's first release" : ''}`;
     throw new UserError(
       `${connection.url.text} runs ${other}\n  --p4-replace sets the program anew, and empties the device`,
     );

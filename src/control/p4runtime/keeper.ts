@@ -2,6 +2,7 @@ import { randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorMessage, UserError } from '../../common/errors.js';
 import { compile } from '../../compiler/compile.js';
+import type { SwitchPort } from '../../compiler/p4/bmv2/image.js';
 import { countWrites, type Plan } from '../../compiler/p4/entries.js';
 import {
   EVENTS,
@@ -20,7 +21,7 @@ import { pack, unpack, type Compiled } from '../../switch/compile/compiled.js';
 import { Serial } from '../../switch/serial.js';
 import type { DeviceCounters } from '../../switch/telemetry/device-counters.js';
 import type { Occurrence } from '../../switch/telemetry/events.js';
-import { Connection, type CompiledProgram } from './connection.js';
+import { Connection, credentialsFor, type CompiledProgram } from './connection.js';
 import { Device, RefusedWrites } from './device.js';
 import { COUNTER_INTERVAL_MS, RETRY_MS } from './limits.js';
 import type { DeviceOptions } from './load.js';
@@ -29,6 +30,10 @@ import { obtainProgram, type ProgramSource } from './program-source.js';
 export type DeviceNews =
   | { readonly kind: 'event'; readonly occurrence: Occurrence }
   | { readonly kind: 'counters'; readonly counters: DeviceCounters };
+
+function portsOf(image: Image | undefined): readonly SwitchPort[] {
+  return image === undefined || isAsic(image) ? [] : image.ports;
+}
 
 /** Keeps a device loaded with a running switch's rules, through changes, lost connections and restarts. */
 export class Keeper {
@@ -57,6 +62,15 @@ export class Keeper {
     private readonly tell: (news: DeviceNews) => void,
   ) {
     this.settings = { ...settings, softwareRun: randomInt(1, 2 ** 32) };
+  }
+
+  /** Throws what a start with these rules would, as far as that shows without the device or a P4 compiler. */
+  async check(bytes: Uint8Array): Promise<void> {
+    const program = unpack(bytes);
+    planRules(program, this.settings, { atomic: true });
+    credentialsFor(this.options.url);
+    const source = this.sourceFor(program.format);
+    if (source.files) await obtainProgram(source);
   }
 
   /**
@@ -118,22 +132,31 @@ export class Keeper {
     if (!isLive) return device?.undo(plan.change);
     this.image = image;
     if (device) this.count(plan);
+    if (device) this.reportPorts(image, old);
     await device?.cleanUp(plan.cleanUp).catch((error: Error) => connection?.close(error));
+  }
+
+  private sourceFor(format: Format): ProgramSource {
+    const { profile, capacities } = this.settings;
+    const version = programVersion(profile, formatDigest(format), capacities);
+    return { version, text: programText(format, this.settings), files: this.options.files };
   }
 
   /** Reads the device back, and mends whatever differs from the rules in force. */
   private async connect(): Promise<Device> {
     this.stopping.signal.throwIfAborted();
-    const { url, files, replace } = this.options;
-    const { profile, capacities } = this.settings;
-    const version = programVersion(profile, formatDigest(this.format!), capacities);
-    const source: ProgramSource = { version, text: programText(this.format!, this.settings), files };
+    const { url, replace } = this.options;
+    const source = this.sourceFor(this.format!);
     const obtain = async (): Promise<CompiledProgram> =>
       (this.compiledProgram ??= await obtainProgram(source));
     const isFirst = this.connections === 0;
     const connection = (this.connection = new Connection(url));
     try {
-      const device = await Device.attach(connection, { source, obtain, replace: replace && isFirst });
+      const device = await Device.attach(connection, {
+        source,
+        obtain,
+        replace: replace && (isFirst ? 'any' : 'unwanted'),
+      });
       const { image, plan } = planReconcile(this.image!, await device.read(), !isFirst);
       await device.apply(plan.change);
       await device.cleanUp(plan.cleanUp);
@@ -143,6 +166,7 @@ export class Keeper {
       this.count(plan);
       const done = `${device.programWasSet ? 'set the program, ' : ''}${listCounts(countWrites(plan))}`;
       this.report({ level: 'info', kind: 'p4-in-sync', message: `${url.text} holds the rules (${done})` });
+      if (isFirst) this.reportPorts(image);
       return device;
     } catch (error) {
       connection.close();
@@ -190,17 +214,25 @@ export class Keeper {
   private async readCounters(device: Device): Promise<void> {
     const names = ['packets_received', 'events', 'port_packets', 'port_messages'];
     const [[packets = 0], events, portPackets, portMessages] = await device.readCounters(...names);
-    const image = this.image!;
     this.readings = {
       packets,
       events: EVENTS[this.settings.profile].map((name, index) => ({ name, events: events[index] ?? 0 })),
-      ports: (isAsic(image) ? [] : image.ports).map(({ name, number }) => ({
+      ports: portsOf(this.image).map(({ name, number }) => ({
         name,
         packets: portPackets[number] ?? 0,
         messages: portMessages[number] ?? 0,
       })),
     };
     this.publish();
+  }
+
+  /** Tells which cable each new port is on, unless its name says so. */
+  private reportPorts(image: Image, old?: Image): void {
+    const known = new Set(portsOf(old).map(({ name }) => name));
+    for (const { name, number } of portsOf(image)) {
+      if (!known.has(name) && name !== String(number))
+        this.report({ level: 'info', kind: 'p4-port', message: `port ${name} is switch port ${number}` });
+    }
   }
 
   private count(plan: Plan): void {

@@ -62,6 +62,10 @@ export class LiveTarget implements Offload {
     });
   }
 
+  check(bytes: Uint8Array): Promise<void> {
+    return this.call('check', bytes);
+  }
+
   counters(): DeviceCounters {
     return this.latest;
   }

@@ -39,6 +39,7 @@ export interface P4InfoMessage {
   readonly tables: readonly (Named & { readonly matchFields: readonly Member[] })[];
   readonly actions: readonly (Named & { readonly params: readonly Member[] })[];
   readonly counters: readonly Named[];
+  readonly registers: readonly (Named & { readonly size: number })[];
 }
 
 export interface TableEntry {

@@ -48,17 +48,22 @@ export class P4Info implements ProgramIds {
   /** See `programVersion`. Undefined for another's program, and for those of the first release. */
   readonly version: string | undefined;
   readonly ownTables: readonly Part[];
+  /** By the name that each is declared with. */
+  readonly registerSizes: ReadonlyMap<string | undefined, number>;
   private readonly tables: Parts;
   private readonly actions: Parts;
   private readonly counters: Parts;
 
   constructor(bytes: Uint8Array) {
-    const { pkgInfo, tables, actions, counters } = decoder<P4InfoMessage>('P4Info')(bytes);
+    const { pkgInfo, tables, actions, counters, registers } = decoder<P4InfoMessage>('P4Info')(bytes);
     this.version = pkgInfo?.name === PACKAGE_NAME ? pkgInfo.version : undefined;
     this.tables = new Parts('table', tables);
     this.actions = new Parts('action', actions);
     this.counters = new Parts('counter', counters);
     this.ownTables = this.tables.all.filter(({ name }) => OWN_TABLE.test(name));
+    this.registerSizes = new Map(
+      registers.map(({ preamble, size }) => [preamble?.name.split('.').at(-1), size]),
+    );
   }
 
   table(name: string): number {

@@ -22,13 +22,24 @@ export interface ProgramSource {
   /** Its P4 text, which is compiled for bmv2 unless there are `files`. */
   readonly text: string;
   readonly files: ProgramFiles | undefined;
+  /** Whether a program of the first release, which states no version, may stand in for it. */
+  readonly takesUnversioned?: boolean;
+}
+
+/** Whether the registers that the text sizes by its capacities and its number of fields have those sizes. */
+function hasRegistersOf(info: P4Info, text: string): boolean {
+  return [...text.matchAll(/>\(([A-Z_]+)(?: \+ (\d+))?\) (\w+);/g)].every(([, macro, more = 0, name]) => {
+    const size = Number(new RegExp(`^#define ${macro} (\\d+)`, 'm').exec(text)?.[1]) + Number(more);
+    // A compiler leaves out a register that the program never uses.
+    return !info.registerSizes.has(name) || info.registerSizes.get(name) === size;
+  });
 }
 
 /** Whether entries mean to this program what they mean to the wanted one. */
-export function isWanted(info: P4Info, { version, text }: ProgramSource): boolean {
-  if (text.includes(version)) return info.version === version;
-  // The programs of the first release state no version, so their tables are all that there is to go by.
-  return info.version ? info.version === version : info.ownTables.some(({ name }) => name === TABLES.roots);
+export function isWanted(info: P4Info, { version, text, takesUnversioned }: ProgramSource): boolean {
+  if (info.version || !takesUnversioned) return info.version === version;
+  // Its tables and registers are all that there is to go by.
+  return info.ownTables.some(({ name }) => name === TABLES.roots) && hasRegistersOf(info, text);
 }
 
 async function readFiles(files: ProgramFiles): Promise<CompiledProgram> {

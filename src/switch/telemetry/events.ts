@@ -43,6 +43,7 @@ export type EventKind =
   | 'journal-damaged'
   | 'journal-failed'
   | 'journal-back'
+  | 'p4-port'
   | 'p4-in-sync'
   | 'p4-out-of-sync'
   | 'member-joining'

@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { ServerCredentials } from '@grpc/grpc-js';
 import fc from 'fast-check';
-import { loadImage, parseDeviceUrl } from '#source/control';
+import { Connection, loadImage, parseDeviceUrl } from '#source/control';
 import { imageMaker, sharedThresholds, supportedRules } from '../../compiler/p4/images.js';
 import { referencePorts, tablePorts } from '../../compiler/p4/interpreter.js';
 import { arbitraryMessages, SYMBOLS } from '../../support/arbitrary-messages.js';
@@ -25,8 +27,8 @@ const STATEFUL = `${sharedThresholds(SYMBOLS)}
   seen < -3 : fwd(2)`;
 const [messages] = fc.sample(arbitraryMessages({ minLength: 40, maxLength: 40 }), runs(1));
 
-function load({ url }, { folder }, replace = false) {
-  return loadImage(folder, { url: parseDeviceUrl(url), files: fakeCompile(folder), replace });
+function load({ url }, { folder }, replace = false, warn) {
+  return loadImage(folder, { url: parseDeviceUrl(url), files: fakeCompile(folder), replace }, warn);
 }
 
 /** The last controller's stream may still be open, and a server refuses an election id that is in use. */
@@ -203,6 +205,103 @@ test('an image of the first release loads', async (t) => {
   assert.deepEqual((await loadNext(device, image)).writes, NO_WRITES);
 });
 
+test('a program that states no version takes changes made with --since, and no image of another size', async (t) => {
+  const [device, makeImage] = [await FakeDevice.start(t), imageMaker(t)];
+  const unversioned = (image, edit = (text) => text) => {
+    const path = join(image.folder, 'switch.p4');
+    writeFileSync(path, edit(readFileSync(path, 'utf8').replace(/@pkginfo.*/, '')));
+    return image;
+  };
+  let image = unversioned(makeImage('true : fwd(1)'));
+  await load(device, image);
+  const warnings = [];
+  for (const text of ['true : fwd(2)', 'side == B : fwd(3)']) {
+    image = makeImage(text, { since: image });
+    await eventually(() => device.isIdle());
+    await load(device, image, false, (warning) => warnings.push(warning));
+  }
+  assert.equal(warnings.filter((warning) => warning.includes('format is unchecked')).length, 2);
+  await assert.rejects(loadNext(device, makeImage('')), /first release.*--p4-replace/s);
+  const asic = imageMaker(t, { profile: 'asic' });
+  await assert.rejects(loadNext(device, asic('true : fwd(1)', { since: asic('') })), /runs another program/);
+  for (const macro of ['ONE', 'PORT_BITS']) {
+    const other = unversioned(makeImage(''), (text) => text.replace(`#define ${macro} `, '$&1'));
+    await assert.rejects(loadNext(device, other), /runs another program/);
+  }
+  assertHolds(device, image);
+  assert.equal(device.programsSet, 1);
+});
+
+test('an address and the rules change in two steps, and never in one', async (t) => {
+  const [device, makeImage] = [await FakeDevice.start(t), imageMaker(t)];
+  const image = (udpPort, stock) =>
+    makeImage(`port desk = udp://127.0.0.1:${udpPort}\nstock == ${stock} : fwd(desk)`);
+  await load(device, image(1111, 'AAPL'));
+  const { updates } = device;
+  await assert.rejects(loadNext(device, image(2222, 'MSFT')), /address of port desk.*two steps/s);
+  assert.equal(device.updates, updates);
+  assert.deepEqual((await loadNext(device, image(2222, 'AAPL'))).writes, { ...NO_WRITES, modify: 1 });
+  await assertAtomic(device, image(2222, 'AAPL'), image(2222, 'MSFT'));
+});
+
+test('an address alone can change under any rules, and anything can before the feed is admitted', async (t) => {
+  const [device, makeImage] = [await FakeDevice.start(t), imageMaker(t, { capacities: CAPACITIES })];
+  const image = (udpPort, text) =>
+    makeImage(`port 30 = udp://127.0.0.1:${udpPort}\nside == B : fwd(30)\n${text}`);
+  const address = () => device.commands().find((command) => command.includes('readdress 30 '));
+  for (const text of [STATEFUL, ...fc.sample(supportedRules(true), runs(10))]) {
+    await loadNext(device, image(1111, text), true);
+    await loadNext(device, image(2222, text));
+    assert.match(address(), / 2222 /, text);
+  }
+  device.entries.delete([...device.entries].find(([, { command }]) => command.includes('admit 0 '))[0]);
+  await loadNext(device, image(3333, 'side == S : fwd(30)'));
+  assert.match(address(), / 3333 /);
+});
+
+test('named ports that would trade cables are refused, and --since leaves them where they are', async (t) => {
+  const [device, makeImage] = [await FakeDevice.start(t), imageMaker(t)];
+  const lines = ['side == B : fwd(a)', 'side == S : fwd(b)'];
+  const [first, swapped] = [makeImage(lines.join('\n')), lines.toReversed().join('\n')];
+  await load(device, first);
+  await assert.rejects(loadNext(device, makeImage(swapped)), /belongs to port.*--since/s);
+  assert.deepEqual((await loadNext(device, makeImage(swapped, { since: first }))).writes, NO_WRITES);
+});
+
+test("a dead connection is outbid with the controller's own ids, and nobody else is", async (t) => {
+  const [device, image] = [await FakeDevice.start(t), imageMaker(t)('true : fwd(1)')];
+  const withIds = (ids, { url } = device) => ({ url: `${url}?election-id=${ids}` });
+  const hold = async ({ url }) => {
+    const connection = new Connection(parseDeviceUrl(url));
+    t.after(() => connection.close());
+    await connection.arbitrate();
+    return connection;
+  };
+  // The device never hears that a connection through this has ended.
+  const near = [];
+  const proxy = createServer((socket) => {
+    const far = connect(device.port, '127.0.0.1').on('error', () => undefined);
+    socket.pipe(far, { end: false }).pipe(socket);
+    near.push(socket);
+    t.after(() => far.destroy());
+  });
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  t.after(() => proxy.close());
+  for (let cuts = 0; cuts < 3; cuts++) {
+    const { lost } = await hold(withIds('10-19', { url: `grpc://127.0.0.1:${proxy.address().port}` }));
+    near.pop().destroy();
+    await lost;
+  }
+  await assert.rejects(load(withIds('12'), image), /election-id 12, .*dead connection.*higher one/);
+  await load(withIds('10-19'), image);
+  assertHolds(device, image);
+
+  const other = await hold(withIds('20'));
+  await assert.rejects(load(withIds('10-19'), image), /its primary, with the election-id 20/);
+  await assert.rejects(load(withIds('20'), image), /refused the election-id 20/);
+  assert.equal(await other.write([]), undefined, 'it is still the primary');
+});
+
 test('p4 load, used well and badly', async (t) => {
   const device = await FakeDevice.start(t, { deviceId: 7 });
   const [image, other] = [
@@ -234,7 +333,12 @@ test('p4 load, used well and badly', async (t) => {
     ...flagsFor(image),
   );
   assert.deepEqual(JSON.parse(stdout), { programSet: true, writes: { ...NO_WRITES, insert: 5 } });
-  await refused(1, /primary, with the election-id 18446744073709551616/, image, '?device-id=7');
+  await refused(
+    1,
+    /no primary now.* 18446744073709551616; .*start again with a higher/,
+    image,
+    '?device-id=7',
+  );
   const higher = '?device-id=7&election-id=18446744073709551617';
   await refused(1, /runs an itchswitch program with another profile.*--p4-replace/s, other, higher);
   assertHolds(device, image);
@@ -252,6 +356,7 @@ test('a wrong URL is refused with what is wrong', () => {
     ['grpc://me:secret@127.0.0.1', /must be grpc:/],
     ['grpc://127.0.0.1?device=1', /unknown option device/],
     ['grpc://127.0.0.1?election-id=0', /from 1 to/],
+    ['grpc://127.0.0.1?election-id=5-4', /from 5 to/],
     ['grpc://127.0.0.1?device-id=1&device-id=2', /twice/],
     ['grpc://127.0.0.1?ca-file=ca.pem', /needs grpcs/],
     ['grpcs://127.0.0.1?cert-file=a.pem', /together/],

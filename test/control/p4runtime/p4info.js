@@ -40,7 +40,9 @@ export const KEYS = new Map([...TABLES.bmv2, ...TABLES.asic].map(([name, keys]) 
 
 /** Stands in for a compiler: writes a P4Info for the image in `folder`, with none of the ids that p4c would give. */
 export function fakeCompile(folder) {
-  const [, version] = /version="(.*?)"/.exec(readFileSync(join(folder, 'switch.p4'), 'utf8')) ?? [];
+  const text = readFileSync(join(folder, 'switch.p4'), 'utf8');
+  const [, version] = /version="(.*?)"/.exec(text) ?? [];
+  const defined = (name) => Number(new RegExp(`#define ${name} (\\d+)`).exec(text)?.[1] ?? 0);
   let nextId = 1000;
   const preamble = (name) => ({ id: nextId++, name });
   const members = (items) => items.map((item, index) => ({ ...item, id: 50 - index }));
@@ -56,6 +58,10 @@ export function fakeCompile(folder) {
       params: members(Array(count).fill({})),
     })),
     counters: COUNTERS.map((name) => ({ preamble: preamble(name) })),
+    registers: [
+      { preamble: preamble('field_values'), size: defined('ONE') + 1 },
+      { preamble: preamble('SwitchEgress.port_next'), size: defined('PORT_BITS') },
+    ],
   };
   const files = { p4info: join(folder, 'switch.p4info.bin'), deviceConfig: join(folder, 'switch.bin') };
   writeFileSync(files.p4info, messageType('P4Info').encode(p4info).finish());

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { test } from 'node:test';
+import { loadImage, parseDeviceUrl } from '#source/control';
 import { imageMaker } from '../../compiler/p4/images.js';
 import { tablePorts } from '../../compiler/p4/interpreter.js';
 import { openPage } from '../../support/browser.js';
@@ -29,9 +30,9 @@ async function setUp(t, rules, profile = 'bmv2') {
     profile,
   ];
   flags.push('--p4-info', p4info, '--p4-config', deviceConfig);
-  const start = async () => {
+  const start = async (...more) => {
     await eventually(() => device.isIdle());
-    const running = await startSite(t, site, flags);
+    const running = await startSite(t, site, [...flags, ...more]);
     const metrics = async () => (await running.nobody.get('/metrics')).text;
     return {
       ...running,
@@ -58,6 +59,11 @@ test('run keeps the device loaded through changes, refusals and restarts of eith
   running.reload(`${port('first', 11)}${DESK}stock == MSFT : fwd(first, desk)`);
   const wanted = [[], [1, 3], [2]];
   await eventually(() => String(routing()) === String(wanted));
+  await running.waitFor(/port desk is switch port 1.*port first is switch port 3/s);
+  running.reload(`${port('first', 12)}${DESK}stock == AAPL : fwd(first, desk)`);
+  await running.waitFor(/address of port first and the rules/);
+  assert.deepEqual(routing(), wanted);
+  running.reload(`${port('first', 11)}${DESK}stock == MSFT : fwd(first, desk)`);
 
   Object.assign(device.counts, { events: [12, 0, 3], port_messages: [0, 5] });
   await running.hasMetric('events_total{event="duplicate_packet"} 3');
@@ -103,6 +109,42 @@ test('a change that is cut off is refused, and taken back once the device is the
   await device.listen();
   await running.hasMetric('connections_total 2');
   assert.deepEqual(routing(), [[1], [], []]);
+});
+
+test('--p4-replace also replaces the program that a device restarts with, but not its own', async (t) => {
+  const { device, start, routing } = await setUp(t, `${DESK}stock == AAPL : fwd(desk)`);
+  const running = await start('--p4-replace');
+  device.disconnect();
+  await device.listen();
+  await running.hasMetric('connections_total 2');
+  assert.equal(device.programsSet, 1);
+
+  // It gets the other program at another port, where `run` cannot come first.
+  const [{ port: own }, { folder }] = [device, imageMaker(t, { profile: 'asic' })('')];
+  const move = (to) => (device.disconnect(), Object.assign(device, { port: to }).listen());
+  await move(0);
+  await loadImage(folder, { url: parseDeviceUrl(device.url), files: fakeCompile(folder), replace: true });
+  await move(own);
+  await running.hasMetric('connections_total 3');
+  assert.deepEqual([routing(), device.programsSet], [[[1], [], []], 3]);
+});
+
+test('--check refuses what the target would, with no connection to it', async (t) => {
+  const [site, device] = [await createSite(t), await FakeDevice.start(t)];
+  const { p4info, deviceConfig } = fakeCompile(imageMaker(t)('').folder);
+  const files = (config) => [device.url, '--p4-info', p4info, '--p4-config', config];
+  for (const [condition, target, outcome, wantedStatus = 2] of [
+    ['true', files(deviceConfig), /^ok/m, 0],
+    ['avg(price, 5s) > 1', [device.url], /the P4 image cannot do/],
+    ['true', files(`${deviceConfig}.gone`), /switch\.bin\.gone/],
+    ['true', [`${device.url.replace('grpc', 'grpcs')}?ca-file=${p4info}.pem`], /\.bin\.pem/],
+  ]) {
+    writeFileSync(site.rules, `${DESK}${condition} : fwd(desk)`);
+    const { status, stderr } = await runCli(t, ['run', site.rules, '--check', '--p4-target', ...target]);
+    assert.match(stderr, outcome);
+    assert.equal(status, wantedStatus);
+  }
+  assert.equal(device.programsSet, 0);
 });
 
 test('with the asic profile the software serves the ports, and changes while the device filters nothing', async (t) => {

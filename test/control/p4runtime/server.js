@@ -148,10 +148,10 @@ export class FakeDevice {
         high: String(this.#highest >> 64n),
         low: String(BigInt.asUintN(64, this.#highest)),
       };
+      const hasPrimary = [...this.#controllers.values()].includes(this.#highest);
+      const backup = hasPrimary ? status.ALREADY_EXISTS : status.NOT_FOUND;
       for (const [each, own] of takesOver ? this.#controllers : [[call, id]])
-        each.write({
-          arbitration: { electionId, status: { code: own === this.#highest ? 0 : status.ALREADY_EXISTS } },
-        });
+        each.write({ arbitration: { electionId, status: { code: own === this.#highest ? 0 : backup } } });
     });
   }
 

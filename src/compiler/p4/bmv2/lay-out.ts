@@ -6,7 +6,7 @@ import { findEdits } from './edit-in-place.js';
 import { successors, type Bmv2Image, type State, type Step } from './image.js';
 import { noRoomIn } from './refusals.js';
 import { assignAggregates, assignUpdates, assignVariables } from './slots.js';
-import { assignPorts } from './switch-ports.js';
+import { assignPorts, refuseMovedPorts } from './switch-ports.js';
 
 const ID_LIMIT = 2 ** 32;
 
@@ -59,7 +59,7 @@ function renumber(step: Step, finalId: (id: number) => number): Step {
 
 /**
  * Finds a place in the switch for everything in the rules, as near as can be to `old`, or refuses them. With `atomic`,
- * no loaded state is edited.
+ * no loaded state is edited, and what one write cannot bring in is refused.
  */
 export function layOut(demand: Demand, capacities: Capacities, old?: Bmv2Image, atomic = false): Bmv2Image {
   let nextId = old?.nextId ?? 1;
@@ -94,6 +94,7 @@ export function layOut(demand: Demand, capacities: Capacities, old?: Bmv2Image, 
 
   const finalRoots = roots.map(finalId);
   const keepsBank = sameUpdates && same(old.roots, finalRoots);
+  if (atomic && !keepsBank) refuseMovedPorts(ports, old);
   return {
     capacities,
     bank: keepsBank ? old.bank : old?.bank === 0 ? 1 : 0,

@@ -1,5 +1,6 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Context } from './demand.js';
-import type { SwitchPort } from './image.js';
+import type { Bmv2Image, SwitchPort } from './image.js';
 import { refusal } from './refusals.js';
 
 /**
@@ -18,7 +19,11 @@ export function assignPorts({ demand, capacities, old, newId, noRoom }: Context)
     const holder = holders.get(number) ?? name;
     if (holder !== name) {
       const problem = `switch port ${number} belongs to port ${holder} in the image that is loaded`;
-      throw refusal(place, problem, `use another name, or take out ${holder} in a change of its own first`);
+      const remedy =
+        ownNumber(name) === undefined
+          ? 'compile with --since that image, which leaves each port where it is'
+          : 'use another name';
+      throw refusal(place, problem, `${remedy}, or take out ${holder} in a change of its own first`);
     }
     holders.set(number, name);
   }
@@ -33,4 +38,20 @@ export function assignPorts({ demand, capacities, old, newId, noRoom }: Context)
     }
     return { name, number, instance: kept?.number === number ? kept.instance : newId(), address };
   });
+}
+
+/** For a change of routing. A port's entry is in no bank, so one address would get messages meant for the other. */
+export function refuseMovedPorts(ports: readonly SwitchPort[], old: Bmv2Image | undefined): void {
+  // A first load that was cut off has ports, but admits no packet yet.
+  if (!old?.roots.length) return;
+  const loaded = new Map(old.ports.map(({ number, address }) => [number, address]));
+  const moved = ports.find(
+    ({ number, address }) => loaded.has(number) && !isDeepStrictEqual(loaded.get(number), address),
+  );
+  if (moved === undefined) return;
+  throw refusal(
+    undefined,
+    `the device cannot change the address of port ${moved.name} and the rules at the same moment`,
+    'make the change in two steps: the address in one, and the rules in the other',
+  );
 }
