@@ -4,20 +4,28 @@
     python3 subscribers/book.py udp://127.0.0.1:31002 --snapshot soup://127.0.0.1:31300
 
 It can start at any time of day: whenever it has missed messages, it starts again from a snapshot.
+If the switch has --soup-users, write the snapshot's URL as soup://USER@HOST:PORT?password-file=FILE.
 """
 import argparse
 import collections
 import ipaddress
 import queue
+import re
 import socket
 import struct
 import sys
 import threading
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 MOLD_HEADER = struct.Struct(">10sQH")  # session, number of the first message, count
 END_OF_SESSION = 0xFFFF
 MAX_HELD_PACKETS = 1_000_000
+REFUSALS = {
+    b"JA": "the user or the password is wrong; write soup://USER@HOST:PORT?password-file=FILE",
+    b"JS": "the switch has no snapshot of this stream; is it a book port, and this user's?",
+}
+
+Server = collections.namedtuple("Server", "address user password")
 
 
 class Books:
@@ -59,11 +67,12 @@ def best(levels, pick):
     return f"{pick(levels) / 10_000:.4f} x {levels[pick(levels)]}" if levels else "none"
 
 
-def take_snapshot(url, session):
+def take_snapshot(server, session):
     """Logs in over SoupBinTCP. Returns the books, and the number of the next live message."""
     books = Books()
-    with socket.create_connection((url.hostname, url.port), timeout=15) as connection:
-        connection.sendall(struct.pack(">Hc16s10s20s", 47, b"L", b" " * 16, session, b"1".rjust(20)))
+    login = b"L" + server.user.ljust(6) + server.password.ljust(10) + session + b"1".rjust(20)
+    with socket.create_connection(server.address, timeout=15) as connection:
+        connection.sendall(len(login).to_bytes(2, "big") + login)
         stream = connection.makefile("rb")
         while prefix := stream.read(2):
             packet = stream.read(int.from_bytes(prefix, "big"))
@@ -73,8 +82,8 @@ def take_snapshot(url, session):
                 books.apply(packet[1:])
             if packet == b"+incomplete":
                 raise ConnectionError("the switch has missed messages of the feed, so its books are incomplete")
-            if packet[:1] == b"J":
-                raise ConnectionError("the login was refused; is it a book port?")
+            if packet in REFUSALS:
+                raise ConnectionError(f"the login was refused: {REFUSALS[packet]}")
     raise ConnectionError("the snapshot was cut short")
 
 
@@ -98,16 +107,18 @@ def listen(url):
     return packets
 
 
-def follow(packets, snapshot_url):
+def follow(packets, server):
     """Builds the books from a MoldUDP64 stream, until its session ends."""
     books, current, expected = Books(), None, 1
     while True:
         packet = packets.get()
+        if len(packet) < MOLD_HEADER.size:
+            continue
         session, first, count = MOLD_HEADER.unpack_from(packet)
         if session != current:
             books, current, expected = Books(), session, 1
         if first > expected:
-            books, expected = take_snapshot(snapshot_url, session)
+            books, expected = take_snapshot(server, session)
             print(f"took a snapshot of {len(books.orders)} orders", file=sys.stderr, flush=True)
         if count == END_OF_SESSION:
             return books
@@ -120,15 +131,45 @@ def follow(packets, snapshot_url):
             at = end
 
 
+def parse_url(text, pattern, form):
+    """The error does not repeat the text, which might hold a password."""
+    match = re.fullmatch(pattern, text, re.ASCII)
+    if not match or int(match["port"]) > 65_535:
+        raise argparse.ArgumentTypeError(f"write {form}")
+    return urlsplit(text)
+
+
+def stream_url(text):
+    return parse_url(text, r"udp://[\w.-]+:(?P<port>\d+)", "udp://HOST:PORT")
+
+
+def read_password(path):
+    """Windows may have saved it as UTF-16, or with a byte order mark. Around ASCII, both only add these bytes."""
+    with open(path, "rb") as file:
+        return file.read(1024).translate(None, b"\x00\xff\xfe").replace(b"\xef\xbb\xbf", b"").strip()
+
+
+def snapshot_server(text):
+    pattern = r"soup://([\w.%-]+@)?[\w.-]+:(?P<port>\d+)(\?password-file=[^&]+)?"
+    url = parse_url(text, pattern, "soup://HOST:PORT, or soup://USER@HOST:PORT?password-file=FILE")
+    path = unquote(url.query.partition("=")[2])
+    user, password = unquote(url.username or "").encode(), read_password(path) if path else b""
+    if len(user) > 6 or len(password) > 10:
+        raise argparse.ArgumentTypeError("a user has at most 6 characters, and a password at most 10")
+    return Server((url.hostname, url.port), user, password)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("url", type=urlsplit, help="where the port sends, as udp://HOST:PORT")
-    parser.add_argument("--snapshot", type=urlsplit, required=True, help="the switch's --serve-snapshot")
-    arguments = parser.parse_args()
+    parser.add_argument("url", type=stream_url, help="where the port sends, as udp://HOST:PORT")
+    parser.add_argument("--snapshot", type=snapshot_server, required=True, help="the switch's --serve-snapshot")
     try:
+        arguments = parser.parse_args()
         books = follow(listen(arguments.url), arguments.snapshot)
     except OSError as error:
         sys.exit(f"book.py: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)
     for line in books.summaries():
         print(line)
 

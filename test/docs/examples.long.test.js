@@ -8,7 +8,7 @@ import { expectSuccess, networkOf, openTerminal, readersFolder, READY, STAYS_UP 
 
 /** A new program is listed here once it is known to change nothing outside the reader's folders. */
 const HARMLESS = new Set(
-  `itchswitch nats-server simple_switch_grpc npm node taskset umask openssl curl dot xz echo cat head tail cp install`.split(
+  `itchswitch nats-server simple_switch_grpc npm node python3 taskset umask openssl curl dot xz echo cat head tail cp install`.split(
     ' ',
   ),
 );
@@ -45,7 +45,8 @@ async function follow(t, start, lines) {
       const { stdout, stderr } = await expectSuccess(line, program.done);
       assert.match(stdout + stderr, /stock=|received [1-9]/, line);
       assert.doesNotMatch(stderr, /warning: (?!nothing has arrived)/, line);
-    } else if (line.includes('itchswitch ')) await expectSuccess(line, program.stop());
+    } else if (line.startsWith('python3 ')) await expectSuccess(line, program.done);
+    else if (line.includes('itchswitch ')) await expectSuccess(line, program.stop());
     else await program.stop();
   }
 }

@@ -1,7 +1,7 @@
 // A reader's terminal: it runs the manual's lines in a folder of its own, and never reaches this machine's network.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { generateDay } from '#source/tools';
@@ -12,7 +12,7 @@ import { createLan } from '../support/namespaces.js';
 import { pages, readPage } from './manual.js';
 
 export const STAYS_UP =
-  /^(taskset -c \S+ )?(nats-server|simple_switch_grpc|itchswitch (run(?!.* --check)|subscribe|fabric node|demo.* --ui))\b/;
+  /^(taskset -c \S+ )?(nats-server|simple_switch_grpc|python3|itchswitch (run(?!.* --check)|subscribe|fabric node|demo.* --ui))\b/;
 export const READY = /^ready|Server is ready|Server listening/m;
 
 const URL_HOST = /(?<=(?<!fabric):\/\/(\w+@)?|interface=|source=)[\w.-]+(?![\w.-]*@)/g;
@@ -66,11 +66,12 @@ function createHost(t, network) {
   return namespace;
 }
 
-/** A folder with a day of ITCH, under both the names that the manual gives it. */
+/** A folder with a day of ITCH, under both the names that the manual gives it, and the Python subscriber. */
 export function readersFolder(t) {
   const folder = temporaryFolder(t);
   writeFileSync(join(folder, 'day.itch'), day);
   writeFileSync(join(folder, '01302020.NASDAQ_ITCH50.gz'), gzipSync(day));
+  cpSync(join(projectRoot, 'subscribers/book.py'), join(folder, 'subscribers/book.py'));
   return folder;
 }
 
