@@ -46,11 +46,16 @@ test('a reader can follow the tutorial', options, async (t) => {
     else if (line.endsWith('&')) finishDay = await startDay(line);
     else if (line === 'wait') await finishDay();
     else {
-      const { stdout } = await expectSuccess(line, start(line).done);
+      const { stdout, stderr } = await expectSuccess(line, start(line).done);
+      assert.doesNotMatch(stderr, /time went back/, line);
       if (line.startsWith('itchswitch replay')) await subscribersEnd();
       // So short a day has no bids left after the close.
       if (line.startsWith('itchswitch book')) books.push(await start(`${line} --at 15:59 --json`).done);
-      if (line.startsWith('itchswitch journal')) assert.match(stdout, /beta\/trades +[1-9]/);
+      if (line.startsWith('itchswitch journal')) {
+        assert.match(stdout, /beta\/trades +[1-9]/);
+        assert.match(stdout, /\d +rule set 4\n/);
+        assert.match(readFileSync(join(folder, 'audit/rules/4.txt'), 'utf8'), /GOOGL and type == E/);
+      }
     }
   }
   const [late, whole] = books.map(({ stdout }) => JSON.parse(stdout).bids);

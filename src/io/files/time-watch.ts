@@ -17,11 +17,16 @@ export class TimeWatch implements FeedSink {
   private bytesSeen = 0;
   private nextSample = 0;
   private hasWarned = false;
+  /** 1 for each type that a snapshot puts before its orders. It sorts those by type, so they do not say how late it is. */
+  private readonly isKept = new Uint8Array(256);
 
   constructor(
     private readonly types: MessageTypes,
     private readonly warn: (message: string) => void,
-  ) {}
+  ) {
+    const { book } = types.format;
+    for (const type of book ? [...book.alwaysTypes, ...book.stateTypes] : []) this.isKept[type] = 1;
+  }
 
   before(sink: FeedSink): FeedSink {
     this.sink = sink;
@@ -50,8 +55,9 @@ export class TimeWatch implements FeedSink {
       const length = view.getUint16(at);
       const message = at + BLOCK_PREFIX_BYTES;
       at = message + length;
-      const timeNs = types.timeAt(view, message, at, types.typeAt(view, message, length));
-      if (timeNs > this.latestNs) this.latestNs = timeNs;
+      const type = types.typeAt(view, message, length);
+      const timeNs = types.timeAt(view, message, at, type);
+      if (timeNs > this.latestNs && this.isKept[type] === 0) this.latestNs = timeNs;
       else if (timeNs > 0 && timeNs < this.latestNs - TOLERANCE_NS) this.report(timeNs);
       if (bytesSeen + at - start >= CLOSE_WATCH_BYTES) break;
     }

@@ -103,6 +103,16 @@ test('two days in one file draw one warning, whatever their size', async () => {
   }
 });
 
+test('a snapshot at the start draws no warning, though it is sorted by type', async () => {
+  const recording = toBlocks(
+    Object.entries({ S: 9, R: 3, H: 10, A: 4, D: 11 }).map(([type, hour]) =>
+      message(type, { timestamp: hour * 3600e9 }),
+    ),
+  );
+  assert.equal((await readBytes(recording)).warnings, '');
+  assert.match((await readBytes(Buffer.concat([recording, recording]))).warnings, /^time went back, from 11/);
+});
+
 test('--in given again reads each file in order, and sequences captures together', async (t) => {
   const cwd = temporaryFolder(t);
   const files = {
