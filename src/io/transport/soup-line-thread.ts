@@ -16,6 +16,8 @@ import { type Closed, SoupClient, type SoupListener } from '../tcp/soup-client.j
 import { Waker } from '../udp/waker.js';
 import { type LineNews, type SoupLineData, UNREAD_BYTES, weightOf } from './soup-line.js';
 
+const NEW_MESSAGES_ONLY = 0;
+
 /** Stays logged in to a Soup server, and posts its messages as the MoldUDP64 packets that would have carried them. */
 class SoupFollower implements SoupListener {
   private readonly packet = new Uint8Array(MAX_UDP_PAYLOAD);
@@ -27,7 +29,7 @@ class SoupFollower implements SoupListener {
   /** What the next login asks for. While logged in, `sequence` is the number of the packet being filled. */
   private session: string;
   private sequence: number;
-  /** A server may go on offering a session that has ended. */
+  /** A server may go on offering a session that has ended, so logins ask for none of its messages until it has another. */
   private endedSession: string | undefined = undefined;
   private isInSession = false;
   private isLoggedIn = false;
@@ -54,7 +56,12 @@ class SoupFollower implements SoupListener {
   }
 
   onAccepted({ session, sequence }: Position): void {
-    if (session === this.endedSession) return this.client?.logOut();
+    if (session === this.endedSession) return this.logInAgain(this.session, NEW_MESSAGES_ONLY);
+    const isProbe = this.endedSession !== undefined && this.sequence === NEW_MESSAGES_ONLY;
+    if (isProbe && sequence !== 1) {
+      this.waitMs = FIRST_RECONNECT_MS;
+      return this.logInAgain(session, 1);
+    }
     const isResumed = this.isInSession && session === this.session;
     this.post({ kind: 'up', replacesSession: this.isInSession && !isResumed });
     this.isInSession = this.isLoggedIn = true;
@@ -86,6 +93,12 @@ class SoupFollower implements SoupListener {
     if (this.count > 0) this.onHeartbeat();
   }
 
+  private logInAgain(session: string, sequence: number): void {
+    this.session = session;
+    this.sequence = sequence;
+    this.client?.logOut();
+  }
+
   private noteClose(closed: Closed): void {
     const { cause } = closed;
     const isPinned = this.data.session !== undefined;
@@ -96,7 +109,8 @@ class SoupFollower implements SoupListener {
       this.isInSession = false;
     }
     const isSessionOver = cause === 'ended' || (cause === 'no-such-session' && this.session !== '');
-    if (isSessionOver && !isPinned) [this.session, this.sequence] = ['', 1];
+    if (isSessionOver && !isPinned)
+      [this.session, this.sequence] = ['', cause === 'ended' ? NEW_MESSAGES_ONLY : 1];
     else if (cause !== 'logout' && cause !== 'ended')
       this.post({ kind: 'down', ...closed, wasLoggedIn: this.isLoggedIn });
     this.isLoggedIn = false;

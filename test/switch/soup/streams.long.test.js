@@ -117,13 +117,24 @@ describe('the switch over SoupBinTCP', { concurrency: 3 }, () => {
     };
     (await serve('', 'DAY1', 1, 3)).socket.end();
     (await serve('DAY1', 'DAY1', 4, 5)).end();
-    (await serve('', 'DAY1', 1, 5)).end();
-    await serve('', 'DAY2', 1, 2);
+    const probe = async (session, next) => {
+      const connection = await server.nextLogin();
+      assert.deepEqual([connection.login.session, connection.login.sequence], ['', 0]);
+      connection.accept(session, next);
+      return connection;
+    };
+    // The ended session is not fetched again, and one that has begun meanwhile is fetched from its start.
+    await probe('DAY1', 6);
+    await probe('DAY1', 6);
+    (await probe('DAY2', 2)).send(orders(2, 2));
+    (await serve('DAY2', 'DAY2', 1, 2)).end();
+    (await probe('DAY3', 1)).send(orders(1, 3));
     const { running } = await starting;
-    await tap.got(7);
+    await tap.got(10);
     assert.deepEqual(tap.sessions().map(tap.refs), [
       [1, 2, 3, 4, 5],
       [1, 2],
+      [1, 2, 3],
     ]);
     assert.equal(running.counters().lost, 0);
   });
