@@ -1,5 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { fileError, UserError } from '../../common/errors.js';
+import { decodeSource } from '../../common/read-source.js';
 import type { NatsAccess } from '../../common/url.js';
 
 const MAX_FILE_BYTES = 1 << 20;
@@ -16,13 +17,14 @@ export interface NatsSecrets {
 /** An error names the file and never quotes it. */
 function read(option: string, path: string | undefined, shape: RegExp, what: string): string | undefined {
   if (path === undefined) return undefined;
-  let text = '';
+  let bytes = Buffer.alloc(0);
   try {
     const file = statSync(path);
-    if (file.isFile() && file.size <= MAX_FILE_BYTES) text = readFileSync(path, 'utf8').trim();
+    if (file.isFile() && file.size <= MAX_FILE_BYTES) bytes = readFileSync(path);
   } catch (error) {
     throw fileError('read', `the ${option} ${path}`, error);
   }
+  const text = decodeSource(`the ${option} ${path}`, bytes).text.trim();
   if (!shape.test(text)) throw new UserError(`the ${option} ${path} does not hold ${what}`);
   return text;
 }

@@ -70,7 +70,10 @@ test('a secret in a URL, or a file that is not what it should be, is refused and
 describe('a NATS port logs in', { ...needs({ tools: ['nats-server', 'openssl'] }), concurrency: 2 }, () => {
   test('with a token file', async (t) => {
     const server = await startNats(t, `authorization { token: "${SECRET}" }`);
-    assert.equal(await outcome(t, server, `token-file=${fileOf(t, `${SECRET}\r\n`)}`), 'published');
+    for (const encoding of ['utf8', 'utf16le']) {
+      const file = fileOf(t, Buffer.from(`\ufeff${SECRET}\r\n`, encoding));
+      assert.equal(await outcome(t, server, `token-file=${file}`), 'published', encoding);
+    }
     assert.match(await outcome(t, server, `token-file=${fileOf(t, `${SECRET}2`)}`), /refused the login/);
     assert.match(await outcome(t, server, 'tls=true'), /asks for TLS, which the server does not offer/);
   });
