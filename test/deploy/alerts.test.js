@@ -3,6 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { parse, stringify } from 'yaml';
+import { readPage, section } from '../docs/manual.js';
 import { startProgram } from '../support/cli.js';
 import { needs, projectRoot, temporaryFolder } from '../support/environment.js';
 
@@ -72,6 +73,13 @@ function prefixed(gauges) {
     Object.entries(gauges).map(([name, value]) => [`itchswitch_${name}`, steady(value)]),
   );
 }
+
+test('the jobs that the alerts name are scraped, and are in the manual', () => {
+  const jobs = text.match(/(?<=job=")[^"]+/g);
+  const { scrape_configs: scrapes } = parse(readPage('deploy/prometheus/prometheus.yml'));
+  assert.deepEqual(new Set(scrapes.map((scrape) => scrape.job_name)), new Set(jobs));
+  for (const job of jobs) assert.ok(section('docs/operations.md', 'Alarms').includes(`\`${job}\``), job);
+});
 
 test('each alert fires for its fault, and for no other', needs({ tools: ['promtool'] }), async (t) => {
   const declared = parse(text).groups.flatMap(({ rules }) => rules.map(({ alert }) => alert));

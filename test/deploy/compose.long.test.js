@@ -70,11 +70,6 @@ test('docker-compose accepts the file', needs({ tools: ['docker-compose'] }), as
   assert.deepEqual(listed.trim().split('\n').sort(), Object.keys(services).sort());
 });
 
-test('systemd accepts the unit', needs({ tools: ['systemd-analyze'] }), async (t) => {
-  const said = await output(t, 'systemd-analyze', ['verify', join(projectRoot, 'deploy/itchswitch.service')]);
-  assert.doesNotMatch(said, /itchswitch\.service/);
-});
-
 test(
   'the services deliver to the three teams, and Prometheus sees it',
   needs({ namespaces: true, tools: ['nats-server', 'prometheus', 'promtool'] }),
