@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { cpSync, readdirSync, symlinkSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { startProgram } from './cli.js';
 import { needs, projectRoot, temporaryFolder } from './environment.js';
@@ -34,8 +34,13 @@ export const outsideEnvironment = Object.fromEntries(
 
 /** Builds and packs a copy of the project, and gives the tarball's path. `run(cwd, command, ...args)` runs npm. */
 export async function packProject(project, run) {
-  // The build only reads from it.
-  symlinkSync(join(projectRoot, 'node_modules'), join(project, 'node_modules'));
+  mkdirSync(join(project, 'node_modules'));
+  for (const name of readdirSync(join(projectRoot, 'node_modules'))) {
+    const [from, to] = [projectRoot, project].map((root) => join(root, 'node_modules', name));
+    // The build only reads from them. But the bundle holds commander's real path, which must be as in any checkout.
+    if (name === 'commander') cpSync(from, to, { recursive: true });
+    else symlinkSync(from, to);
+  }
   await run(project, 'npm', 'pack');
   return join(
     project,
