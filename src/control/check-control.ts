@@ -7,18 +7,19 @@ import { Listener } from './http/listener.js';
 import { SetTable } from './sets/set-table.js';
 import { Tokens } from './tokens.js';
 
-/** Throws what the start of the control API would, and returns what it would log. It opens no socket. */
+/** Throws what the start of the control API would, and returns what it would log and its sets' ports. It opens no socket. */
 export async function checkControl(
   { settings, files, ownEndpoints }: CheckedSwitch,
   options: ControlOptions,
-): Promise<string[]> {
+): Promise<{ warnings: string[]; ports: string[] }> {
   const { state, tls, address } = options;
   const tokens = options.tokens === undefined ? undefined : new Tokens(options.tokens);
   const warnings = tokenWarnings(tokens, options, address.host).map((text) => `warning: ${text}`);
   // It reads the certificate and its key.
   new Listener(tls);
   if (state !== undefined) checkFolder(state);
-  if (state === undefined || !existsSync(state)) return warnings;
+  const ports: string[] = [];
+  if (state === undefined || !existsSync(state)) return { warnings, ports };
 
   const table = new SetTable(
     files,
@@ -33,7 +34,12 @@ export async function checkControl(
     for (const { error } of stored) if (error !== undefined) complain(error);
     const sets = stored.flatMap(({ name, text }) => (text === undefined ? [] : [{ name, text }]));
     const policy = { ...rangesFor(owner, options, tokens), ownSockets, fabricHosts, taken: [] };
-    await admit(settings.format, table.scopeOf(owner, sets), policy).catch(complain);
+    try {
+      const { outlines } = await admit(settings.format, table.scopeOf(owner, sets), policy);
+      for (const outline of outlines) for (const { name } of outline.ports) ports.push(name);
+    } catch (error) {
+      complain(error);
+    }
   }
-  return warnings;
+  return { warnings, ports };
 }

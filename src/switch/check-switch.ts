@@ -18,7 +18,7 @@ export interface CheckedSwitch {
   /** The compiled rules. */
   readonly bytes: Uint8Array;
   readonly rules: number;
-  readonly ports: number;
+  readonly ports: readonly string[];
   readonly warnings: readonly string[];
 }
 
@@ -33,6 +33,18 @@ export function checkFolder(path: string): void {
   } catch (error) {
     throw fileError('write', path, error, 2);
   }
+}
+
+/** A warning for each Soup user whose port is none of `ports`. It quotes nothing, since a misplaced word may be a password. */
+export function checkSoupUsers({ soup }: Settings, path: string, ports: ReadonlySet<string>): string[] {
+  const users = (soup.streams ?? soup.snapshots)?.users?.values() ?? [];
+  return [...users]
+    .filter(({ port }) => !ports.has(port))
+    .map(
+      ({ line }) =>
+        `warning: ${path}:${line}: no rule file or stored set has this user's port, so the user cannot log in until one does; ` +
+        "a team's port is written TEAM/PORT",
+    );
 }
 
 /** Does all of a start that needs no socket and changes no file, and throws what the start would. */
@@ -51,7 +63,7 @@ export async function checkSwitch(options: SwitchOptions): Promise<CheckedSwitch
     ownEndpoints: ownAddresses(settings),
     bytes,
     rules: ruleCount,
-    ports: ports.length,
+    ports: ports.map(({ name }) => name),
     warnings: warnings.map(({ text }) => text),
   };
 }

@@ -44,3 +44,21 @@ test('run --check reads every file, and neither binds a port nor makes a folder'
     assert.match(refused.stderr, pattern);
   }
 });
+
+test('run --check warns of a Soup user whose port is in no rule file or stored set', async (t) => {
+  const cwd = temporaryFolder(t);
+  mkdirSync(join(cwd, 'state/alpha'), { recursive: true });
+  const files = {
+    'desk.rules': 'port desk = soup:\ntrue : fwd(desk)',
+    'state/alpha/main.rules': 'port bids = soup:\ntrue : fwd(bids)',
+    users: 'al pw desk\nbo pw alpha/bids\ncy pw bids\ndi desk hunter2',
+  };
+  for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
+  const flags = '--control 0 --state state --serve-soup soup://127.0.0.1:0 --soup-users users --check --json';
+  const line = `run desk.rules --feed udp://127.0.0.1:0 ${flags}`;
+  const { status, stdout, stderr } = await runCli(t, line.split(' '), { cwd });
+  assert.equal(status, 0, stderr);
+  const places = JSON.parse(stdout).warnings.map((text) => /users:\d+(?=: no rule file)/.exec(text)?.[0]);
+  assert.deepEqual(places, ['users:3', 'users:4']);
+  assert.doesNotMatch(stdout + stderr, /hunter2/);
+});

@@ -32,14 +32,17 @@ function handleSignals(started: Promise<ManagedSwitch>): void {
 }
 
 async function check(options: SwitchOptions, flags: RunFlags, target: LiveTarget | undefined): Promise<void> {
-  const { checkSwitch } = await import('../../switch/check-switch.js');
+  const { checkSoupUsers, checkSwitch } = await import('../../switch/check-switch.js');
   const { checkControl } = await import('../../control/check-control.js');
   const checked = await checkSwitch(options);
   await target?.check(checked.bytes);
   const control = controlOptions(flags);
-  const warnings = [...checked.warnings, ...(control ? await checkControl(checked, control) : [])];
+  const stored = control ? await checkControl(checked, control) : { warnings: [], ports: [] };
+  const known = new Set([...checked.ports, ...stored.ports]);
+  const strays = options.soupUsers ? checkSoupUsers(checked.settings, options.soupUsers, known) : [];
+  const warnings = [...checked.warnings, ...stored.warnings, ...strays];
   for (const warning of warnings) console.error(warning);
-  const { rules, ports } = checked;
+  const [rules, ports] = [checked.rules, checked.ports.length];
   if (flags.json) console.log(JSON.stringify({ rules, ports, warnings }));
   else console.error(`ok: rules ${rules}, ports ${ports}, warnings ${warnings.length}`);
 }

@@ -6,6 +6,8 @@ import { type Login, PASSWORD_BYTES, type Rejection, USER_BYTES } from './packet
 export interface SoupUser {
   readonly password: string;
   readonly port: string;
+  /** Its line in the users file. */
+  readonly line: number;
 }
 
 /** By user name, in upper case. */
@@ -42,7 +44,7 @@ export function parseUsers({ name, text }: Source): SoupUsers {
     const fault = credentialFault('user name', user) ?? credentialFault('password', password);
     if (fault !== undefined) refuse(fault);
     if (users.has(user.toUpperCase())) refuse('this user has an earlier line, and a user reaches one port');
-    users.set(user.toUpperCase(), { password, port });
+    users.set(user.toUpperCase(), { password, port, line: index + 1 });
   }
   if (users.size === 0)
     throw new UsageError(`${name} has no users; write a line of USER PASSWORD PORT for each`);

@@ -8,8 +8,8 @@ const read = (content) => parseUsers(decodeSource('users', content));
 test('a users file reads the same however it was saved', () => {
   const text = '# desks\nalice #s3cret tech  # the comment\n\n\tbob\u00a0pw\t2';
   const expected = [
-    ['ALICE', { password: '#s3cret', port: 'tech' }],
-    ['BOB', { password: 'pw', port: '2' }],
+    ['ALICE', { password: '#s3cret', port: 'tech', line: 2 }],
+    ['BOB', { password: 'pw', port: '2', line: 4 }],
   ];
   const forms = [
     text,
