@@ -39,7 +39,7 @@ export const SHUTDOWN_RECEIVE_NS = 2e9;
 export const ABORT_PATIENCE_MS = 2000;
 
 export const DEFAULT_PORT_REWIND_BYTES = 16 << 20;
-/** How many ended sessions of a port are served at once, and how many of their rings wait to be used again. */
+/** How many ended sessions of a port are served at once, and how many rings of a worker wait to be used again. */
 export const PAST_SESSIONS_SERVED = 3;
 export const SPARE_REWIND_RINGS = 64;
 /** The ring of each NATS port. A power of two. */
@@ -59,6 +59,12 @@ export const FOLLOWER_NAP_MS = 8;
 /** The part of the log's ring past which a follower that is behind sheds what work it can. */
 export const FOLLOWER_MAX_BACKLOG = 7 / 8;
 export const FOLLOWER_STEPS_PER_TURN = 16;
+
+/** How often a thread that sends no port looks at the process's size, and the growth at which it collects garbage. */
+export const SWEEP_PERIOD_MS = 5000;
+export const SWEEP_GROWTH_BYTES = 16 << 20;
+/** A collection holds up a worker's ports, so it looks only at a change of rules, and allows more. */
+export const WORKER_SWEEP_GROWTH_BYTES = 256 << 20;
 
 /** How often the kernel's drops are read, and the counters are looked over for events. */
 export const MONITOR_PERIOD_MS = 250;

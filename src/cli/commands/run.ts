@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { LiveTarget } from '../../control/p4runtime/live-target.js';
+import { keepReturningMemory } from '../../switch/memory/return-memory.js';
 import { optimiseEarly } from '../../switch/optimise-early.js';
 import { startManagedSwitch } from '../../switch/start-switch.js';
 import type { ManagedSwitch, SwitchOptions } from '../../switch/switch.js';
@@ -52,6 +53,7 @@ async function run(rules: string[], flags: RunFlags): Promise<void> {
   const target = await openTarget(flags);
   if (flags.check) return check(options, flags, target);
   if (flags.spin) optimiseEarly();
+  keepReturningMemory();
   const starting = startManagedSwitch(
     { ...options, onEvent: eventPrinter(flags.log) },
     flags.control !== undefined,

@@ -6,6 +6,7 @@ import {
   FOLLOWER_STEPS_PER_TURN,
   MONITOR_PERIOD_MS,
 } from '../limits.js';
+import { keepSweeping } from '../memory/sweeper.js';
 import { attempt } from '../posted-error.js';
 import { ABORTED, COMMANDS_POSTED, isAnswered, type RulesPlan, type ThreadSetup } from '../protocol.js';
 import { nextCommand, releaseSaved, report } from '../worker/thread.js';
@@ -39,6 +40,7 @@ export async function follow(setup: ThreadSetup, follower: Follower): Promise<vo
   });
   // A wait on shared memory does not keep a thread alive.
   const keepAlive = setInterval(() => undefined, 2 ** 30);
+  keepSweeping();
   if (setup.saved === undefined) follower.stage(setup.rules);
   else releaseSaved(setup);
   try {

@@ -2,9 +2,9 @@ import { MAX_SLEEP_US } from '../../common/clock.js';
 import { MAX_UDP_PAYLOAD } from '../../common/url.js';
 import { Packer } from '../../protocols/mold/packer.js';
 import { HEADER_BYTES, type PacketSink } from '../../protocols/mold/packet.js';
-import { RewindRing } from '../../protocols/mold/rewind-ring.js';
+import type { RewindRing } from '../../protocols/mold/rewind-ring.js';
 import { Session } from '../../protocols/mold/session.js';
-import { CLOSING_DRAIN_NS, HASTY_END_PACKETS, SPARE_REWIND_RINGS, TIMER_GRAIN_NS } from '../limits.js';
+import { CLOSING_DRAIN_NS, HASTY_END_PACKETS, TIMER_GRAIN_NS } from '../limits.js';
 import type { PortPlan } from '../protocol.js';
 import { PORT } from '../telemetry/shared-counters.js';
 import type { Outlet } from './outlet.js';
@@ -27,8 +27,6 @@ export class MoldOutlet implements Outlet {
   private readonly mtu: number;
   private readonly sink: PacketSink;
   private ring: RewindRing | undefined = undefined;
-  /** Those of earlier sessions, oldest first. */
-  private readonly pastRings: RewindRing[] = [];
   private packer: Packer;
   private hasBegun = false;
   private wasCutShort = false;
@@ -64,8 +62,8 @@ export class MoldOutlet implements Outlet {
     this.hasBegun = true;
     this.wasCutShort = false;
     this.patientUntilNs = Infinity;
-    if (context.rewindBytes !== undefined)
-      this.ring = this.nextRing(context.rewindBytes, recent?.first ?? next);
+    context.rings?.giveBack(this.ring);
+    this.ring = context.rings?.take(recent?.first ?? next);
     if (recent !== undefined) this.refill(recent, next);
     this.packer = new Packer({
       clock: context.clock,
@@ -122,6 +120,8 @@ export class MoldOutlet implements Outlet {
 
   close(): void {
     this.path.close();
+    this.context.rings?.giveBack(this.ring);
+    this.ring = undefined;
   }
 
   private get isWaiting(): boolean {
@@ -140,12 +140,5 @@ export class MoldOutlet implements Outlet {
   private countOversized(bytes: number): void {
     if (HEADER_BYTES + bytes > MAX_UDP_PAYLOAD) this.path.sendFailed('EMSGSIZE');
     else this.plan.slots[PORT.oversized]++;
-  }
-
-  private nextRing(bytes: number, first: number): RewindRing {
-    const { pastRings, ring } = this;
-    if (ring !== undefined && pastRings.push(ring) > SPARE_REWIND_RINGS) pastRings.shift();
-    const released = pastRings.findIndex((past) => past.isReleased);
-    return released < 0 ? new RewindRing(bytes, first) : pastRings.splice(released, 1)[0].reuse(first);
   }
 }

@@ -5,6 +5,7 @@ import type { Settings } from '../settings.js';
 import type { Occurrence } from '../telemetry/events.js';
 import type { Reporter } from '../worker/reporter.js';
 import type { Outlet, Target } from './outlet.js';
+import type { RingPool } from './ring-pool.js';
 import type { Senders } from './udp/senders.js';
 
 /** What a worker lends to its outlets. */
@@ -13,7 +14,7 @@ export interface OutletContext {
   readonly reporter: Reporter;
   readonly senders: Senders;
   /** Undefined if no stream is kept for re-requests. */
-  readonly rewindBytes: number | undefined;
+  readonly rings: RingPool | undefined;
   /** In a cluster. While its element is not 0, this member is not level, and nothing may leave. */
   readonly muted?: Int32Array;
   readonly symbolText: (symbol: number) => string;

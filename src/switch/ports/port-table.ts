@@ -17,7 +17,7 @@ export interface WorkerContext {
   readonly network: Network;
   readonly engine: Engine;
   readonly reporter: Reporter;
-  readonly rewindBytes: number | undefined;
+  readonly rings: OutletContext['rings'];
   readonly muted?: OutletContext['muted'];
 }
 
@@ -36,10 +36,10 @@ export class PortTable {
   private readonly outlets: OutletContext;
 
   constructor(private readonly context: WorkerContext) {
-    const { network, engine, reporter, rewindBytes, muted } = context;
+    const { network, engine, reporter, rings, muted } = context;
     const senders = new Senders(network);
     const symbolText = (symbol: number): string => engine.symbolText(symbol);
-    this.outlets = { clock: network.clock, reporter, senders, rewindBytes, symbolText, muted };
+    this.outlets = { clock: network.clock, reporter, senders, rings, symbolText, muted };
     this.scheduler = new Scheduler<Port>(network.clock, senders, (port) => {
       port.outlet.close();
       reporter.post({ kind: 'closed', port: port.plan.id });

@@ -2,7 +2,10 @@
 import { openNetwork } from '../../io/udp/open-network.js';
 import { askForShortSlices } from '../../io/udp/time-slice.js';
 import type { Network } from '../../io/udp/udp.js';
+import { WORKER_SWEEP_GROWTH_BYTES } from '../limits.js';
 import { startEngine } from '../log/replica.js';
+import { Sweeper } from '../memory/sweeper.js';
+import { RingPool } from '../outlets/ring-pool.js';
 import { postError } from '../posted-error.js';
 import { ABORTED, type Command, type WorkerSetup } from '../protocol.js';
 import { DutyCycle } from './duty-cycle.js';
@@ -24,17 +27,20 @@ async function work(setup: WorkerSetup, network: Network, reporter: Reporter): P
     if (index === 0) reporter.reportOverflow(aggregate);
   };
   const engine = startEngine(rules, { books, onOverflow }, saved);
+  const rings = rewindBytes === undefined ? undefined : new RingPool(rewindBytes);
   const cycle = new DutyCycle(
-    { index, network, engine, reporter, rewindBytes, muted: setup.cluster?.muted },
+    { index, network, engine, reporter, rings, muted: setup.cluster?.muted },
     setup,
   );
   await cycle.open();
+  const sweeper = new Sweeper(WORKER_SWEEP_GROWTH_BYTES);
   try {
     for (;;) {
       await network.run(cycle);
       const command = nextCommand();
       if (command === undefined || cycle.isFinished || Atomics.load(setup.flags, ABORTED) === 1) return;
       cycle.commandsTaken++;
+      if (command.kind === 'stage') sweeper.look();
       await handle(command, cycle);
     }
   } finally {
