@@ -9,6 +9,7 @@ import { promisify } from 'node:util';
 import type { Measure, Row } from '../suite.js';
 import { type Snapshot, takeSnapshot, wrongSnapshots } from '../support/book-snapshots.js';
 import { call, controlFlags, countersOf, natsCommand } from '../support/cluster.js';
+import { liveOrdersAfter } from '../support/live-orders.js';
 import { childrenMiB, liveHeapMiB, residentMiB, withHeapProbe } from '../support/memory.js';
 import { ITCHSWITCH } from '../support/programs.js';
 import { loopbackUrl, newPort, Server, switchCommand } from '../support/servers.js';
@@ -27,10 +28,13 @@ const MAX_FAILURES = 3;
 const MAX_GROWTH = 1.05;
 /** One packet in so many is lost by a line, by both lines of a member, and by all four. */
 const LOSS = { line: 100, member: 2000, all: 5000 };
+/** What the manual says that a live order costs: so many bytes in each worker and in each of a member's followers. */
+const [ORDER_BYTES, FOLLOWERS] = [48, 3];
 const CHECKED_PORTS = ['bids', 'movers'];
 
 interface Memory {
   readonly resident: number;
+  readonly orders: number;
   readonly compilers: number;
   readonly heap: number;
   readonly threads: number;
@@ -119,6 +123,8 @@ export const measure: Measure = async (context) => {
   ]);
   await finish(itchswitch('generate', '--messages', RATE * seconds, '--out', day));
   await finish(itchswitch('filter', memberCommands[0][3], '--in', day, '--out', folder));
+  const middles = [1, 3, 5, 7].map((eighths) => Math.round((RATE * seconds * eighths) / 8));
+  const liveOrders = await liveOrdersAfter(day, middles);
 
   const snapshots: Snapshot[] = [];
   const quarters: Memory[][] = plans.map(() => []);
@@ -153,6 +159,8 @@ export const measure: Measure = async (context) => {
       const [resident, compilers] = [0, 1].map((column) => median(samples[index].map((row) => row[column])));
       quarters[index].push({
         resident,
+        orders:
+          (liveOrders[quarters[index].length] * ORDER_BYTES * (plans[index].workers + FOLLOWERS)) / 2 ** 20,
         compilers,
         heap: heaps.reduce((a, b) => a + b),
         threads: heaps.length,
@@ -209,11 +217,13 @@ export const measure: Measure = async (context) => {
       `The cluster accepted ${count(puts)} of ${count(rounds)} puts, and ${count(failures)} requests failed. The members recovered ${ofEach(({ totals }) => totals.recovered)} messages, ` +
       `lost ${ofEach(({ totals }) => totals.lost)}, and fell silent ${ofEach(({ cluster }) => cluster!.counters.silences)} times. ` +
       'Resident memory is the median over a quarter. The heap is that of all threads, after a full collection at the end of the quarter. ' +
+      `The day's book grows, as a real one does, from ${count(liveOrders[1])} live orders in the middle of the second quarter to ${count(liveOrders[3])} in that of the last. ` +
+      `They are counted from the feed, and reckoned at ${ORDER_BYTES} bytes in each worker and in each of the ${FOLLOWERS} replicas. ` +
       'In the first quarter, each member fills the 256 MiB of recent feed that it keeps for the others. `SOAK_SECONDS` sets another length.',
     rows: quarters.flatMap((own, index) => [
       growth(
-        `member ${index + 1}: resident memory`,
-        own.map(({ resident }) => resident),
+        `member ${index + 1}: resident memory less its live orders,`,
+        own.map(({ resident, orders }) => resident - orders),
       ),
       growth(
         `member ${index + 1}: JavaScript heap`,
@@ -223,12 +233,20 @@ export const measure: Measure = async (context) => {
     tables: [
       {
         title: 'Memory by the quarter',
-        columns: ['Member', 'Until (s)', 'Resident (MiB)', 'Heap (MiB)', 'Threads', 'Its compilers (MiB)'],
+        columns: [
+          'Member',
+          'Until (s)',
+          'Resident (MiB)',
+          'Of that, orders (MiB)',
+          'Heap (MiB)',
+          'Threads',
+          'Its compilers (MiB)',
+        ],
         rows: quarters.flatMap((own, index) =>
-          own.map(({ resident, heap, threads, compilers }, quarter) =>
+          own.map(({ resident, orders, heap, threads, compilers }, quarter) =>
             [index + 1, ((quarter + 1) * seconds) / 4]
               .map(count)
-              .concat([resident, heap, threads, compilers].map(figure)),
+              .concat([resident, orders, heap, threads, compilers].map(figure)),
           ),
         ),
       },
