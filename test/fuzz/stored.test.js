@@ -134,6 +134,33 @@ test('P4 manifests', (t) => {
   });
 });
 
+test("a device's table entries", (t) => {
+  const sample = readFileSync(fakeCompile(imageMaker(t)(RULES).folder).p4info);
+  const [info, type] = [new P4Info(sample), messageType('TableEntry')];
+  const [action] = messageType('P4Info').decode(sample).actions;
+  const value = Buffer.of(0, 7);
+  const entries = info.ownTables.map(({ id, members }) => ({
+    tableId: id,
+    match: members.map(({ id }) => ({
+      fieldId: id,
+      ...(id % 2 ? { exact: { value } } : { range: { low: value, high: value } }),
+    })),
+    action: { action: { actionId: action.preamble.id, params: [{ paramId: 1, value }] } },
+    metadata: Buffer.from('label'),
+  }));
+  return fuzz(t, 1000, damagedBytes(entries.map((entry) => type.encode(entry).finish())), (bytes) => {
+    let entry;
+    try {
+      entry = type.decode(bytes);
+    } catch {
+      // gRPC turns this into a failed call.
+      return false;
+    }
+    const { keys, args } = info.toEntry(entry);
+    assert.ok([...keys.flat(), ...args].every((number) => typeof number === 'bigint' && number >= 0n));
+  });
+});
+
 test("P4Info, and a device's entries under it", (t) => {
   const { folder } = imageMaker(t)(RULES);
   const files = fakeCompile(folder);

@@ -9,6 +9,7 @@ import { decodeSource, parsePortUrl, parseSoupUrl, parseUdpUrl, SourceError } fr
 import { compile } from '#source/compiler';
 import { parseDeviceUrl, Tokens } from '#source/control';
 import { parseFormat } from '#source/format';
+import { readNatsSecrets, resolveSoupServer } from '#source/io';
 import { Fabric, parseFabric, parseUsers } from '#source/protocols';
 import { parseRules } from '#source/rules';
 import { resolveCluster } from '#source/switch';
@@ -114,6 +115,60 @@ journal-limit = 2G\ngap-timeout 10\ncontrol = 127.0.0.1:2\nallow-egress = 127.0.
     }
   };
   return fuzz(t, 300, damagedText([sample], names), fromFile(t, parse));
+});
+
+// As above. A flag's own parser sees its value, and nothing acts on it.
+test("the values of every command's flags", (t) => {
+  const within = (command) => [command, ...command.commands.flatMap(within)];
+  const flags = within(idleProgram()).flatMap(({ options }) =>
+    options.filter((option) => option.parseArg && option.name() !== 'config'),
+  );
+  const values = [
+    '1',
+    '20',
+    '1_000',
+    '1.5M',
+    '2G',
+    '09:30:00.25',
+    '127.0.0.1:2',
+    '127.0.0.0/8',
+    '1,2k',
+    'a=4',
+  ];
+  const inputs = fc.tuple(
+    fc.noBias(fc.nat(flags.length - 1)),
+    fc.oneof(damagedText(values), fc.constantFrom(...values)),
+  );
+  return fuzz(t, 5000, inputs, ([at, text]) => {
+    try {
+      const value = flags[at].parseArg(text, flags[at].defaultValue);
+      for (const part of [value].flat())
+        assert.ok(typeof part !== 'number' || Number.isFinite(part), flags[at].flags);
+    } catch (error) {
+      if (!(error instanceof CommanderError)) throw error;
+      assertClear(error.message);
+      return false;
+    }
+  });
+});
+
+test('files of one secret, which give the same however they are saved', async (t) => {
+  const secret = 'q7Zxq7';
+  const readers = [
+    (path) => readNatsSecrets({ tokenFile: path }).token,
+    async (path) => (await resolveSoupServer(`soup://127.0.0.1:1?password-file=${path}`)).password,
+  ].map((read) => fromFile(t, read));
+  const text = `${secret}\r\n`;
+  const saved = [Buffer.from(text), Buffer.from(`\ufeff${text}`), Buffer.from(`\ufeff${text}`, 'utf16le')];
+  for (const read of readers) for (const bytes of saved) assert.equal(await read(bytes), secret);
+  await fuzz(t, 500, fc.tuple(fc.nat(1), damagedBytes(saved)), async ([at, bytes]) => {
+    try {
+      assert.doesNotMatch(await readers[at](bytes), /[\0\r\n]/);
+    } catch (error) {
+      assert.ok(!error.message.includes(secret), error);
+      throw error;
+    }
+  });
 });
 
 test('token files', (t) => {

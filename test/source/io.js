@@ -13,3 +13,4 @@ export * from '#dist/io/transport/overload-guard.js';
 export * from '#dist/io/snapshots/fetch-snapshot.js';
 export * from '#dist/io/tcp/soup-endpoint.js';
 export * as xdpFrame from '#dist/io/xdp/frame.js';
+export * from '#dist/io/nats/secrets.js';
