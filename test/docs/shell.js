@@ -66,12 +66,13 @@ function createHost(t, network) {
   return namespace;
 }
 
-/** A folder with a day of ITCH, under both the names that the manual gives it, and the Python subscriber. */
+/** A folder with a day of ITCH, under both the names that the manual gives it, and the package's examples. */
 export function readersFolder(t) {
   const folder = temporaryFolder(t);
   writeFileSync(join(folder, 'day.itch'), day);
   writeFileSync(join(folder, '01302020.NASDAQ_ITCH50.gz'), gzipSync(day));
-  cpSync(join(projectRoot, 'subscribers/book.py'), join(folder, 'subscribers/book.py'));
+  for (const name of ['deploy', 'subscribers'])
+    cpSync(join(projectRoot, name), join(folder, name), { recursive: true });
   return folder;
 }
 
