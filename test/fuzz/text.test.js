@@ -123,6 +123,8 @@ test("the values of every command's flags", (t) => {
   const flags = within(idleProgram()).flatMap(({ options }) =>
     options.filter((option) => option.parseArg && option.name() !== 'config'),
   );
+  const limit = flags.find((flag) => flag.name() === 'journal-limit');
+  assert.throws(() => limit.parseArg('9'.repeat(400)), /must be a size/);
   const values = [
     '1',
     '20',

@@ -4,8 +4,9 @@ const UNITS = ['', 'k', 'm', 'g', 't'];
 
 function size(text: string): number {
   const [, number, unit] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])i?)?b?$/i.exec(text) ?? [];
-  if (number === undefined) throw new InvalidArgumentError('It must be a size, such as 500M or 20G.');
-  return Math.floor(Number(number) * 1024 ** UNITS.indexOf(unit?.toLowerCase() ?? ''));
+  const bytes = Math.floor(Number(number) * 1024 ** UNITS.indexOf(unit?.toLowerCase() ?? ''));
+  if (!Number.isFinite(bytes)) throw new InvalidArgumentError('It must be a size, such as 500M or 20G.');
+  return bytes;
 }
 
 export function addJournalOptions(command: Command): void {
