@@ -50,7 +50,7 @@ async function check(options: SwitchOptions, flags: RunFlags, target: LiveTarget
 
 async function run(rules: string[], flags: RunFlags): Promise<void> {
   const options = switchOptions(rules, flags);
-  const target = await openTarget(flags);
+  const target = await openTarget(flags, options.feeds);
   if (flags.check) return check(options, flags, target);
   if (flags.spin) optimiseEarly();
   keepReturningMemory();

@@ -1,7 +1,7 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { UsageError } from '../../common/errors.js';
 import { printable } from '../../common/printable.js';
-import type { AsicPorts } from '../../compiler/p4/asic/image.js';
+import type { AsicPorts, Listener } from '../../compiler/p4/asic/image.js';
 import type { ImageChoices } from '../../compiler/p4/image.js';
 import {
   CAPACITIES,
@@ -61,6 +61,10 @@ const CONFLICTS: Record<Profile, readonly [flags: readonly string[], reason: str
   ],
   asic: [['rewind', 'serveSnapshot', 'snapshot', 'books'], 'the device thins the feed out and renumbers it'],
 };
+
+function conflictWith(profile: Profile): string {
+  return `cannot be used with a P4 target of the ${profile} profile: ${CONFLICTS[profile][1]}`;
+}
 
 function parseCapacities(text: string, earlier: Partial<Capacities> = {}): Partial<Capacities> {
   const settings = text.split(',').map((setting) => {
@@ -159,19 +163,26 @@ export function defaultFeed({ p4Target, p4Profile }: TargetFlags): string[] | un
   return p4Target !== undefined && p4Profile !== 'asic' ? ['udp://127.0.0.1:0'] : undefined;
 }
 
+/** Undefined if a line listens at any address or port, so that the device cannot tell its packets from others. */
+async function lineAddresses(feeds: readonly string[]): Promise<Listener['lines']> {
+  const { isSoup, resolveLine } = await import('../../io/transport/line-endpoint.js');
+  const lines = await Promise.all(feeds.map(resolveLine));
+  if (lines.some(isSoup)) throw new UsageError(`a Soup line ${conflictWith('asic')}`);
+  if (lines.some(({ address, port }) => address === 0 || port === 0)) return undefined;
+  return lines.map(({ address, port }) => [address >>> 0, port]);
+}
+
 /** Without `--p4-target`, gRPC is not even loaded. */
-export async function openTarget(flags: TargetFlags): Promise<LiveTarget | undefined> {
+export async function openTarget(flags: TargetFlags, feeds: readonly string[]): Promise<LiveTarget | undefined> {
   if (flags.p4Target === undefined)
     return void refuseFlags(flags, [...IMAGE_FLAGS, ...DEVICE_FLAGS], 'needs --p4-target');
   const options = deviceOptions(flags.p4Target, flags);
   const { chooseSettings } = await import('../../compiler/p4/image.js');
   const settings = chooseSettings(imageChoices(flags));
-  const [conflicts, reason] = CONFLICTS[settings.profile];
-  refuseFlags(
-    flags,
-    conflicts,
-    `cannot be used with a P4 target of the ${settings.profile} profile: ${reason}`,
-  );
+  refuseFlags(flags, CONFLICTS[settings.profile][0], conflictWith(settings.profile));
   const { LiveTarget } = await import('../../control/p4runtime/live-target.js');
-  return new LiveTarget(options, settings);
+  return new LiveTarget(options, {
+    ...settings,
+    lines: settings.profile === 'asic' ? await lineAddresses(feeds) : undefined,
+  });
 }

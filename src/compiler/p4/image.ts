@@ -10,6 +10,7 @@ import {
   planAsic,
   type AsicImage,
   type AsicPorts,
+  type Listener,
 } from './asic/image.js';
 import { asicProgram } from './asic/program-text.js';
 import { demandOfImage } from './bmv2/demand.js';
@@ -39,12 +40,10 @@ export interface ImageChoices {
   readonly asicPorts?: AsicPorts;
 }
 
-export interface ImageSettings {
+export interface ImageSettings extends Listener {
   readonly profile: Profile;
   readonly capacities: Capacities;
   readonly asicPorts: AsicPorts;
-  /** See `AsicImage`. */
-  readonly softwareRun?: number;
 }
 
 /** An image, and the writes that bring a device to it. */
@@ -84,7 +83,7 @@ export function chooseSettings(asked: ImageChoices, loaded?: Image): ImageSettin
 
 /** The program for v1model. */
 export function programText(format: Format, { profile, capacities }: ImageSettings): string {
-  return profile === 'asic' ? asicProgram(format, capacities) : bmv2Program(format, capacities);
+  return profile === 'asic' ? asicProgram(format, capacities, 'v1model') : bmv2Program(format, capacities);
 }
 
 interface ChangeOptions {
@@ -102,9 +101,9 @@ export function planRules(
   settings: ImageSettings,
   options: ChangeOptions = {},
 ): Transition {
-  const { profile, capacities, asicPorts, softwareRun = 0 } = settings;
+  const { profile, capacities, asicPorts } = settings;
   if (profile === 'asic') {
-    const image = layOutAsic(program, capacities, asicPorts, softwareRun);
+    const image = layOutAsic(program, capacities, asicPorts, settings);
     return { image, plan: planAsic(image, options.old ? asicEntries(options.old as AsicImage) : []) };
   }
   const old = options.old as Bmv2Image | undefined;

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { errorCode, fileError, UsageError } from '../../common/errors.js';
 import type { Program } from '../program.js';
 import type { RuleSet } from '../../rules/rule-set.js';
+import { asicProgram } from './asic/program-text.js';
 import { CommandWriter } from './cli-commands.js';
 import { chooseSettings, planRules, programText, type ImageChoices } from './image.js';
 import { EGRESS_QUEUE_DEPTH } from './limits.js';
@@ -18,7 +19,7 @@ export interface ImageOptions extends ImageChoices {
   readonly since?: string;
 }
 
-const IMAGE_FILE = /^(switch\.p4|manifest\.json|LOAD\.md|entries\.txt|changes-\d\.txt|request-\d+\.bin)$/;
+const IMAGE_FILE = /^(switch(-tna)?\.p4|manifest\.json|LOAD\.md|entries\.txt|changes-\d\.txt|request-\d+\.bin)$/;
 const MANIFEST_START = /^\{"version":\d+,"format":/;
 
 function readLoaded(folder: string, format: string): Manifest['contents'] {
@@ -67,6 +68,7 @@ export function writeImage(ruleSet: RuleSet, program: Program, options: ImageOpt
   const batches = [...plan.change, ...plan.cleanUp];
 
   const files = new Map<string, string | Uint8Array>([['switch.p4', programText(format, settings)]]);
+  if (settings.profile === 'asic') files.set('switch-tna.p4', asicProgram(format, settings.capacities, 'tna'));
   const writer = new CommandWriter(old?.rows);
   const scripts = batches.map((batch) => `${batch.flatMap((write) => writer.commands(write)).join('\n')}\n`);
   if (old === undefined)

@@ -7,10 +7,12 @@ import { needs, sharedPath } from '../../support/environment.js';
 import { fromBlocks, message } from '../../support/messages.js';
 import { seed } from '../../support/seed.js';
 import { filterFrames, hex, runP4c, startBmv2, TOOLS } from './bmv2.js';
-import { END_OF_SESSION, moldPacket, pcapFrames, sessionFrames, udpFrame } from './frames.js';
+import { END_OF_SESSION, FEED, moldPacket, pcapFrames, sessionFrames, udpFrame } from './frames.js';
 import { asicRules, imageMaker } from './images.js';
 
 const RANDOM_RUNS = Number(process.env.P4_RANDOM_RUNS ?? 20);
+/** bmv2 numbers a table's entries from 0, and the feed's is the second. */
+const FEED_HANDLE = 1;
 const RULE = 'stock == AAPL and price > 50 : fwd(1)';
 
 const order = (price) => message('A', { stock: 'AAPL', locate: 1, price: price * 1e4 });
@@ -46,6 +48,8 @@ test('the asic image on bmv2, with the software switch behind it', TOOLS, async 
       assert.deepEqual(hex(thinned.messagesOf(port)), hex(whole.messagesOf(port)), image.text);
     return frames.length - passed.length;
   };
+  const setFeedEntry = ({ anyAddress = 1, softwareRun = 0 }) =>
+    bmv2.run(`table_modify SwitchIngress.feed SwitchIngress.filter ${FEED_HANDLE} => 1 ${anyAddress} ${softwareRun}\n`);
   const beginning = (session) => udpFrame(moldPacket(session, 1, []));
   const ending = (session, sequence) => udpFrame(moldPacket(session, sequence, [], END_OF_SESSION));
 
@@ -82,6 +86,23 @@ test('the asic image on bmv2, with the software switch behind it', TOOLS, async 
     },
   );
 
+  await t.test("the other line's packet fills a gap, though it starts at a filtered message", async (t) => {
+    const all = [60, 1, 61, 62].map(order);
+    const packet = (from, to) => udpFrame(moldPacket('PACKED', from + 1, all.slice(from, to)));
+    const frames = [packet(0, 1), packet(1, 2), packet(3, 4), packet(1, 3)];
+    assert.equal(await assertSame(t, [beginning('PACKED'), ...frames, ending('PACKED', 5)]), 1);
+  });
+
+  await t.test("another channel's packets pass as they are, though it shares the session's name", async () => {
+    await bmv2.run(`table_add SwitchIngress.lines SwitchIngress.own_line ${FEED.destination} ${FEED.port} =>\n`);
+    await setFeedEntry({ anyAddress: 0 });
+    const packet = (sequence, price, port) => udpFrame(moldPacket('SHARED', sequence, [order(price)]), { port });
+    const others = [1, 2, 3].map((sequence) => packet(sequence, 1, FEED.port + 1));
+    const passed = await pass([...others, packet(1, 60), packet(2, 1), packet(3, 61)]);
+    assert.deepEqual(hex(passed), hex([...others, packet(1, 60), packet(2, 61)]));
+    await setFeedEntry({});
+  });
+
   await t.test("another session's packets disturb neither the numbers nor the directory", async (t) => {
     const frames = sessionFrames('MINE', [60, 1, 2, 61, 3].map(order), [1]);
     const strays = sessionFrames('OTHER', Array(3).fill(message('A', { stock: 'IBM', locate: 1 })), [1]);
@@ -92,8 +113,7 @@ test('the asic image on bmv2, with the software switch behind it', TOOLS, async 
   await t.test('a software switch that starts anew is told each symbol again', async () => {
     const frames = sessionFrames('ANEW', Array(6).fill(order(1)), [1]);
     assert.equal((await pass([beginning('ANEW'), ...frames.slice(0, 3)])).length, 2);
-    const feedHandle = 1;
-    await bmv2.run(`table_modify SwitchIngress.feed SwitchIngress.filter ${feedHandle} => 1 77\n`);
+    await setFeedEntry({ softwareRun: 77 });
     assert.equal((await pass(frames.slice(3))).length, 1);
   });
 

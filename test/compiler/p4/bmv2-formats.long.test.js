@@ -41,7 +41,9 @@ test('a format of one message a datagram, with fields that are not whole bytes',
   for (let round = 0; round < 3; round++) {
     await sleep(5);
     bmv2.send([udpFrame(hop({ traffic_class: 7 }))]);
-    forwarded.push((await bmv2.collect(image.resources.ports, last)).get('slow').length - 1);
+    const slow = (await bmv2.collect(image.resources.ports, last)).get('slow');
+    // A port that has been idle for a second gets a heartbeat too.
+    forwarded.push(slow.flatMap((packet) => packet.messages).length - 1);
   }
   assert.deepEqual(forwarded, [0, 1, 1]);
 });

@@ -11,6 +11,8 @@ import { PCAP_HEADER, pcapFrames, pcapRecords, readFrame, streamOf } from './fra
 
 export const TOOLS = needs({ tools: ['p4c-bm2-ss', 'simple_switch', 'simple_switch_CLI'], namespaces: true });
 const SWITCH_PORTS = 32;
+/** A bmv2 that was built without optimisation takes minutes over 10,000 messages. */
+const PATIENCE_MS = 600_000;
 
 /** Compiles an image's program beside it, and fails on any warning. */
 export async function runP4c(t, folder) {
@@ -72,7 +74,7 @@ export async function startBmv2(t, json) {
         const frames = await eventually(() => {
           const all = unread(port);
           return all.at(-1)?.readUInt16BE(18) === id && all;
-        }, `the last packet on switch port ${port}`);
+        }, `the last packet on switch port ${port}`, PATIENCE_MS);
         readTo.set(port, (readTo.get(port) ?? PCAP_HEADER.length) + pcapRecords(frames).length);
         packets.set(
           name,

@@ -25,7 +25,7 @@ export function moldPacket(session, sequence, messages, count = messages.length)
 /** An Ethernet frame to the feed's group. Its checksums are left 0, since nothing under test reads them. */
 export function udpFrame(
   payload,
-  { id = 0, vlan = false, optionWords = 0, trailer = '', fragment = 0 } = {},
+  { id = 0, vlan = false, optionWords = 0, trailer = '', fragment = 0, port = FEED.port } = {},
 ) {
   const ipBytes = 20 + 4 * optionWords;
   return Buffer.concat([
@@ -35,7 +35,7 @@ export function udpFrame(
     address(FEED.source),
     address(FEED.destination),
     Buffer.alloc(4 * optionWords, 1),
-    words(FEED.sourcePort, FEED.port, 8 + payload.length, 0),
+    words(FEED.sourcePort, port, 8 + payload.length, 0),
     payload,
     Buffer.from(trailer),
   ]);

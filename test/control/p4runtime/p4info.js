@@ -28,7 +28,8 @@ const TABLES = {
     ]),
   ],
   asic: [
-    ['SwitchIngress.feed', [EXACT], { relay: 1, renumber: 2, filter: 2 }],
+    ['SwitchIngress.feed', [EXACT], { relay: 1, renumber: 3, filter: 3 }],
+    ['SwitchIngress.lines', [EXACT, EXACT], { own_line: 0 }],
     ['SwitchIngress.types', [EXACT, EXACT, EXACT], { examine: 5 }],
     ['SwitchIngress.symbols', [EXACT, EXACT, EXACT], { want: 3 }],
   ],

@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
+import { createSocket } from 'node:dgram';
 import { writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { loadImage, parseDeviceUrl } from '#source/control';
+import { moldPacket } from '../../compiler/p4/frames.js';
 import { imageMaker } from '../../compiler/p4/images.js';
 import { tablePorts } from '../../compiler/p4/interpreter.js';
 import { openPage } from '../../support/browser.js';
-import { eventually, runCli } from '../../support/cli.js';
+import { eventually, freeUdpPort, runCli } from '../../support/cli.js';
 import { needs } from '../../support/environment.js';
 import { message } from '../../support/messages.js';
 import { createSite, startSite } from '../support.js';
@@ -167,6 +169,24 @@ test('with the asic profile the software serves the ports, and changes while the
   assert.notEqual(feedEntry() ?? before, before);
 });
 
+test('the asic profile tells the device its lines, and does not compare their renumbered copies', async (t) => {
+  const { device, start } = await setUp(t, `${DESK}stock == AAPL : fwd(desk)`, 'asic');
+  const other = await freeUdpPort();
+  const running = await start('--feed', `udp://127.0.0.1:${other}`);
+  const ports = [running.site.feedPort, other];
+  assert.deepEqual(
+    device.commands().flatMap((command) => /own_line (\d+ \d+)/.exec(command)?.[1] ?? []).sort(),
+    ports.map((each) => `${0x7f000001} ${each}`).sort(),
+  );
+  assert.match(device.commands().join('\n'), /\.filter 0 => 1 0 /);
+
+  const socket = createSocket('udp4');
+  t.after(() => socket.close());
+  ports.forEach((each, line) => socket.send(moldPacket('DAY', 1, [ORDERS[line]]), each, '127.0.0.1'));
+  await eventually(async () => Number((await running.counters()).totals.duplicates) === 1);
+  assert.equal(Number((await running.counters()).totals.mismatches), 0);
+});
+
 test('flags that cannot work with a device are refused, and so is a device that is not there', async (t) => {
   const site = await createSite(t);
   const device = await FakeDevice.start(t);
@@ -179,6 +199,7 @@ test('flags that cannot work with a device are refused, and so is a device that 
       `${target} --p4-profile asic --feed udp://127.0.0.1:0 --rewind udp://127.0.0.1:9`,
       /--rewind cannot.*renumbers/,
     ],
+    [`${target} --p4-profile asic --feed soup://127.0.0.1:9`, /a Soup line cannot.*renumbers/],
     [target, /no connection to grpc/, 1],
   ]) {
     const { status, stderr } = await runCli(t, ['run', site.rules, ...line.split(' ')]);

@@ -1,12 +1,13 @@
 import { UsageError } from '../../../common/errors.js';
 import type { Program } from '../../program.js';
-import { byIdentity, difference, entry, planOf, type Digits, type Entry, type Plan } from '../entries.js';
+import { byIdentity, difference, entry, planOf, type Digits, type Entry, type Plan, type Write } from '../entries.js';
 import { MAX_ASIC_ENTRIES, type Capacities } from '../limits.js';
 import { followsFeedTime, needsOfType, type PriceBand } from './superset.js';
 import { carries, visibleFields } from './visible-fields.js';
 
 const ASIC_TABLES = {
   feed: 'SwitchIngress.feed',
+  lines: 'SwitchIngress.lines',
   types: 'SwitchIngress.types',
   symbols: 'SwitchIngress.symbols',
 } as const;
@@ -30,13 +31,19 @@ export interface AsicPorts {
   readonly software: number;
 }
 
+/** What a running software switch tells its device. An image in a folder has neither. */
+export interface Listener {
+  /** Differs for each start of the software switch, which is then told every symbol again. Only with a directory. */
+  readonly softwareRun?: number;
+  /** Where the feed is sent. Without them, every MoldUDP64 packet on the feed's switch port is taken for the feed. */
+  readonly lines?: readonly (readonly [address: number, port: number])[];
+}
+
 /** All that a loaded ASIC holds. It is stored in the manifest as it is. */
-export interface AsicImage {
+export interface AsicImage extends Listener {
   readonly profile: 'asic';
   readonly capacities: Capacities;
   readonly ports: AsicPorts;
-  /** Differs for each start of the software switch, which is then told every symbol again. Only with a directory. */
-  readonly softwareRun?: number;
   /** Whether the rules have a time window, for which the software switch needs every message. */
   readonly forwardsAll: boolean;
   readonly types: readonly {
@@ -54,7 +61,7 @@ export function layOutAsic(
   program: Program,
   capacities: Capacities,
   ports: AsicPorts,
-  softwareRun: number,
+  { softwareRun = 0, lines }: Listener,
 ): AsicImage {
   const { messages, directory } = program.format;
   const visible = visibleFields(program.format);
@@ -82,19 +89,16 @@ export function layOutAsic(
     capacities,
     ports,
     softwareRun: directory && softwareRun,
+    lines,
     forwardsAll: followsFeedTime(program),
     types,
     symbols,
   };
 }
 
-function feedEntry({ ports, softwareRun }: AsicImage, action: 'renumber' | 'filter'): Entry {
-  return entry(
-    ASIC_TABLES.feed,
-    [ports.feed],
-    action,
-    softwareRun === undefined ? [ports.software] : [ports.software, softwareRun],
-  );
+function feedEntry({ ports, softwareRun, lines }: AsicImage, action: 'renumber' | 'filter'): Entry {
+  const args = [ports.software, Number(lines === undefined)];
+  return entry(ASIC_TABLES.feed, [ports.feed], action, softwareRun === undefined ? args : [...args, softwareRun]);
 }
 
 export function asicEntries(image: AsicImage): Entry[] {
@@ -107,6 +111,7 @@ export function asicEntries(image: AsicImage): Entry[] {
       const halves = [BigInt(symbol) >> 32n, BigInt.asUintN(32, BigInt(symbol))];
       return entry(ASIC_TABLES.symbols, [typeClass, ...halves], 'want', band);
     }),
+    ...(image.lines ?? []).map((line) => entry(ASIC_TABLES.lines, line, 'own_line', [])),
     // The way back carries the software switch's ARP and IGMP.
     entry(ASIC_TABLES.feed, [image.ports.software], 'relay', [image.ports.feed]),
     feedEntry(image, 'filter'),
@@ -122,11 +127,11 @@ export function planAsic(image: AsicImage, held: readonly Entry[]): Plan {
   if (difference(before, after).length === 0) return planOf([], []);
   const unfiltered = new Map([...after, ...byIdentity([feedEntry(image, 'renumber')])]);
   const writes = difference(before, unfiltered);
-  const select = (inFeed: boolean, deletes: boolean): typeof writes =>
-    writes.filter(
-      ({ kind, entry }) => (entry.table === ASIC_TABLES.feed) === inFeed && (kind === 'delete') === deletes,
-    );
-  // Deleting first leaves room for the inserts.
-  const change = [select(true, true), select(true, false), select(false, true), select(false, false)];
+  // A line is listed before the feed's entry relies on that, and deleting first leaves room for the inserts.
+  const stepOf = ({ kind, entry: { table } }: Write): number => {
+    if (table === ASIC_TABLES.lines && kind !== 'delete') return 0;
+    return (table === ASIC_TABLES.feed ? 1 : 3) + Number(kind !== 'delete');
+  };
+  const change = [0, 1, 2, 3, 4].map((step) => writes.filter((write) => stepOf(write) === step));
   return planOf(change, [difference(unfiltered, after)]);
 }

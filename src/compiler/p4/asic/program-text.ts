@@ -65,11 +65,11 @@ function formatSections(format: Format): string[] {
   ];
 }
 
-/** The whole P4_16 program. It knows nothing of the rules. */
-export function asicProgram(format: Format, capacities: Capacities): string {
-  const [opening, closing] = part('v1model').split(`\n\n${COMMON_PART}\n\n`);
+/** The whole P4_16 program. It knows nothing of the rules, and takes the same entries in either architecture. */
+export function asicProgram(format: Format, capacities: Capacities, architecture: 'v1model' | 'tna'): string {
+  const [opening, closing] = part(architecture).split(`\n\n${COMMON_PART}\n\n`);
   const sections = [
-    '// Written by itchswitch for v1model. It depends only on the format and the capacities: rules are entries.',
+    `// Written by itchswitch for ${architecture}. It depends only on the format and the capacities: rules are entries.`,
     opening,
     banner('Constants'),
     [

@@ -42,7 +42,7 @@ export function asicResources(image: AsicImage, { directory }: Format): AsicReso
   const sessionBlocks = 5 * statefulBlocks(4 * 4096);
   const directoryBlocks = directory ? 3 * statefulBlocks(4 * 65_536) : 0;
   const counterBlocks = 3 * statefulBlocks(1);
-  const tables = tableBlocks(2) + tableBlocks(256) + tableBlocks(image.capacities.entries);
+  const tables = tableBlocks(2) + tableBlocks(4) + tableBlocks(256) + tableBlocks(image.capacities.entries);
   return {
     profile: 'asic',
     entries: { exact: asicEntries(image).length, range: 0 },

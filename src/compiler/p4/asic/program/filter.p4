@@ -7,12 +7,9 @@ control SwitchIngress(INGRESS_PARAMETERS) {
     const bit<2> RENUMBER = 2;
     const bit<2> FILTER = 3;
 
-    // The values of `symbol_source`. 0 stands for a packet that the `types` table does not know.
-    const bit<2> NO_SYMBOL = 1;
-    const bit<2> OWN_SYMBOL = 2;
-    const bit<2> SYMBOL_BY_LOCATE = 3;
-
     bit<2> role = 0;
+    bit<1> takes_any_address = 0;
+    bit<1> is_on_line = 0;
     bit<2> symbol_source = 0;
     bit<8> type_class = 0;
     bit<12> slot = 0;
@@ -50,12 +47,16 @@ control SwitchIngress(INGRESS_PARAMETERS) {
     ACCESS(read_filtered_end, filtered_ends, bit<12>, result = value;)
 
 #if HAS_DIRECTORY
+    // The values of `symbol_source`. 3 is a symbol by locate, and 0 a packet that the `types` table does not know.
+    const bit<2> NO_SYMBOL = 1;
+    const bit<2> OWN_SYMBOL = 2;
+
     // What the software switch has been told of each locate. A listing holds only for that session and that listener.
 #define DIRECTORY(name, source)                                           \
     REGISTER(name, bit<16>, 65536)                                        \
     ACCESS(swap_##name, name, bit<16>, result = value; value = source;)   \
     ACCESS(read_##name, name, bit<16>, result = value;)
-#define FEED_PARAMETERS bit<9> port, bit<32> software_run
+#define FEED_PARAMETERS bit<9> port, bit<1> any_address, bit<32> software_run
 #define NOTE_LISTENER listener = software_run;
     bit<32> listener = 0;  // Changes when another software switch starts, which knows no locates yet.
     bit<32> stamp = 0;
@@ -66,7 +67,7 @@ control SwitchIngress(INGRESS_PARAMETERS) {
     bit<32> listed_high = 0;
     bit<32> listed_low = 0;
 #else
-#define FEED_PARAMETERS bit<9> port
+#define FEED_PARAMETERS bit<9> port, bit<1> any_address
 #define NOTE_LISTENER
 #define listed_high meta.symbol_high
 #define listed_low meta.symbol_low
@@ -79,12 +80,14 @@ control SwitchIngress(INGRESS_PARAMETERS) {
 
     action renumber(FEED_PARAMETERS) {
         role = RENUMBER;
+        takes_any_address = any_address;
         NOTE_LISTENER
         SEND_TO(port);
     }
 
     action filter(FEED_PARAMETERS) {
         role = FILTER;
+        takes_any_address = any_address;
         NOTE_LISTENER
         SEND_TO(port);
     }
@@ -93,6 +96,17 @@ control SwitchIngress(INGRESS_PARAMETERS) {
         key = { INGRESS_PORT: exact; }
         actions = { relay; renumber; filter; }
         size = 2;
+    }
+
+    action own_line() {
+        is_on_line = 1;
+    }
+
+    // Another channel may share the session's name, so only the feed's own lines count. A change holds old and new.
+    table lines {
+        key = { hdr.ipv4.destination: exact; hdr.udp.destination_port: exact; }
+        actions = { own_line; }
+        size = 4;
     }
 
     // Types that the rules treat alike share a class. The prices are for symbols that have no entry of their own.
@@ -128,6 +142,7 @@ control SwitchIngress(INGRESS_PARAMETERS) {
         bit<8> event = RELAYED_PACKET;
         packets_received.count(0);
         feed.apply();
+        lines.apply();
         if (hdr.block.isValid() && PARSED) types.apply();
         HASH_SESSION(slot, session, hdr.mold.session)
         if (hdr.mold.count != END_OF_SESSION) count = (bit<32>)hdr.mold.count;
@@ -138,7 +153,7 @@ control SwitchIngress(INGRESS_PARAMETERS) {
 #if HAS_DIRECTORY
         stamp = session ^ listener;
 #endif
-        if (role[1:1] == 1 && hdr.mold.isValid()) {
+        if (role[1:1] == 1 && hdr.mold.isValid() && (is_on_line == 1 || takes_any_address == 1)) {
             if (hdr.mold.sequence_high == 0) {
                 if (hdr.mold.sequence != 0) {
                     numbered = 1;
@@ -153,7 +168,6 @@ control SwitchIngress(INGRESS_PARAMETERS) {
             bit<32> expected;
             RUN(advance, slot, expected)
             bit<32> missing = hdr.mold.sequence |-| expected;
-            bit<32> unseen = end |-| expected;
 
             // Every 256th message passes, so that the software switch hears a busy feed and learns of its losses.
             bit<1> eligible = 0;
@@ -161,13 +175,13 @@ control SwitchIngress(INGRESS_PARAMETERS) {
                 if (role == FILTER && hdr.mold.sequence[7:0] != 0) eligible = 1;
 #if HAS_DIRECTORY
                 if (symbol_source == OWN_SYMBOL) {
-                    RUN(swap_listed_stamps, meta.locate, listed_stamp)
                     RUN(swap_listed_highs, meta.locate, listed_high)
                     RUN(swap_listed_lows, meta.locate, listed_low)
+                    RUN(swap_listed_stamps, meta.locate, listed_stamp)
                 } else {
-                    RUN(read_listed_stamps, meta.locate, listed_stamp)
                     RUN(read_listed_highs, meta.locate, listed_high)
                     RUN(read_listed_lows, meta.locate, listed_low)
+                    RUN(read_listed_stamps, meta.locate, listed_stamp)
                 }
 #endif
             }
@@ -194,7 +208,9 @@ control SwitchIngress(INGRESS_PARAMETERS) {
             bit<32> below = low |-| meta.price;
             bit<32> above = meta.price |-| high;
             bit<1> is_outside = 1;
-            if (below == 0 && above == 0) is_outside = 0;
+            if (below == 0) {
+                if (above == 0) is_outside = 0;
+            }
 
             bit<32> shift;
             bit<32> filtered_end;
@@ -208,12 +224,14 @@ control SwitchIngress(INGRESS_PARAMETERS) {
                 RUN(read_filtered_end, slot, filtered_end)
             }
 
+            // A packet that reaches past the last filtered message may fill a gap. Its earlier part is then a duplicate.
             bit<32> staleness = filtered_end |-| hdr.mold.sequence;
+            bit<32> fresh = end |-| filtered_end;
             hdr.mold.sequence = hdr.mold.sequence |-| shift;
             hdr.udp.checksum = 0;
             if (filtered == 1) event = FILTERED_PACKET;
             else if (hdr.mold.sequence == 0) event = STALE_PACKET;
-            else if (staleness != 0 && unseen == 0) event = STALE_PACKET;
+            else if (staleness != 0 && fresh == 0) event = STALE_PACKET;
             else event = FORWARDED_PACKET;
         }
 

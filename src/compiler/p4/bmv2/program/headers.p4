@@ -9,7 +9,9 @@ const bit<16> IPV4_BYTES = 20;
 const bit<16> UDP_BYTES = 8;
 const bit<16> MOLD_BYTES = 20;
 const bit<16> PREFIX_BYTES = 2;
+#if SEQUENCED
 const bit<16> END_OF_SESSION = 0xffff;
+#endif
 
 // A packet passes through ingress once to be checked, at least once for each message, and once to be sent.
 const bit<2> CHECK = 0;
