@@ -86,6 +86,13 @@ export function programText(format: Format, { profile, capacities }: ImageSettin
   return profile === 'asic' ? asicProgram(format, capacities, 'v1model') : bmv2Program(format, capacities);
 }
 
+/** The programs of an image, by their files' names. */
+export function programFiles(format: Format, settings: ImageSettings): Map<string, string> {
+  const files = new Map([['switch.p4', programText(format, settings)]]);
+  if (settings.profile === 'asic') files.set('switch-tna.p4', asicProgram(format, settings.capacities, 'tna'));
+  return files;
+}
+
 interface ChangeOptions {
   /** The image that the device holds. It has the same settings. */
   readonly old?: Image;

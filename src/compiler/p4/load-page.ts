@@ -64,6 +64,7 @@ export function loadPage(image: Image, isChange: boolean, batchCount: number): s
     ...(isAsic(image)
       ? [
           'The switch only thins the feed out. Behind it, `itchswitch run` must have the same rules, and no `--rewind`.',
+          '`switch-tna.p4` is the same program for Tofino. Compile it with your own tools, and give `p4 load` the results as `--p4-info` and `--p4-config`.',
         ]
       : []),
     [

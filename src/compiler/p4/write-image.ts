@@ -3,9 +3,8 @@ import { join } from 'node:path';
 import { errorCode, fileError, UsageError } from '../../common/errors.js';
 import type { Program } from '../program.js';
 import type { RuleSet } from '../../rules/rule-set.js';
-import { asicProgram } from './asic/program-text.js';
 import { CommandWriter } from './cli-commands.js';
-import { chooseSettings, planRules, programText, type ImageChoices } from './image.js';
+import { chooseSettings, planRules, programFiles, type ImageChoices } from './image.js';
 import { EGRESS_QUEUE_DEPTH } from './limits.js';
 import { loadPage } from './load-page.js';
 import { MANIFEST_FILE, manifestText, readManifest, type Manifest } from './manifest.js';
@@ -67,8 +66,7 @@ export function writeImage(ruleSet: RuleSet, program: Program, options: ImageOpt
   const { image, plan } = planRules(program, settings, { old: old?.image, ruleSet });
   const batches = [...plan.change, ...plan.cleanUp];
 
-  const files = new Map<string, string | Uint8Array>([['switch.p4', programText(format, settings)]]);
-  if (settings.profile === 'asic') files.set('switch-tna.p4', asicProgram(format, settings.capacities, 'tna'));
+  const files = new Map<string, string | Uint8Array>(programFiles(format, settings));
   const writer = new CommandWriter(old?.rows);
   const scripts = batches.map((batch) => `${batch.flatMap((write) => writer.commands(write)).join('\n')}\n`);
   if (old === undefined)

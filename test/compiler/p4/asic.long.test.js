@@ -98,8 +98,8 @@ test('the asic image on bmv2, with the software switch behind it', TOOLS, async 
     await setFeedEntry({ anyAddress: 0 });
     const packet = (sequence, price, port) => udpFrame(moldPacket('SHARED', sequence, [order(price)]), { port });
     const others = [1, 2, 3].map((sequence) => packet(sequence, 1, FEED.port + 1));
-    const passed = await pass([...others, packet(1, 60), packet(2, 1), packet(3, 61)]);
-    assert.deepEqual(hex(passed), hex([...others, packet(1, 60), packet(2, 61)]));
+    const passed = await pass([...others, packet(1, 60), packet(2, 61), packet(3, 1), packet(4, 62)]);
+    assert.deepEqual(hex(passed), hex([...others, packet(1, 60), packet(2, 61), packet(3, 62)]));
     await setFeedEntry({});
   });
 

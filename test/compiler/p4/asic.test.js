@@ -8,7 +8,7 @@ import { arbitraryMessages } from '../../support/arbitrary-messages.js';
 import { itch, message } from '../../support/messages.js';
 import { referenceFilter } from '../../support/reference.js';
 import { runs } from '../../support/seed.js';
-import { asicRules, imageMaker } from './images.js';
+import { asicRules, imageMaker, paperRules } from './images.js';
 import { ORIGIN } from './interpreter.js';
 
 function fieldOf(bytes, name) {
@@ -90,9 +90,7 @@ test('rules on symbol and price let nothing else pass', (t) => {
 
 test("the paper's 100,000 rules fit the budget, and the report says when nothing can be dropped", (t) => {
   const makeImage = imageMaker(t, { profile: 'asic' });
-  const rule = (_, n) =>
-    `stock == S${n % 100} and price > ${1 + ((n * 7919) % 997)} : fwd(${1 + (n % 199)})\n`;
-  const { resources } = makeImage(Array.from({ length: 100_000 }, rule).join(''));
+  const { resources } = makeImage(paperRules());
   assert.equal(resources.entries.exact, 100 + itch.messages.length + 2);
   for (const [name, limit] of Object.entries(resources.budget)) assert.ok(resources[name] <= limit, name);
   assert.equal(resources.forwardsAll, false);

@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
-import { chooseSettings, programText } from '#source/compiler';
+import { chooseSettings, programFiles } from '#source/compiler';
 import { loadFormat } from '#source/format';
 
 const RECORD = new URL('compiled-digests.json', import.meta.url);
 
-function programFor(format, choices) {
-  return programText(loadFormat(format), chooseSettings(choices));
+function programFor(format, choices, file = 'switch.p4') {
+  return programFiles(loadFormat(format), chooseSettings(choices)).get(file);
 }
 
 /** Between them they take every branch of the emitters. Small capacities compile much faster. */
@@ -16,6 +16,11 @@ export const PROGRAMS = {
   'telemetry bmv2': programFor('telemetry', { capacities: { stages: 1 } }),
   'itch50 asic': programFor('itch50', { profile: 'asic' }),
   'itch41 asic': programFor('itch41', { profile: 'asic' }),
+};
+
+export const TNA_PROGRAMS = {
+  'itch50 tna': programFor('itch50', { profile: 'asic' }, 'switch-tna.p4'),
+  'itch41 tna': programFor('itch41', { profile: 'asic' }, 'switch-tna.p4'),
 };
 
 /** Comments make no difference to a compiler. */

@@ -17,12 +17,8 @@ export interface AsicResources {
   readonly capacities: { readonly entries: number };
 }
 
-/**
- * The longest chain of steps in filter.p4 in which each needs the result of the one before: hash the session, claim its
- * slot, advance its number, read the directory, look the symbol up, subtract the prices, test the band, count what is
- * filtered, renumber, choose the event, and drop.
- */
-const STAGES = 11;
+/** What Tofino's compiler needs for filter.p4, in which nearly every step waits for the one before. */
+const STAGES = 12;
 /** A block of SRAM is 1,024 words of 128 bits. */
 const BLOCK_WORDS = 1024;
 const BLOCK_BYTES = 16 * BLOCK_WORDS;

@@ -68,12 +68,57 @@ struct headers_t {
     EACH_SHAPE(DECLARE_SHAPE)
 }
 
-// The fields of a packet's only message. One that the message lacks is 0.
+// All of it starts at 0, which costs a chip no stage, as giving a variable its first value would.
 struct metadata_t {
+    // The fields of a packet's only message. One that the message lacks stays 0.
     bit<16> locate;
     bit<32> symbol_high;
     bit<32> symbol_low;
     bit<32> price;
+
+    // Set by the tables.
+    bit<2> role;
+    bit<1> takes_any_address;
+    bit<1> is_on_line;
+    bit<32> listener;  // Changes when another software switch starts, which knows no locates yet.
+    bit<2> symbol_source;
+    bit<8> type_class;
+    bit<32> low;
+    bit<32> high;
+    bit<1> wants_outside;
+
+    // The packet's place in its session.
+    bit<12> slot;
+    bit<32> session;  // A hash of its name.
+    bit<32> count;
+    bit<32> end;  // The number after the packet's last message.
+    bit<32> stamp;  // The session and the listener together.
+
+    // Read from the registers.
+    bit<32> owner;
+    bit<32> expected;
+    bit<32> listed_high;
+    bit<32> listed_low;
+    bit<32> listed_stamp;
+    bit<32> pause_end;
+    bit<32> shift;
+    bit<32> filtered_end;
+
+    // Differences, each 0 if it would be negative.
+    bit<32> missing;
+    bit<32> below;
+    bit<32> above;
+    bit<32> pause_left;
+    bit<32> staleness;
+    bit<32> fresh;
+
+    // The decision.
+    bit<1> is_numbered;
+    bit<1> is_eligible;
+    bit<1> is_news;
+    bit<1> is_inside;
+    bit<1> is_filtered;
+    bit<8> event;
 }
 
 parser Parse(PARSER_PARAMETERS) {
@@ -115,13 +160,14 @@ parser Parse(PARSER_PARAMETERS) {
     }
 
     state options {
-        packet.extract(hdr.options, ((bit<32>)hdr.ipv4.header_words - 5) * 32);
+        packet.extract(hdr.options, (bit<32>)(hdr.ipv4.header_words - 5) * 32);
         transition udp;
     }
 
     state udp {
         packet.extract(hdr.udp);
         packet.extract(hdr.mold);
+        meta.count = (bit<32>)hdr.mold.count;
         transition select(hdr.mold.count) {
             1: block;
             default: accept;

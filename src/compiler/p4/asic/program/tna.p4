@@ -3,12 +3,12 @@
 #include <core.p4>
 #include <tna.p4>
 
+// The program relies on metadata that starts at 0.
+@pa_auto_init_metadata
+
 #define PARSER_PARAMETERS \
     packet_in packet, out headers_t hdr, out metadata_t meta, out ingress_intrinsic_metadata_t arrival
-#define PARSER_START          \
-    meta = { 0, 0, 0, 0 };    \
-    packet.extract(arrival);  \
-    packet.advance(PORT_METADATA_SIZE);
+#define PARSER_START packet.extract(arrival); packet.advance(PORT_METADATA_SIZE);
 #define INGRESS_PARAMETERS                                                               \
     inout headers_t hdr, inout metadata_t meta, in ingress_intrinsic_metadata_t arrival, \
     in ingress_intrinsic_metadata_from_parser_t from_parser,                             \
@@ -23,17 +23,16 @@
 #define COUNTER_INDEX(index) index
 
 // A table takes at most 32 bits from hashes, so each has an action of its own.
-#define HASHES                                                             \
-    Hash<bit<12>>(HashAlgorithm_t.CRC16) slot_hash;                        \
-    Hash<bit<32>>(HashAlgorithm_t.CRC32) session_hash;                     \
-    action hash_slot() { slot = slot_hash.get({ hdr.mold.session }); }     \
-    action hash_session() { session = session_hash.get({ hdr.mold.session }); }
-#define HASH_SESSION(slot, tag, name) hash_slot(); hash_session();
+#define HASHES                                                                      \
+    Hash<bit<12>>(HashAlgorithm_t.CRC16) slot_hash;                                 \
+    Hash<bit<32>>(HashAlgorithm_t.CRC32) session_hash;                              \
+    action hash_slot() { meta.slot = slot_hash.get({ hdr.mold.session }); }         \
+    action hash_session() { meta.session = session_hash.get({ hdr.mold.session }); }
+#define HASH_SESSION hash_slot(); hash_session();
 
 // An access is one read-modify-write of one cell: `body` may change `value`, and sets `result`.
 #define REGISTER(name, index_t, size) Register<bit<32>, index_t>(size) name;
 #define ACCESS(name, cells, index_t, body)                             \
-    @noWarn("uninitialized-use")                                       \
     RegisterAction<bit<32>, index_t, bit<32>>(cells) name = {          \
         void apply(inout bit<32> value, out bit<32> result) { body }   \
     };

@@ -16,9 +16,9 @@
 #define COUNTER(name, size) counter(size, CounterType.packets) name;
 #define COUNTER_INDEX(index) (bit<32>)index
 #define HASHES
-#define HASH_SESSION(slot, tag, name)                            \
-    hash(slot, HashAlgorithm.crc16, 12w0, { name }, 32w4096);    \
-    hash(tag, HashAlgorithm.crc32, 32w0, { name }, 32w0xffffffff);
+#define HASH_SESSION                                                                \
+    hash(meta.slot, HashAlgorithm.crc16, 12w0, { hdr.mold.session }, 32w4096);      \
+    hash(meta.session, HashAlgorithm.crc32, 32w0, { hdr.mold.session }, 32w0xffffffff);
 
 // An access is one read-modify-write of one cell: `body` may change `value`, and sets `result`.
 #define REGISTER(name, index_t, size) register<bit<32>>(size) name;
