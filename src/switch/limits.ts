@@ -39,8 +39,9 @@ export const SHUTDOWN_RECEIVE_NS = 2e9;
 export const ABORT_PATIENCE_MS = 2000;
 
 export const DEFAULT_PORT_REWIND_BYTES = 16 << 20;
-/** How many ended sessions of a port are served at once, and how many rings of a worker wait to be used again. */
+/** How many ended sessions of a port are served at once. */
 export const PAST_SESSIONS_SERVED = 3;
+/** How many rings may wait to be used again, beside one for each of a worker's ports. */
 export const SPARE_REWIND_RINGS = 64;
 /** The ring of each NATS port. A power of two. */
 export const OUTBOX_BYTES = 1 << 20;

@@ -40,8 +40,6 @@ export interface FeedSetup {
   readonly rewind: Endpoint | undefined;
   readonly session: string | undefined;
   readonly gapTimeoutMs: number | undefined;
-  /** Whether a device thins the feed out before it arrives. */
-  readonly isRenumbered: boolean;
   readonly receiveBufferBytes: number;
   readonly switchSlots: Float64Array;
   readonly lineSlots: readonly Float64Array[];

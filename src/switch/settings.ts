@@ -56,7 +56,7 @@ async function loadOwnNode({ fabric, node }: SwitchOptions): Promise<OwnNode | u
   return (await import('./fabric/own-node.js')).OwnNode.load(fabric, node);
 }
 
-export async function resolveSettings(options: SwitchOptions, isRenumbered = false): Promise<Settings> {
+export async function resolveSettings(options: SwitchOptions): Promise<Settings> {
   const { workers = 1, io, spin, batch, session, gapTimeoutMs, onLoss } = options;
   const { receiveBufferBytes = DEFAULT_RECEIVE_BUFFER_BYTES, rewindBytes = DEFAULT_PORT_REWIND_BYTES } =
     options;
@@ -91,7 +91,6 @@ export async function resolveSettings(options: SwitchOptions, isRenumbered = fal
       rewind,
       session,
       gapTimeoutMs,
-      isRenumbered,
       receiveBufferBytes,
       switchSlots,
       sinceArrival: createHistogramSlots(),

@@ -58,7 +58,7 @@ export async function startManagedSwitch(
   const log = new EventLog(offload?.takesFeed ? ['feed-silent', 'line-silent'] : []);
   if (options.onEvent) log.listen(options.onEvent);
   const io = options.io ?? chooseIo(log);
-  const settings = await resolveSettings({ ...options, io }, offload?.takesFeed === false);
+  const settings = await resolveSettings({ ...options, io });
   warnOfBlendedLines(settings, log);
   const stamp = options.watch ? await stampRules(options.rules) : undefined;
   const sources = readRuleSources(options.rules);

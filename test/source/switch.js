@@ -36,3 +36,4 @@ export * from '#dist/switch/cluster/links/records.js';
 export * from '#dist/switch/journal/fence-file.js';
 export * from '#dist/switch/compile/compiler.js';
 export * from '#dist/switch/memory/sweeper.js';
+export * from '#dist/switch/outlets/ring-pool.js';

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { Sweeper } from '#source/switch';
+import { RingPool, Sweeper } from '#source/switch';
 import { header, parse, range } from '../protocols/mold/wire.js';
 import { eventually } from '../support/cli.js';
 import { needs } from '../support/environment.js';
@@ -34,6 +34,18 @@ test(
     await shrinksTo(process.pid, before + 64);
   },
 );
+
+test('the rings of many ports all serve the next session', () => {
+  const pool = new RingPool(1 << 16);
+  const takeAll = () => range(1, 200).map(() => pool.take(1));
+  const first = takeAll();
+  for (const ring of first) {
+    pool.giveBack(ring);
+    ring.release();
+  }
+  const buffers = new Set(first.map((ring) => ring.memory.buffer));
+  assert.ok(takeAll().every((ring) => buffers.has(ring.memory.buffer)));
+});
 
 test('ports that have been replaced leave no memory behind', needs({ linux: true }), async (t) => {
   const taps = [await rig.openTap(t), await rig.openTap(t)];

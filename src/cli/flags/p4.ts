@@ -173,7 +173,10 @@ async function lineAddresses(feeds: readonly string[]): Promise<Listener['lines'
 }
 
 /** Without `--p4-target`, gRPC is not even loaded. */
-export async function openTarget(flags: TargetFlags, feeds: readonly string[]): Promise<LiveTarget | undefined> {
+export async function openTarget(
+  flags: TargetFlags,
+  feeds: readonly string[],
+): Promise<LiveTarget | undefined> {
   if (flags.p4Target === undefined)
     return void refuseFlags(flags, [...IMAGE_FLAGS, ...DEVICE_FLAGS], 'needs --p4-target');
   const options = deviceOptions(flags.p4Target, flags);

@@ -89,7 +89,8 @@ export function programText(format: Format, { profile, capacities }: ImageSettin
 /** The programs of an image, by their files' names. */
 export function programFiles(format: Format, settings: ImageSettings): Map<string, string> {
   const files = new Map([['switch.p4', programText(format, settings)]]);
-  if (settings.profile === 'asic') files.set('switch-tna.p4', asicProgram(format, settings.capacities, 'tna'));
+  if (settings.profile === 'asic')
+    files.set('switch-tna.p4', asicProgram(format, settings.capacities, 'tna'));
   return files;
 }
 

@@ -18,7 +18,8 @@ export interface ImageOptions extends ImageChoices {
   readonly since?: string;
 }
 
-const IMAGE_FILE = /^(switch(-tna)?\.p4|manifest\.json|LOAD\.md|entries\.txt|changes-\d\.txt|request-\d+\.bin)$/;
+const IMAGE_FILE =
+  /^(switch(-tna)?\.p4|manifest\.json|LOAD\.md|entries\.txt|changes-\d\.txt|request-\d+\.bin)$/;
 const MANIFEST_START = /^\{"version":\d+,"format":/;
 
 function readLoaded(folder: string, format: string): Manifest['contents'] {

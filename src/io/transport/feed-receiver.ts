@@ -45,8 +45,6 @@ export interface FeedOptions {
   readonly gapTimeoutMs?: number;
   /** A snapshot stands for all before the first packet, so that is neither waited for nor missed. */
   readonly hasSnapshot?: boolean;
-  /** See `SequencerOptions`. */
-  readonly isRenumbered?: boolean;
   readonly receiveBufferBytes?: number;
 }
 
@@ -108,7 +106,6 @@ export class FeedReceiver {
       gapTimeoutMs,
       resume: options.resume,
       hasSnapshot: options.hasSnapshot,
-      isRenumbered: options.isRenumbered,
       requests,
     });
     this.midnightNs = clock.nowNs - (Date.now() % DAY_MS) * 1e6;

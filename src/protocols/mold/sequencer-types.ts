@@ -50,8 +50,6 @@ export interface SequencerOptions {
    * reader also looks for messages before the first packet, and compares the lines, by itself.
    */
   readonly isCapture?: boolean;
-  /** Behind a device that thins the feed out, a duplicate may bear another message's number, so lines are not compared. */
-  readonly isRenumbered?: boolean;
   /** A snapshot stands for all before the first packet, so that is neither waited for nor missed. */
   readonly hasSnapshot?: boolean;
   readonly holdBytes?: number;

@@ -68,11 +68,10 @@ export class Sequencer {
     this.lines = Array.from({ length: lines }, () => new LineCounters());
     this.wanted = options.session === undefined ? undefined : Session.named(options.session);
     this.isCapture = options.isCapture ?? false;
-    const isLivePair = lines > 1 && !this.isCapture;
-    this.copies = isLivePair && !options.isRenumbered ? new CopyCheck() : undefined;
+    this.copies = lines > 1 && !this.isCapture ? new CopyCheck() : undefined;
     this.hasSnapshot = options.hasSnapshot ?? false;
     this.latestEarlyStart =
-      !this.hasSnapshot && (isLivePair || requests) ? limits.LATEST_EARLY_START : 1;
+      !this.hasSnapshot && (this.copies !== undefined || requests) ? limits.LATEST_EARLY_START : 1;
     this.gapTimeoutNs = (options.gapTimeoutMs ?? defaultTimeoutMs) * 1e6;
     const store = (this.store = new HeldStore(options.holdBytes ?? limits.HOLD_BYTES));
     const askDelayNs = lines > 1 ? limits.OTHER_LINE_WAIT_NS : 0;

@@ -49,7 +49,9 @@ test('the asic image on bmv2, with the software switch behind it', TOOLS, async 
     return frames.length - passed.length;
   };
   const setFeedEntry = ({ anyAddress = 1, softwareRun = 0 }) =>
-    bmv2.run(`table_modify SwitchIngress.feed SwitchIngress.filter ${FEED_HANDLE} => 1 ${anyAddress} ${softwareRun}\n`);
+    bmv2.run(
+      `table_modify SwitchIngress.feed SwitchIngress.filter ${FEED_HANDLE} => 1 ${anyAddress} ${softwareRun}\n`,
+    );
   const beginning = (session) => udpFrame(moldPacket(session, 1, []));
   const ending = (session, sequence) => udpFrame(moldPacket(session, sequence, [], END_OF_SESSION));
 
@@ -65,7 +67,14 @@ test('the asic image on bmv2, with the software switch behind it', TOOLS, async 
       packet(0, 1),
       packet(2, 3, { vlan: true }),
     ];
-    frames.push(packet(3, 4, { optionWords: 2 }), packet(4, 5), packet(4, 7), packet(7, 8), packet(8, 9));
+    frames.push(
+      packet(3, 4, { optionWords: 2 }),
+      packet(4, 5),
+      packet(5, 6),
+      packet(5, 7),
+      packet(7, 8),
+      packet(8, 9),
+    );
     assert.equal(await assertSame(t, [...frames, ending('TWICE', 10)]), 6);
   });
 
@@ -86,22 +95,32 @@ test('the asic image on bmv2, with the software switch behind it', TOOLS, async 
     },
   );
 
-  await t.test("the other line's packet fills a gap, though it starts at a filtered message", async (t) => {
-    const all = [60, 1, 61, 62].map(order);
-    const packet = (from, to) => udpFrame(moldPacket('PACKED', from + 1, all.slice(from, to)));
-    const frames = [packet(0, 1), packet(1, 2), packet(3, 4), packet(1, 3)];
-    assert.equal(await assertSame(t, [beginning('PACKED'), ...frames, ending('PACKED', 5)]), 1);
-  });
+  await t.test(
+    'a packet that starts before a filtered message is dropped, and what it alone had is a gap',
+    async () => {
+      const all = [60, 61, 1, 62, 63].map(order);
+      const packet = (from, to, sequence = from + 1) =>
+        udpFrame(moldPacket('PACKED', sequence, all.slice(from, to)));
+      const passed = await pass([packet(0, 1), packet(1, 2), packet(2, 3), packet(1, 4), packet(4, 5)]);
+      assert.deepEqual(hex(passed), hex([packet(0, 1), packet(1, 2), packet(4, 5, 4)]));
+    },
+  );
 
-  await t.test("another channel's packets pass as they are, though it shares the session's name", async () => {
-    await bmv2.run(`table_add SwitchIngress.lines SwitchIngress.own_line ${FEED.destination} ${FEED.port} =>\n`);
-    await setFeedEntry({ anyAddress: 0 });
-    const packet = (sequence, price, port) => udpFrame(moldPacket('SHARED', sequence, [order(price)]), { port });
-    const others = [1, 2, 3].map((sequence) => packet(sequence, 1, FEED.port + 1));
-    const passed = await pass([...others, packet(1, 60), packet(2, 61), packet(3, 1), packet(4, 62)]);
-    assert.deepEqual(hex(passed), hex([...others, packet(1, 60), packet(2, 61), packet(3, 62)]));
-    await setFeedEntry({});
-  });
+  await t.test(
+    "another channel's packets pass as they are, though it shares the session's name",
+    async () => {
+      await bmv2.run(
+        `table_add SwitchIngress.lines SwitchIngress.own_line ${FEED.destination} ${FEED.port} =>\n`,
+      );
+      await setFeedEntry({ anyAddress: 0 });
+      const packet = (sequence, price, port) =>
+        udpFrame(moldPacket('SHARED', sequence, [order(price)]), { port });
+      const others = [1, 2, 3].map((sequence) => packet(sequence, 1, FEED.port + 1));
+      const passed = await pass([...others, packet(1, 60), packet(2, 61), packet(3, 1), packet(4, 62)]);
+      assert.deepEqual(hex(passed), hex([...others, packet(1, 60), packet(2, 61), packet(3, 62)]));
+      await setFeedEntry({});
+    },
+  );
 
   await t.test("another session's packets disturb neither the numbers nor the directory", async (t) => {
     const frames = sessionFrames('MINE', [60, 1, 2, 61, 3].map(order), [1]);

@@ -71,10 +71,14 @@ export async function startBmv2(t, json) {
       this.send([makeLast({ id })]);
       const packets = new Map();
       for (const [name, port] of Object.entries(ports)) {
-        const frames = await eventually(() => {
-          const all = unread(port);
-          return all.at(-1)?.readUInt16BE(18) === id && all;
-        }, `the last packet on switch port ${port}`, PATIENCE_MS);
+        const frames = await eventually(
+          () => {
+            const all = unread(port);
+            return all.at(-1)?.readUInt16BE(18) === id && all;
+          },
+          `the last packet on switch port ${port}`,
+          PATIENCE_MS,
+        );
         readTo.set(port, (readTo.get(port) ?? PCAP_HEADER.length) + pcapRecords(frames).length);
         packets.set(
           name,

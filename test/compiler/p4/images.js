@@ -55,7 +55,8 @@ export function asicRules() {
 
 /** The paper's workload: 100,000 rules on 100 symbols, with thresholds below 1,000 and 200 hosts. */
 export function paperRules() {
-  const rule = (_, n) => `stock == S${n % 100} and price > ${1 + ((n * 7919) % 997)} : fwd(${1 + (n % 199)})\n`;
+  const rule = (_, n) =>
+    `stock == S${n % 100} and price > ${1 + ((n * 7919) % 997)} : fwd(${1 + (n % 199)})\n`;
   return Array.from({ length: 100_000 }, rule).join('');
 }
 

@@ -3,7 +3,10 @@ import { test } from 'node:test';
 import { digestOf, PROGRAMS, recordedDigests, TNA_PROGRAMS } from './programs.js';
 
 test('every program is the one that last passed a real compiler', () => {
-  const digests = Object.entries({ ...PROGRAMS, ...TNA_PROGRAMS }).map(([name, text]) => [name, digestOf(text)]);
+  const digests = Object.entries({ ...PROGRAMS, ...TNA_PROGRAMS }).map(([name, text]) => [
+    name,
+    digestOf(text),
+  ]);
   assert.deepEqual(
     Object.fromEntries(digests),
     recordedDigests(),

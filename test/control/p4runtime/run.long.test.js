@@ -1,9 +1,7 @@
 import assert from 'node:assert/strict';
-import { createSocket } from 'node:dgram';
 import { writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { loadImage, parseDeviceUrl } from '#source/control';
-import { moldPacket } from '../../compiler/p4/frames.js';
 import { imageMaker } from '../../compiler/p4/images.js';
 import { tablePorts } from '../../compiler/p4/interpreter.js';
 import { openPage } from '../../support/browser.js';
@@ -169,22 +167,19 @@ test('with the asic profile the software serves the ports, and changes while the
   assert.notEqual(feedEntry() ?? before, before);
 });
 
-test('the asic profile tells the device its lines, and does not compare their renumbered copies', async (t) => {
+test('the asic profile tells the device the addresses of its lines', async (t) => {
   const { device, start } = await setUp(t, `${DESK}stock == AAPL : fwd(desk)`, 'asic');
   const other = await freeUdpPort();
   const running = await start('--feed', `udp://127.0.0.1:${other}`);
   const ports = [running.site.feedPort, other];
   assert.deepEqual(
-    device.commands().flatMap((command) => /own_line (\d+ \d+)/.exec(command)?.[1] ?? []).sort(),
+    device
+      .commands()
+      .flatMap((command) => /own_line (\d+ \d+)/.exec(command)?.[1] ?? [])
+      .sort(),
     ports.map((each) => `${0x7f000001} ${each}`).sort(),
   );
   assert.match(device.commands().join('\n'), /\.filter 0 => 1 0 /);
-
-  const socket = createSocket('udp4');
-  t.after(() => socket.close());
-  ports.forEach((each, line) => socket.send(moldPacket('DAY', 1, [ORDERS[line]]), each, '127.0.0.1'));
-  await eventually(async () => Number((await running.counters()).totals.duplicates) === 1);
-  assert.equal(Number((await running.counters()).totals.mismatches), 0);
 });
 
 test('flags that cannot work with a device are refused, and so is a device that is not there', async (t) => {

@@ -1,6 +1,15 @@
 import { UsageError } from '../../../common/errors.js';
 import type { Program } from '../../program.js';
-import { byIdentity, difference, entry, planOf, type Digits, type Entry, type Plan } from '../entries.js';
+import {
+  byIdentity,
+  difference,
+  entry,
+  planOf,
+  type Digits,
+  type Entry,
+  type EntryWrite,
+  type Plan,
+} from '../entries.js';
 import { MAX_ASIC_ENTRIES, type Capacities } from '../limits.js';
 import { followsFeedTime, needsOfType, type PriceBand } from './superset.js';
 import { carries, visibleFields } from './visible-fields.js';
@@ -133,7 +142,7 @@ export function planAsic(image: AsicImage, held: readonly Entry[]): Plan {
   const unfiltered = new Map([...after, ...byIdentity([feedEntry(image, 'renumber')])]);
   const writes = difference(before, unfiltered);
   // A line is listed before the feed's entry relies on that, and deleting first leaves room for the inserts.
-  const stepOf = ({ kind, entry: { table } }: (typeof writes)[number]): number => {
+  const stepOf = ({ kind, entry: { table } }: EntryWrite): number => {
     if (table === ASIC_TABLES.lines && kind !== 'delete') return 0;
     return (table === ASIC_TABLES.feed ? 1 : 3) + Number(kind !== 'delete');
   };

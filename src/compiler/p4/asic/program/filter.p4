@@ -141,7 +141,6 @@ control SwitchIngress(INGRESS_PARAMETERS) {
 
     action close_holes() {
         meta.staleness = meta.filtered_end |-| hdr.mold.sequence;
-        meta.fresh = meta.end |-| meta.filtered_end;
         hdr.mold.sequence = hdr.mold.sequence |-| meta.shift;
         hdr.udp.checksum = 0;
     }
@@ -220,10 +219,10 @@ control SwitchIngress(INGRESS_PARAMETERS) {
             }
             close_holes();
 
-            // A packet that reaches past the last filtered message may fill a gap. Its earlier part is then a duplicate.
+            // A packet that starts before the last filtered message would give its first messages the numbers of others.
             if (meta.is_filtered == 1) discard(FILTERED_PACKET);
             else if (hdr.mold.sequence == 0) discard(STALE_PACKET);
-            else if (meta.staleness != 0 && meta.fresh == 0) discard(STALE_PACKET);
+            else if (meta.staleness != 0) discard(STALE_PACKET);
             else meta.event = FORWARDED_PACKET;
         } else {
             meta.event = RELAYED_PACKET;

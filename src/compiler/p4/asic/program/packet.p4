@@ -110,7 +110,6 @@ struct metadata_t {
     bit<32> above;
     bit<32> pause_left;
     bit<32> staleness;
-    bit<32> fresh;
 
     // The decision.
     bit<1> is_numbered;
