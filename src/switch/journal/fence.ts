@@ -1,7 +1,7 @@
 import { BLOCK_PREFIX_BYTES, type Origin } from '../../common/blocks.js';
 import { type Clock, MAX_SLEEP_US, microsecondsUntil } from '../../common/clock.js';
-import { type Decision, encodeDecision, recordBytes } from '../../common/log-record.js';
-import type { LogSink } from '../log/source.js';
+import { type Decision, encodeDecision } from '../../common/log-record.js';
+import type { LogSink, MeasuredLog } from '../log/source.js';
 import { LEASE_NS, MAX_LEASE, MIN_LEASE, SEAL_AFTER_NS } from './limits.js';
 
 /**
@@ -45,7 +45,7 @@ export function countBlocks(view: DataView, start: number, end: number): number 
 export class Fence implements LogSink {
   /** Whether the live rules treat a message alike however it arrives. */
   isRepeatable = true;
-  private position: number;
+  private readonly startPosition: number;
   private next: number;
   private doubtUntil: number;
   /** What the store holds. */
@@ -56,13 +56,13 @@ export class Fence implements LogSink {
   private sealAtNs = Infinity;
 
   constructor(
-    private readonly log: LogSink,
+    private readonly log: MeasuredLog,
     private readonly store: FenceStore,
     private readonly clock: Clock,
     private readonly newSeed: () => string,
     start: FenceStart,
   ) {
-    this.position = start.position;
+    this.startPosition = start.position - log.length;
     this.next = start.next;
     this.doubtUntil = start.doubtUntil;
   }
@@ -83,7 +83,6 @@ export class Fence implements LogSink {
       if (after > mark.sequence) this.extendLease(after);
       this.next = after;
     }
-    this.position += recordBytes(end - start);
     this.sealAtNs = this.clock.nowNs + SEAL_AFTER_NS;
     return this.log.takeBlocks(view, start, end, origin);
   }
@@ -119,11 +118,13 @@ export class Fence implements LogSink {
     this.append({ kind: 'renew', skip, seed: this.newSeed() });
   }
 
+  private get position(): number {
+    return this.startPosition + this.log.length;
+  }
+
   private append(decision: Decision): void {
-    const bytes = encodeDecision(decision).length;
     // A pause or a mark changes no number, so it may be lost.
-    if (decision.kind !== 'pause') this.move(this.position + bytes, this.next);
-    this.position += bytes;
+    if (decision.kind !== 'pause') this.move(this.position + encodeDecision(decision).length, this.next);
     this.log.decide(decision);
   }
 

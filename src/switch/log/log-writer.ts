@@ -7,12 +7,13 @@ import {
   RECORD_BODY,
   RECORD_LENGTH,
   RECORD_ORIGIN,
+  recordBytes,
   RecordKind,
 } from '../../common/log-record.js';
 import { MAX_JOINED_BYTES } from '../limits.js';
 import { RECEIVED_AT } from './log-reader.js';
 import { RingWriter, type SharedRing } from './shared-ring.js';
-import type { LogSink } from './source.js';
+import type { MeasuredLog } from './source.js';
 
 const HEADER_BYTES = RECORD_BODY - RECORD_ORIGIN;
 
@@ -28,7 +29,8 @@ export interface LogWriterOptions {
  * Appends to the log, in the first worker. Readers see the records from the next `publish`. Short packets that follow
  * one another share a record, since a header is as long as a message, and every reader pays for each.
  */
-export class LogWriter implements LogSink {
+export class LogWriter implements MeasuredLog {
+  length = 0;
   private readonly ring: RingWriter;
   private isBatchOpen = false;
   /** How many bytes may still join the last record, and where they would go. */
@@ -47,6 +49,8 @@ export class LogWriter implements LogSink {
     const bytes = end - start;
     if (bytes > this.joinableBytes || !this.follows(origin) || !this.ring.extend(bytes))
       this.beginRecord(bytes, origin);
+    const held = MAX_JOINED_BYTES - this.joinableBytes;
+    this.length += recordBytes(held + bytes) - recordBytes(held);
     this.joinableBytes -= bytes;
     this.end = copyBytes(view, start, end, this.ring.view, this.end);
     return end;
@@ -57,6 +61,7 @@ export class LogWriter implements LogSink {
     const length = new DataView(record.buffer, record.byteOffset).getInt32(RECORD_LENGTH, true);
     const at = this.add(RecordKind.Decision, length);
     new Uint8Array(this.ring.view.buffer).set(record.subarray(RECORD_ORIGIN), at);
+    this.length += record.length;
   }
 
   /** Returns whether there was anything new. */
@@ -85,6 +90,7 @@ export class LogWriter implements LogSink {
     this.next.copyFrom(origin);
     this.counted = this.end = at + HEADER_BYTES;
     this.joinableBytes = MAX_JOINED_BYTES;
+    this.length += recordBytes(0);
   }
 
   private add(kind: number, length: number): number {

@@ -6,6 +6,11 @@ export interface LogSink extends BlockSink {
   decide(decision: Decision): void;
 }
 
+export interface MeasuredLog extends LogSink {
+  /** The bytes of records so far, as a reader counts them. Only the writer knows which packets share a record. */
+  readonly length: number;
+}
+
 /** Where the feed comes from. It runs in the first worker, and writes to the `LogSink` that it was opened with. */
 export interface Source {
   /** Writes a bounded part of the feed. Returns 0 if more may be waiting, or else the microseconds it can sleep. */

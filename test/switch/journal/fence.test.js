@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Origin } from '#source/common';
+import { encodeDecision, Origin, recordBytes } from '#source/common';
 import { Fence } from '#source/switch';
 
 /** A fence over a log, which both write into one transcript. */
@@ -8,8 +8,15 @@ function fenced(start = {}, isWritable = () => true) {
   const transcript = [];
   const clock = { nowNs: 0 };
   const log = {
-    takeBlocks: (_view, _start, _end, { sequence }) => transcript.push(`message ${sequence}`),
-    decide: ({ kind, skip }) => transcript.push(kind === 'renew' ? `renew ${skip}` : kind),
+    length: 0,
+    takeBlocks(_view, start, end, { sequence }) {
+      log.length += recordBytes(end - start);
+      transcript.push(`message ${sequence}`);
+    },
+    decide(decision) {
+      log.length += encodeDecision(decision).length;
+      transcript.push(decision.kind === 'renew' ? `renew ${decision.skip}` : decision.kind);
+    },
   };
   const store = {
     write: ({ position, sequence }) => transcript.push(`mark ${position} ${sequence}`) && isWritable(),

@@ -45,6 +45,22 @@ describe('a switch with a journal', { concurrency: 2 }, () => {
     assert.deepEqual(asker.messages(), book.messages());
   });
 
+  test('keeps its sessions after a burst of short packets, which share records of the log', async (t) => {
+    const tap = await rig.openTap(t);
+    const site = await journalled(t, `port 1 = ${tap.url}\ntrue : fwd(1)`);
+    const first = await site.start();
+    first.child.kill('SIGSTOP');
+    for (let sequence = 1; sequence <= 100; sequence++) await site.feed.orders(sequence);
+    first.child.kill('SIGCONT');
+    await tap.got(100);
+    await first.counts('SIGUSR2');
+
+    await site.start();
+    await site.feed.orders(101);
+    await tap.got(101);
+    assert.deepEqual([tap.sessions().length, numbered(tap).at(-1)], [1, [101, 101]]);
+  });
+
   test('leaves sessions open on SIGUSR2, takes new rules at the restart, and ends them on SIGTERM', async (t) => {
     const tap = await rig.openTap(t);
     const site = await journalled(t, `port 1 = ${tap.url}?on-loss=gap\ntrue : fwd(1)`, ['--gap-timeout', 5]);

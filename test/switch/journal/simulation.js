@@ -1,6 +1,6 @@
 // A journalled switch on a fake clock and disk. Only its sockets and threads are left out.
 import assert from 'node:assert/strict';
-import { Origin, recordBytes, writeMessages } from '#source/common';
+import { encodeDecision, Origin, recordBytes, writeMessages } from '#source/common';
 import { compile } from '#source/compiler';
 import { prepare } from '#source/engine';
 import {
@@ -89,6 +89,7 @@ class Run {
   /** What the journal's thread has yet to read. */
   unread = [];
   hasDecided = false;
+  length = 0;
 
   constructor(world, { saved, isSure, follows, ...start }) {
     const { disk, clock, witness, limit } = world;
@@ -121,12 +122,14 @@ class Run {
   takeBlocks(view, start, end, origin) {
     const record = new DataView(new ArrayBuffer(recordBytes(end - start)));
     writeMessages(view, start, end, origin, record, 0);
+    this.length += record.byteLength;
     this.workers.takeRecords(record, 0, record.byteLength);
     this.unread.push(() => this.writer.takeRecords(record, 0, record.byteLength));
   }
 
   decide(decision) {
     this.hasDecided = true;
+    this.length += encodeDecision(decision).length;
     this.workers.decide(decision);
     this.unread.push(() => this.writer.decide(decision));
   }
