@@ -11,7 +11,7 @@ const INTRODUCTION = `# Performance
 
 \`npm run bench\` writes this page; \`npm run bench -- NAME\` measures one section again, and \`--quick\` only checks that
 a suite works. It needs Linux, a C compiler, GNU time, gzip, zstd, taskset and nats-server, and about 10 GB of scratch space;
-the live suites need root for their socket buffers and namespaces. The soak takes an hour, and the rest about half that.
+the live suites need root for their socket buffers and namespaces. The soak takes an hour, and the rest a quarter of one.
 Each row was measured in one run beside its baseline, and both had to give the same answer. All traffic is on loopback
 or on a veth pair, so no network card takes part. Trust the ratios more than the times.
 `;
