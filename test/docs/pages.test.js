@@ -10,7 +10,7 @@ function anchorsOf({ prose }) {
   return titles.map((title) =>
     title
       .toLowerCase()
-      .replace(/[^\w -]/g, '')
+      .replace(/[^\p{L}\d _-]/gu, '')
       .replaceAll(' ', '-'),
   );
 }
